@@ -1,0 +1,39 @@
+//! The vblanks of one display.
+
+use crate::{Span, Time};
+use bytemuck::{Pod, Zeroable};
+
+/// Evenly spaced vblanks. All zeros means "not known".
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Grid {
+    /// Any one vblank; the nearer to the present, the smaller the error of a prediction.
+    pub vblank: Time,
+    pub period: Span,
+}
+
+impl Grid {
+    /// Whether the period is one that a display could have (1 to 2,000 Hz).
+    pub fn is_known(&self) -> bool {
+        (Span::micros(500)..=Span::secs(1)).contains(&self.period)
+    }
+
+    /// How many vblanks lie in `(self.vblank, time]`; negative for earlier times.
+    pub fn count_to(&self, time: Time) -> i64 {
+        (time - self.vblank).0.div_euclid(self.period.0.max(1))
+    }
+
+    /// The last vblank at or before `time`.
+    pub fn last(&self, time: Time) -> Time {
+        self.vblank + self.period * self.count_to(time)
+    }
+
+    /// The first vblank after `time`.
+    pub fn next(&self, time: Time) -> Time {
+        self.last(time) + self.period
+    }
+
+    pub fn nearest(&self, time: Time) -> Time {
+        self.last(time + self.period / 2)
+    }
+}
