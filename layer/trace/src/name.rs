@@ -1,0 +1,79 @@
+//! Which process a trace is of, and the name of its file.
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Process {
+    pub host: String,
+    pub pid: u32,
+    pub program: String,
+}
+
+impl Process {
+    pub(crate) fn current() -> Self {
+        let host = fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
+        let command = PathBuf::from(std::env::args_os().next().unwrap_or_default());
+        Self {
+            host: host.trim_end().into(),
+            pid: std::process::id(),
+            program: command
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into(),
+        }
+    }
+
+    /// Creates `wall.HOST.PID.json` for `wall.json`, so that a whole cluster can share one setting
+    /// and one folder. It never overwrites: the trace of a crash outlives the restart.
+    pub(crate) fn create_file(&self, setting: &Path) -> io::Result<(File, PathBuf)> {
+        let setting = if setting.is_dir() || setting.as_os_str().as_bytes().ends_with(b"/") {
+            &setting.join("swaplock.json")
+        } else {
+            setting
+        };
+        if let Some(folder) = setting.parent() {
+            fs::create_dir_all(folder)?;
+        }
+        let host = self
+            .host
+            .replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_");
+        let (start, end) = around_process(setting);
+        for attempt in 1.. {
+            let mut name = start.clone();
+            name.push(format!("{host}.{}", self.pid));
+            if attempt > 1 {
+                name.push(format!("-{attempt}"));
+            }
+            name.push(&end);
+            let path = setting.with_file_name(name);
+            match File::create_new(&path) {
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
+                result => return Ok((result?, path)),
+            }
+        }
+        Err(ErrorKind::AlreadyExists.into())
+    }
+}
+
+/// Whether `file` has a name that `SWAPLOCK_TRACE=setting` gives.
+pub fn is_trace_of(setting: &Path, file: &Path) -> bool {
+    let (start, end) = around_process(setting);
+    let name = file.file_name().unwrap_or_default().as_bytes();
+    name.strip_prefix(start.as_bytes())
+        .and_then(|rest| rest.strip_suffix(end.as_bytes()))
+        .is_some_and(|process| process.iter().filter(|&&byte| byte == b'.').count() == 1)
+}
+
+/// What stands before and after the host and process id in a file's name.
+fn around_process(setting: &Path) -> (OsString, OsString) {
+    let mut start = setting.file_stem().unwrap_or_default().to_owned();
+    start.push(".");
+    let mut end = OsString::from(".");
+    end.push(setting.extension().unwrap_or("json".as_ref()));
+    (start, end)
+}
