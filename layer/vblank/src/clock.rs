@@ -1,0 +1,125 @@
+//! The handle to a window's clock, and the life of its thread.
+
+use crate::follower::{Follower, Plan};
+use crate::shared::Shared;
+use crate::{Choice, Target};
+use std::mem::MaybeUninit;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread::{self, JoinHandle};
+use std::{io, process, ptr};
+use swaplock_gate::{Grid, Span};
+
+/// What a clock knows at one moment.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    /// Its `vblank` is the latest one.
+    pub grid: Grid,
+    /// The display's vblank count at `grid.vblank`. It never goes back.
+    pub count: u64,
+    /// How far a true vblank may be from the prediction.
+    pub error: Span,
+    /// The window is unmapped, minimised or destroyed, or the compositor is not showing it.
+    pub hidden: bool,
+    /// `x11`, `drm`, `wayland`, `display` or `timer`.
+    pub source: &'static str,
+}
+
+/// Follows the display of one window. Dropping it stops its thread.
+pub struct Clock {
+    shared: Arc<Shared>,
+    /// With the process that it runs in: a forked child has no such thread to wait for.
+    thread: Option<(JoinHandle<()>, u32)>,
+}
+
+impl Clock {
+    /// Never fails or blocks: a source that cannot be used gives one warning, and the next best.
+    ///
+    /// `on_change` is called on the clock's thread, with no lock held: at the first estimate, when
+    /// `hidden`, the rate or the source changes, and when [`Self::would_block`] turns false.
+    /// Dropping the clock waits for a call in progress.
+    ///
+    /// # Safety
+    /// The pointers and the descriptor in `target` must be valid until the clock is dropped.
+    pub unsafe fn start(
+        choice: &Choice,
+        target: Target,
+        on_change: Box<dyn Fn() + Send + Sync>,
+    ) -> Self {
+        // SAFETY: the caller's promise; the thread that owns the plan ends before the clock does.
+        let plan = unsafe { Plan::new(choice, target) };
+        let shared = Arc::new(Shared::new(plan.timer_period(), on_change));
+        let thread = spawn(plan, shared.clone())
+            .inspect_err(|error| {
+                log::warn!("cannot start the vblank clock's thread ({error}); using a timer");
+                shared.store("timer", shared.timer(), Span::ZERO);
+            })
+            .ok()
+            .map(|thread| (thread, process::id()));
+        Self { shared, thread }
+    }
+
+    /// `None` only until the first estimate, half a second at most. Makes no system call.
+    pub fn reading(&self) -> Option<Reading> {
+        self.shared.reading()
+    }
+
+    /// Call this just before each of the driver's presents.
+    pub fn before_present(&self) {
+        self.shared.presented.store(true, Relaxed);
+    }
+
+    /// Whether a FIFO present would now wait in the driver for the compositor.
+    pub fn would_block(&self) -> bool {
+        false
+    }
+}
+
+impl Drop for Clock {
+    fn drop(&mut self) {
+        let Some((thread, owner)) = self.thread.take() else {
+            return;
+        };
+        if owner != process::id() {
+            return std::mem::forget(thread);
+        }
+        self.shared.stop();
+        if thread.thread().id() != thread::current().id() {
+            _ = thread.join();
+        }
+    }
+}
+
+/// The thread exists so that no present waits for a display server or the kernel.
+fn spawn(plan: Plan, shared: Arc<Shared>) -> io::Result<JoinHandle<()>> {
+    if !shared.can_wait() {
+        return Err(io::Error::other("the process has too many open files"));
+    }
+    let body = move || {
+        let follow = AssertUnwindSafe(|| Follower::new(plan, shared.clone()).run());
+        if catch_unwind(follow).is_err() {
+            _ = catch_unwind(AssertUnwindSafe(|| {
+                log::warn!("the vblank clock failed with a fault in Swaplock; using a timer");
+                shared.publish_timer();
+                shared.set_hidden(false);
+            }));
+        }
+    };
+    let builder = thread::Builder::new().name("swaplock-vblank".into());
+    with_signals_blocked(|| builder.spawn(body))
+}
+
+/// A new thread inherits the mask, so none of the program's signals is ever delivered to it.
+fn with_signals_blocked<T>(run: impl FnOnce() -> T) -> T {
+    let (mut all, mut old) = (MaybeUninit::uninit(), MaybeUninit::uninit());
+    // SAFETY: `sigfillset` initialises `all` before it is read.
+    unsafe {
+        libc::sigfillset(all.as_mut_ptr());
+        libc::pthread_sigmask(libc::SIG_SETMASK, all.as_ptr(), old.as_mut_ptr());
+    }
+    let result = run();
+    // SAFETY: the call above filled `old`.
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, old.as_ptr(), ptr::null_mut()) };
+    result
+}

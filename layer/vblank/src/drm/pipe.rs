@@ -1,0 +1,157 @@
+//! Finds the CRTC that drives a display.
+
+use super::card::Card;
+use crate::DisplayTarget;
+use crate::source::Failure;
+use drm::control::{Device, Mode, ModeFlags, connector, crtc, encoder};
+use std::fmt;
+use swaplock_gate::Span;
+
+/// The display has no mode set, or is asleep. Unlike other failures, this may pass.
+#[derive(Debug)]
+pub(crate) struct SwitchedOff(pub(super) String);
+
+impl fmt::Display for SwitchedOff {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "the display on {} is switched off", self.0)
+    }
+}
+
+impl std::error::Error for SwitchedOff {}
+
+/// A CRTC that has a mode.
+pub(super) struct Pipe {
+    /// Its place among the card's CRTCs (or a lease's), by which the vblank call names it.
+    pub index: u32,
+    crtc: crtc::Handle,
+    encoder: encoder::Handle,
+    connector: connector::Handle,
+    /// As the kernel names the connector: `DP-1`.
+    name: String,
+    mode: Mode,
+}
+
+impl Pipe {
+    pub fn is_current(&self, card: &Card) -> bool {
+        card.get_crtc(self.crtc)
+            .is_ok_and(|crtc| crtc.mode() == Some(self.mode))
+            && card
+                .get_encoder(self.encoder)
+                .is_ok_and(|encoder| encoder.crtc() == Some(self.crtc))
+    }
+
+    /// From the pixel clock, since the mode's own rate is rounded to whole hertz.
+    pub fn period(&self) -> Option<Span> {
+        let mode = &self.mode;
+        let has = |flag| i64::from(mode.flags().contains(flag));
+        let scans = i64::from(mode.vscan().max(1)) << has(ModeFlags::DBLSCAN);
+        let pixels = i64::from(mode.hsync().2) * i64::from(mode.vsync().2) * scans;
+        let kilohertz = i64::from(mode.clock()) << has(ModeFlags::INTERLACE);
+        pixels
+            .saturating_mul(1_000_000)
+            .checked_div(kilohertz)
+            .map(Span)
+    }
+
+    /// The kernel stamps the end of the blanking, but a flip must come before its start.
+    pub fn blanking(&self) -> Span {
+        let (shown, total) = (
+            i64::from(self.mode.size().1),
+            i64::from(self.mode.vsync().2),
+        );
+        self.period().unwrap_or_default() * (total - shown).max(0) / total.max(1)
+    }
+}
+
+/// What is known of the display that we are after.
+pub(super) struct Wanted {
+    crtc: Option<u32>,
+    connector: Option<u32>,
+    name: Option<String>,
+    mode: Option<((u32, u32), Span)>,
+}
+
+impl Wanted {
+    pub fn new(crtc: Option<u32>, display: Option<&DisplayTarget>) -> Self {
+        Self {
+            crtc,
+            connector: display.and_then(|display| display.connector),
+            name: display.and_then(|display| display.name.clone()),
+            mode: display.and_then(|display| Some((display.size, display.period()?))),
+        }
+    }
+
+    /// From now on it is this connector, whatever its mode.
+    pub fn settle_on(&mut self, pipe: &Pipe) {
+        self.connector = Some(pipe.connector.into());
+    }
+
+    /// By the user's CRTC, else the connector, else its name, else the mode, else the first lit.
+    pub fn find(&self, card: &Card) -> Result<Pipe, Failure> {
+        let resources = card
+            .resource_handles()
+            .map_err(|error| format!("{}: {error}", card.name))?;
+        let crtcs = resources.crtcs();
+        let lit = |&connector| {
+            // Without forcing a probe, which can make a display flicker.
+            let info = card.get_connector(connector, false).ok()?;
+            let encoder = info.current_encoder()?;
+            let crtc = card.get_encoder(encoder).ok()?.crtc()?;
+            Some(Pipe {
+                index: crtcs.iter().position(|other| *other == crtc)? as u32,
+                name: format!("{}-{}", info.interface().as_str(), info.interface_id()),
+                mode: card.get_crtc(crtc).ok()?.mode()?,
+                crtc,
+                encoder,
+                connector,
+            })
+        };
+        let mut pipes: Vec<_> = resources.connectors().iter().filter_map(lit).collect();
+        if let Some(number) = self.crtc {
+            let by_id = crtcs.iter().find(|crtc| u32::from(**crtc) == number);
+            let crtc = crtcs.get(number as usize).or(by_id).ok_or_else(|| {
+                format!(
+                    "{} has no CRTC {number} (it has {}, from 0)",
+                    card.name,
+                    crtcs.len()
+                )
+            })?;
+            pipes.retain(|pipe| pipe.crtc == *crtc);
+        } else if let Some(connector) = self.connector {
+            pipes.retain(|pipe| u32::from(pipe.connector) == connector);
+        } else if pipes.iter().any(|pipe| self.names(pipe)) {
+            pipes.retain(|pipe| self.names(pipe));
+        } else if self.mode.is_some() {
+            pipes.retain(|pipe| self.has_mode_of(pipe));
+            if pipes.iter().any(|pipe| pipe.crtc != pipes[0].crtc) {
+                return Err(format!(
+                    "several displays on {} have this mode (name one with \
+                     SWAPLOCK_CLOCK=drm:DEVICE:CRTC)",
+                    card.name
+                )
+                .into());
+            }
+        }
+        pipes
+            .into_iter()
+            .next()
+            .ok_or_else(|| SwitchedOff(card.name.clone()).into())
+    }
+
+    fn names(&self, pipe: &Pipe) -> bool {
+        let mut words = self
+            .name
+            .iter()
+            .flat_map(|name| name.split([' ', '(', ')']));
+        words.any(|word| word == pipe.name)
+    }
+
+    fn has_mode_of(&self, pipe: &Pipe) -> bool {
+        let (width, height) = pipe.mode.size();
+        self.mode
+            .zip(pipe.period())
+            .is_some_and(|((size, wanted), period)| {
+                size == (width.into(), height.into()) && (wanted - period).abs() < wanted / 500
+            })
+    }
+}

@@ -1,0 +1,302 @@
+//! The clock's thread: takes the best source that works, and feeds its ticks to the estimator.
+
+use crate::display::DisplayControl;
+use crate::drm::{Cards, Drm, SwitchedOff};
+use crate::estimator::{Estimator, Tick};
+use crate::shared::Shared;
+use crate::source::{Failure, News, Source, Window};
+use crate::{Choice, DisplayTarget, Target, now, timer, x11};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use swaplock_gate::{Span, Time};
+
+/// How often a better source than the one in use is tried again.
+const RETRY: Span = Span::secs(1);
+/// A driver sets a display's mode at the first present; it gets this long to do so.
+const MODESET_WITHIN: Span = Span::secs(3);
+/// How often a source that has nothing to report is asked again, at first and at last.
+const IDLE: (Span, Span) = (Span::millis(4), Span::millis(250));
+
+type OpenWindow = Box<dyn FnOnce(Arc<Shared>) -> Result<Box<dyn Window>, Failure> + Send>;
+
+/// What the thread needs to know of the choice and the target.
+pub(crate) struct Plan {
+    /// Best first, ending with the timer.
+    pub choices: Vec<Choice>,
+    /// Whether the user named the first of them.
+    pub named: bool,
+    /// With the choice that takes its ticks.
+    pub window: Option<(Choice, OpenWindow)>,
+    pub display: Option<DisplayTarget>,
+}
+
+impl Plan {
+    /// # Safety
+    /// The pointers and the descriptor in `target` must outlive the plan and its follower.
+    pub unsafe fn new(choice: &Choice, target: Target) -> Self {
+        let on_x11 = |server: Result<x11::Server, Failure>, window| {
+            let open: OpenWindow =
+                Box::new(move |shared| Ok(Box::new(x11::X11::open(&server?, window, shared)?)));
+            Some((Choice::X11, open))
+        };
+        let (window, display) = match target {
+            Target::None | Target::Wayland { .. } => (None, None),
+            Target::Xcb { connection, window } => {
+                // SAFETY: the caller's promise.
+                let server = unsafe { x11::Server::of_xcb(connection) };
+                (on_x11(server, window), None)
+            }
+            Target::Xlib { display, window } => {
+                // SAFETY: the caller's promise.
+                let server = unsafe { x11::Server::of_xlib(display) };
+                (on_x11(server, window as u32), None)
+            }
+            Target::Display(display) => (None, Some(display)),
+        };
+        let mut choices: Vec<_> = window.iter().map(|(choice, _)| choice.clone()).collect();
+        if let Some(display) = &display {
+            choices.push(Choice::Drm {
+                device: None,
+                crtc: None,
+            });
+            choices.extend(display.control.as_ref().map(|_| Choice::Display));
+        }
+        choices.push(Choice::Timer { hz: None });
+        let named = *choice != Choice::Auto;
+        if named {
+            choices.retain(|other| other != choice);
+            choices.insert(0, choice.clone());
+        }
+        Self {
+            choices,
+            named,
+            window,
+            display,
+        }
+    }
+
+    pub fn timer_period(&self) -> Span {
+        match self.choices[0] {
+            Choice::Timer { hz: Some(hz) } if (1.0..=2000.0).contains(&hz) => {
+                Some(Span((1e9 / hz).round() as i64))
+            }
+            _ => self.display.as_ref().and_then(DisplayTarget::period),
+        }
+        .unwrap_or(timer::DEFAULT_PERIOD)
+    }
+}
+
+enum Active {
+    Polled(Box<dyn Source>),
+    Window,
+    Timer,
+}
+
+pub(crate) struct Follower {
+    plan: Plan,
+    shared: Arc<Shared>,
+    /// With the choice that takes its ticks.
+    window: Option<(Choice, Result<Box<dyn Window>, Failure>)>,
+    cards: Cards,
+    active: Active,
+    /// The place of `active` among the plan's choices; past their end while there is none.
+    rank: usize,
+    estimator: Estimator,
+    last_tick: Option<Tick>,
+    sample_at: Time,
+    idle: Span,
+    retry_at: Time,
+    /// When a missing source becomes worth a warning; `None` once that is given.
+    warn_at: Option<Time>,
+}
+
+impl Follower {
+    pub fn new(mut plan: Plan, shared: Arc<Shared>) -> Self {
+        let window = plan.window.take();
+        Self {
+            window: window.map(|(choice, open)| (choice, open(shared.clone()))),
+            cards: Cards::default(),
+            active: Active::Timer,
+            rank: usize::MAX,
+            estimator: Estimator::default(),
+            last_tick: None,
+            sample_at: now(),
+            idle: IDLE.0,
+            retry_at: now(),
+            warn_at: Some(plan.display.as_ref().map_or(now(), |_| Time::NEVER)),
+            plan,
+            shared,
+        }
+    }
+
+    pub fn run(mut self) {
+        while !self.shared.is_stopped() {
+            if self.warn_at == Some(Time::NEVER) && self.shared.presented.load(Relaxed) {
+                self.warn_at = Some(now() + MODESET_WITHIN);
+            }
+            if now() >= self.retry_at {
+                self.choose();
+            }
+            if now() >= self.sample_at {
+                self.sample();
+            }
+            self.wait(self.sample_at.min(self.retry_at));
+        }
+    }
+
+    /// Moves to the best source that works, if that is better than the one in use.
+    fn choose(&mut self) {
+        let mut failure = None;
+        let mut description = None;
+        for rank in 0..self.rank.min(self.plan.choices.len()) {
+            match self.open(&self.plan.choices[rank].clone()) {
+                Ok((active, words)) => {
+                    (self.active, self.rank, description) = (active, rank, Some(words));
+                    break;
+                }
+                Err(why) => failure = failure.or(Some(why)),
+            }
+        }
+        let name = self.plan.choices[self.rank].name();
+        let best = self.plan.choices[0].name();
+        if let Some(description) = description {
+            let why = match &failure {
+                Some(why) => format!("the {best} clock is not available: {why}"),
+                None if self.plan.named => "SWAPLOCK_CLOCK names it".into(),
+                None => "it is the best for this kind of surface".into(),
+            };
+            log::info!("using the {name} clock ({description}), because {why}");
+            self.estimator = Estimator::default();
+            self.sample_at = now();
+            if matches!(self.active, Active::Timer) {
+                self.shared.publish_timer();
+            }
+        }
+        self.retry_at = Time::NEVER;
+        let Some(why) = failure else { return };
+        let awaiting_mode =
+            why.is::<SwitchedOff>() && self.warn_at.is_some_and(|warn_at| now() < warn_at);
+        if !awaiting_mode && !self.shared.is_stopped() && self.warn_at.take().is_some() {
+            log::warn!("cannot use the {best} clock: {why}; using the {name} clock instead");
+        }
+        // Only a display that is off may mend by itself.
+        if why.is::<SwitchedOff>() {
+            self.retry_at = now() + if awaiting_mode { RETRY / 20 } else { RETRY };
+        }
+    }
+
+    fn open(&mut self, choice: &Choice) -> Result<(Active, String), Failure> {
+        let polled = |source: Box<dyn Source>| {
+            let description = source.describe();
+            Ok((Active::Polled(source), description))
+        };
+        let display = self.plan.display.as_ref();
+        match choice {
+            Choice::Drm { device, crtc } => polled(Box::new(Drm::open(
+                &mut self.cards,
+                device.as_deref(),
+                *crtc,
+                display,
+            )?)),
+            Choice::Display => polled(Box::new(DisplayControl::open(display)?)),
+            Choice::X11 | Choice::Wayland => match &self.window {
+                Some((kind, Ok(window))) if kind == choice => {
+                    Ok((Active::Window, window.describe()?))
+                }
+                Some((kind, Err(why))) if kind == choice => Err(why.to_string().into()),
+                _ => Err("the window is not on that window system".into()),
+            },
+            Choice::Auto | Choice::Timer { .. } => {
+                let hz = 1e3 / self.shared.timer_period.as_millis_f64();
+                Ok((Active::Timer, format!("{hz:.3} Hz, tied to no display")))
+            }
+        }
+    }
+
+    fn sample(&mut self) {
+        // Unless a tick comes: then the estimator says when.
+        self.sample_at = now() + self.idle;
+        self.idle = (self.idle * 2).min(IDLE.1);
+        match (&mut self.active, &mut self.window) {
+            (Active::Polled(source), _) => match (source.sample(), source.lead()) {
+                (Ok(Some(tick)), lead) => self.take(tick, lead),
+                (Ok(None), _) => {}
+                (Err(why), _) => self.abandon(&why),
+            },
+            (Active::Window, Some((_, Ok(window)))) => {
+                self.sample_at = now() + IDLE.1;
+                if let Err(why) = window.request_tick() {
+                    self.lose_window(why);
+                }
+            }
+            _ => self.sample_at = Time::NEVER,
+        }
+    }
+
+    fn take(&mut self, tick: Tick, lead: Span) {
+        if self.last_tick.replace(tick) == Some(tick) {
+            return;
+        }
+        if let Some(update) = self.estimator.feed(tick) {
+            let name = self.plan.choices[self.rank].name();
+            self.shared.publish(name, update, lead);
+        }
+        self.idle = IDLE.0;
+        self.sample_at = now() + self.estimator.rest();
+    }
+
+    fn wait(&mut self, until: Time) {
+        let Some((_, Ok(window))) = &mut self.window else {
+            self.shared.wait(None, until);
+            return;
+        };
+        match window.wait(until) {
+            Ok(News {
+                tick,
+                hidden,
+                moved,
+            }) => {
+                self.shared.set_hidden(hidden);
+                if let (Some(tick), Active::Window) = (tick, &self.active) {
+                    self.take(tick, Span::ZERO);
+                }
+                if moved {
+                    self.sample_at = now();
+                }
+            }
+            Err(why) => self.lose_window(why),
+        }
+    }
+
+    /// A window whose server has gone is not shown, and must hold no one.
+    fn lose_window(&mut self, why: Failure) {
+        self.shared.set_hidden(true);
+        if matches!(self.active, Active::Window) {
+            self.abandon(&why);
+        }
+        if let Some((_, window)) = &mut self.window {
+            *window = Err(why);
+        }
+    }
+
+    /// Gives up the source in use for good.
+    fn abandon(&mut self, why: &Failure) {
+        if self.shared.is_stopped() {
+            return;
+        }
+        let lost = self.plan.choices.remove(self.rank).name();
+        let warn = self.warn_at.take().is_some();
+        (self.rank, self.plan.named) = (usize::MAX, false);
+        self.choose();
+        let name = self.plan.choices[self.rank].name();
+        let level = if warn {
+            log::Level::Warn
+        } else {
+            log::Level::Info
+        };
+        log::log!(
+            level,
+            "lost the {lost} clock: {why}; using the {name} clock instead"
+        );
+    }
+}

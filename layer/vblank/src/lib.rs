@@ -1,0 +1,34 @@
+//! When is the next vblank of the display that shows this window, and is the window shown at all?
+//!
+//! Start a [`Clock`] for a window and ask it for a [`Reading`] whenever you like:
+//!
+//! ```
+//! use swaplock_vblank::{Choice, Clock, Target, now};
+//!
+//! let (changed, changes) = std::sync::mpsc::channel();
+//! let on_change = Box::new(move || _ = changed.send(()));
+//! // SAFETY: this target holds no pointers.
+//! let clock = unsafe { Clock::start(&Choice::Auto, Target::None, on_change) };
+//! changes.recv().unwrap();
+//! let next_vblank = clock.reading().unwrap().grid.next(now());
+//! ```
+//!
+//! The clock's thread (`follower`) asks a source for a few ticks a second and gives them to the
+//! `estimator`. Readers extrapolate from its last estimate, so they never wait for the display.
+
+mod choice;
+mod clock;
+mod display;
+mod drm;
+mod estimator;
+mod follower;
+mod shared;
+mod source;
+mod target;
+mod timer;
+mod x11;
+
+pub use choice::Choice;
+pub use clock::{Clock, Reading};
+pub use target::{DisplayTarget, Target, VblankWaiter};
+pub use timer::now;

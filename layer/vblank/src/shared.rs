@@ -1,0 +1,153 @@
+//! What a clock and its thread share.
+
+use crate::estimator::{Timeline, Update};
+use crate::source::Watched;
+use crate::{Reading, now, timer};
+use parking_lot::Mutex;
+use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
+use std::os::fd::OwnedFd;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use swaplock_gate::{Span, Time};
+
+/// The timer stands in for a source that has given no estimate after this long.
+const FIRST_ESTIMATE_WITHIN: Span = Span::millis(500);
+/// A smaller change of period than this share is the estimate settling, and no news.
+const NEW_RATE: f64 = 0.0005;
+
+pub(crate) struct Shared {
+    /// A leaf lock, held for a little arithmetic.
+    state: Mutex<State>,
+    on_change: Box<dyn Fn() + Send + Sync>,
+    /// Wakes the thread. `None` if the process is out of descriptors; no thread runs then.
+    bell: Option<OwnedFd>,
+    stopped: AtomicBool,
+    first_estimate_by: Time,
+    pub timer_period: Span,
+    /// Whether the program has presented yet. A display may have no mode before that.
+    pub presented: AtomicBool,
+}
+
+#[derive(Default)]
+struct State {
+    timeline: Timeline,
+    source: &'static str,
+    lead: Span,
+    hidden: bool,
+    announced_period: f64,
+}
+
+impl Shared {
+    pub fn new(timer_period: Span, on_change: Box<dyn Fn() + Send + Sync>) -> Self {
+        Self {
+            state: Mutex::default(),
+            on_change,
+            bell: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok(),
+            stopped: AtomicBool::new(false),
+            first_estimate_by: now() + FIRST_ESTIMATE_WITHIN,
+            timer_period,
+            presented: AtomicBool::new(false),
+        }
+    }
+
+    pub fn reading(&self) -> Option<Reading> {
+        let mut state = self.state.lock();
+        let (grid, count) = state.timeline.read(now())?;
+        Some(Reading {
+            grid,
+            count,
+            error: state.timeline.estimate()?.error + state.lead,
+            hidden: state.hidden,
+            source: state.source,
+        })
+    }
+
+    pub fn publish(&self, source: &'static str, update: Update, lead: Span) {
+        if self.store(source, update, lead) {
+            self.announce();
+        }
+    }
+
+    /// True if that is a change to announce.
+    pub fn store(&self, source: &'static str, update: Update, lead: Span) -> bool {
+        let (Update::Refined(estimate) | Update::Restarted(estimate)) = update;
+        let mut state = self.state.lock();
+        state.timeline.update(update, now());
+        state.lead = lead;
+        let changed = state.source != source
+            || (estimate.period - state.announced_period).abs() > estimate.period * NEW_RATE;
+        if changed {
+            (state.source, state.announced_period) = (source, estimate.period);
+        }
+        changed
+    }
+
+    pub fn timer(&self) -> Update {
+        Update::Restarted(timer::estimate(self.timer_period))
+    }
+
+    pub fn publish_timer(&self) {
+        self.publish("timer", self.timer(), Span::ZERO);
+    }
+
+    pub fn has_estimate(&self) -> bool {
+        self.state.lock().timeline.estimate().is_some()
+    }
+
+    pub fn set_hidden(&self, hidden: bool) {
+        let was = std::mem::replace(&mut self.state.lock().hidden, hidden);
+        if was != hidden && self.has_estimate() {
+            self.announce();
+        }
+    }
+
+    pub fn announce(&self) {
+        if !self.is_stopped() {
+            (self.on_change)();
+        }
+    }
+
+    pub fn can_wait(&self) -> bool {
+        self.bell.is_some()
+    }
+
+    pub fn ring(&self) {
+        if let Some(bell) = &self.bell {
+            // A full counter has rung already.
+            _ = rustix::io::write(bell, &1u64.to_ne_bytes());
+        }
+    }
+
+    pub fn stop(&self) {
+        self.stopped.store(true, SeqCst);
+        self.ring();
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stopped.load(SeqCst)
+    }
+
+    /// Waits for `watched` (then true), the bell or `until`; it may return sooner. Every wait of the
+    /// thread comes here, so a frozen server can delay neither a stop nor the first estimate.
+    pub fn wait(&self, watched: Option<Watched<'_>>, mut until: Time) -> bool {
+        let Some(bell) = self.bell.as_ref().filter(|_| !self.is_stopped()) else {
+            return false;
+        };
+        if !self.has_estimate() {
+            if now() < self.first_estimate_by {
+                until = until.min(self.first_estimate_by);
+            } else {
+                self.publish_timer();
+            }
+        }
+        let rung = || PollFd::new(bell, PollFlags::IN);
+        let other = watched.map(|(fd, flags)| PollFd::from_borrowed_fd(fd, flags));
+        let mut fds = [rung(), other.unwrap_or_else(rung)];
+        let timeout = Timespec::try_from((until - now()).to_duration()).ok();
+        // An interrupted wait is one that returned sooner.
+        _ = poll(&mut fds, timeout.as_ref());
+        if !fds[0].revents().is_empty() {
+            _ = rustix::io::read(bell, &mut [0; 8]);
+        }
+        watched.is_some() && !fds[1].revents().is_empty()
+    }
+}

@@ -1,0 +1,54 @@
+//! What a clock is to follow.
+
+use std::os::fd::RawFd;
+use std::sync::Arc;
+use swaplock_gate::Span;
+
+/// A window, by the program's own handles. Each `usize` is one of its pointers.
+#[derive(Clone)]
+pub enum Target {
+    /// A surface with no display.
+    None,
+    Xcb {
+        connection: usize,
+        window: u32,
+    },
+    Xlib {
+        display: usize,
+        window: u64,
+    },
+    Wayland {
+        display: usize,
+        surface: usize,
+    },
+    Display(DisplayTarget),
+}
+
+/// What Vulkan tells of a `VK_KHR_display` surface.
+#[derive(Clone, Default)]
+pub struct DisplayTarget {
+    /// The major and minor number of the primary node.
+    pub card: Option<(u32, u32)>,
+    /// The program's descriptor, from `vkAcquireDrmDisplayEXT`; borrowed.
+    pub fd: Option<RawFd>,
+    pub connector: Option<u32>,
+    pub name: Option<String>,
+    pub size: (u32, u32),
+    pub millihertz: u32,
+    pub control: Option<Arc<dyn VblankWaiter>>,
+}
+
+impl DisplayTarget {
+    /// The period that the mode states.
+    pub(crate) fn period(&self) -> Option<Span> {
+        (1_000..=2_000_000)
+            .contains(&self.millihertz)
+            .then(|| Span::secs(1_000) / i64::from(self.millihertz))
+    }
+}
+
+/// `VK_EXT_display_control`, as the layer offers it.
+pub trait VblankWaiter: Send + Sync {
+    /// Waits for the next vblank. True if one has just happened, false after `timeout`.
+    fn wait(&self, timeout: Span) -> Result<bool, String>;
+}

@@ -1,0 +1,222 @@
+//! Vblanks from the X11 Present extension.
+//!
+//! Present sends a window's completions to every client that listens on it, the driver included. So
+//! we ask on a *probe* of our own: an unmapped, input-only window kept at the same place as the
+//! program's. The server picks the CRTC by that place, which also follows it to another output.
+
+mod connect;
+mod stamps;
+mod visibility;
+
+pub(crate) use connect::Server;
+
+use crate::now;
+use crate::shared::Shared;
+use crate::source::{Failure, News, Window};
+use connect::Connection;
+use rustix::event::PollFlags;
+use stamps::{Answer, Stamps};
+use std::sync::Arc;
+use swaplock_gate::{Span, Time};
+use visibility::Place;
+use visibility::Visibility;
+use x11rb::connection::{Connection as _, RequestConnection};
+use x11rb::errors::ReplyError;
+use x11rb::protocol::Event;
+use x11rb::protocol::present::{self, ConnectionExt as _};
+use x11rb::protocol::xproto::{ConnectionExt as _, CreateWindowAux, WindowClass};
+
+/// The serial numbers of our two requests.
+const NOW: u32 = 1;
+const NEXT_VBLANK: u32 = 2;
+/// A request can be lost with its CRTC. This is longer than a sleeping display's tick.
+const ASK_AGAIN: Span = Span::millis(1_500);
+
+pub(crate) struct X11 {
+    connection: Connection,
+    number: Option<u16>,
+    visibility: Visibility,
+    /// The probe, or why this server has no vblanks to give.
+    probe: Result<u32, &'static str>,
+    place: Place,
+    stamps: Stamps,
+    /// When the unanswered request for a tick was made.
+    asked: Option<Time>,
+    hidden: bool,
+    /// Whether `hidden`, and `place`, may be out of date.
+    restacked: bool,
+    reconfigured: bool,
+}
+
+impl X11 {
+    /// Window 0 stands for the first screen.
+    pub fn open(server: &Server, window: u32, shared: Arc<Shared>) -> Result<Self, Failure> {
+        let connection = server.connect(&shared)?;
+        let window = match window {
+            0 => connection.setup().roots[0].root,
+            window => window,
+        };
+        let geometry = connection.get_geometry(window)?.reply();
+        let root = geometry
+            .map_err(|_| format!("the X server has no window {window:#x}"))?
+            .root;
+        let has = |name| {
+            connection
+                .extension_information(name)
+                .map(|found| found.is_some())
+        };
+        let probe = if !has(present::X11_EXTENSION_NAME)? {
+            Err("the X server has no Present extension")
+        } else if has("XWAYLAND")? {
+            Err(
+                "Xwayland does not pass on the display's vblanks (run the program on Wayland itself)",
+            )
+        } else {
+            Ok(create_probe(&connection, root)?)
+        };
+        let mut this = Self {
+            visibility: Visibility::new(&connection, window)?,
+            connection,
+            number: server.number(),
+            probe,
+            place: Place::default(),
+            stamps: Stamps::default(),
+            asked: None,
+            hidden: false,
+            restacked: true,
+            reconfigured: true,
+        };
+        this.look_again()?;
+        shared.set_hidden(this.hidden);
+        Ok(this)
+    }
+
+    /// Brings `hidden` and the probe up to date. True if the window has moved.
+    fn look_again(&mut self) -> Result<bool, Failure> {
+        if std::mem::take(&mut self.restacked) {
+            self.hidden = unless_gone(self.visibility.is_hidden(&self.connection))?.unwrap_or(true);
+        }
+        let (true, Ok(probe)) = (std::mem::take(&mut self.reconfigured), self.probe) else {
+            return Ok(false);
+        };
+        let place = unless_gone(self.visibility.place(&self.connection))?;
+        let Some(place) = place.filter(|place| *place != self.place) else {
+            return Ok(false);
+        };
+        self.place = place;
+        self.connection
+            .configure_window(probe, &place.configuration())?;
+        self.asked = None;
+        let answers = [self.ask(probe)?, self.ask(probe)?, self.ask(probe)?];
+        self.stamps = Stamps::learn(&answers);
+        Ok(true)
+    }
+
+    fn ask(&mut self, probe: u32) -> Result<Answer, Failure> {
+        let asked = now();
+        self.connection.present_notify_msc(probe, NOW, 0, 0, 0)?;
+        self.connection.flush()?;
+        loop {
+            match self.connection.wait_for_event()? {
+                Event::PresentCompleteNotify(done) if done.serial == NOW => {
+                    let (arrived, ust, msc) = (now(), done.ust, done.msc);
+                    return Ok(Answer {
+                        asked,
+                        arrived,
+                        ust,
+                        msc,
+                    });
+                }
+                Event::Error(error) if error.extension_name.is_some() => {
+                    return Err(format!("Present answered {:?}", error.error_kind).into());
+                }
+                other => self.note(&other),
+            }
+        }
+    }
+
+    fn note(&mut self, event: &Event) {
+        self.restacked |= self.visibility.may_change_with(event);
+        self.reconfigured |= matches!(event, Event::ConfigureNotify(_) | Event::ReparentNotify(_));
+    }
+}
+
+impl Window for X11 {
+    fn describe(&self) -> Result<String, Failure> {
+        self.probe?;
+        let display = self
+            .number
+            .map(|number| format!(" on :{number}"))
+            .unwrap_or_default();
+        Ok(if self.stamps.are_imitated() {
+            format!("Present{display}, whose vblanks the server imitates with a timer")
+        } else {
+            format!("Present{display}")
+        })
+    }
+
+    fn request_tick(&mut self) -> Result<(), Failure> {
+        if self.asked.is_none_or(|asked| now() - asked > ASK_AGAIN) {
+            self.asked = Some(now());
+            self.connection
+                .present_notify_msc(self.probe?, NEXT_VBLANK, 0, 1, 0)?;
+        }
+        Ok(())
+    }
+
+    fn wait(&mut self, until: Time) -> Result<News, Failure> {
+        self.connection.flush()?;
+        let mut news = News::default();
+        // Waiting for a reply may have queued events, which the socket no longer shows.
+        let mut event = self.connection.poll_for_event()?;
+        let idle = event.is_none() && !self.restacked && !self.reconfigured;
+        if idle && self.connection.stream().wait(PollFlags::IN, until) {
+            event = self.connection.poll_for_event()?;
+        }
+        while let Some(current) = event {
+            match current {
+                Event::PresentCompleteNotify(done) if done.serial == NEXT_VBLANK => {
+                    self.asked = None;
+                    news.tick = Some(self.stamps.tick(done.ust, done.msc));
+                }
+                other => self.note(&other),
+            }
+            event = self.connection.poll_for_event()?;
+        }
+        news.moved = self.look_again()?;
+        news.hidden = self.hidden;
+        Ok(news)
+    }
+}
+
+fn create_probe(connection: &Connection, root: u32) -> Result<u32, Failure> {
+    let (probe, events) = (connection.generate_id()?, connection.generate_id()?);
+    let unmanaged = CreateWindowAux::new().override_redirect(1);
+    connection.present_query_version(1, 0)?.reply()?;
+    connection.create_window(
+        0,
+        probe,
+        root,
+        0,
+        0,
+        1,
+        1,
+        0,
+        WindowClass::INPUT_ONLY,
+        0,
+        &unmanaged,
+    )?;
+    connection
+        .present_select_input(events, probe, present::EventMask::COMPLETE_NOTIFY)?
+        .check()?;
+    Ok(probe)
+}
+
+/// An X error here means that the window or an ancestor has been destroyed.
+fn unless_gone<T>(result: Result<T, ReplyError>) -> Result<Option<T>, Failure> {
+    match result {
+        Ok(value) => Ok(Some(value)),
+        Err(ReplyError::X11Error(_)) => Ok(None),
+        Err(ReplyError::ConnectionError(error)) => Err(error.into()),
+    }
+}

@@ -1,0 +1,116 @@
+//! Whether an X11 window is shown, and where. Event masks belong to the client that sets them, so
+//! watching the program's window changes nothing for the program.
+
+use super::connect::Connection;
+use x11rb::errors::ReplyError;
+use x11rb::protocol::Event;
+use x11rb::protocol::xproto::{
+    Atom, AtomEnum, ChangeWindowAttributesAux, ConfigureWindowAux, ConnectionExt, EventMask,
+    MapState, Window,
+};
+
+/// ICCCM's `IconicState`.
+const ICONIC: u32 = 3;
+
+x11rb::atom_manager! {
+    Atoms: AtomsCookie { WM_STATE, _NET_WM_STATE, _NET_WM_STATE_HIDDEN, }
+}
+
+/// A window's rectangle on its screen.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Place {
+    corner: (i32, i32),
+    size: (u32, u32),
+}
+
+impl Place {
+    pub fn configuration(self) -> ConfigureWindowAux {
+        let Self {
+            corner: (x, y),
+            size: (width, height),
+        } = self;
+        ConfigureWindowAux::new()
+            .x(x)
+            .y(y)
+            .width(width)
+            .height(height)
+    }
+}
+
+pub(super) struct Visibility {
+    window: Window,
+    atoms: Atoms,
+}
+
+impl Visibility {
+    pub fn new(connection: &Connection, window: Window) -> Result<Self, ReplyError> {
+        let atoms = Atoms::new(connection)?.reply()?;
+        Ok(Self { window, atoms })
+    }
+
+    pub fn may_change_with(&self, event: &Event) -> bool {
+        match event {
+            Event::MapNotify(_)
+            | Event::UnmapNotify(_)
+            | Event::ReparentNotify(_)
+            | Event::DestroyNotify(_) => true,
+            Event::PropertyNotify(event) => {
+                [self.atoms.WM_STATE, self.atoms._NET_WM_STATE].contains(&event.atom)
+            }
+            _ => false,
+        }
+    }
+
+    /// Subscribes to the window and each ancestor before looking at it, so no change is missed.
+    pub fn is_hidden(&self, connection: &Connection) -> Result<bool, ReplyError> {
+        let events = EventMask::STRUCTURE_NOTIFY | EventMask::PROPERTY_CHANGE;
+        let subscribe = ChangeWindowAttributesAux::new().event_mask(events);
+        let mut minimised = false;
+        let mut window = self.window;
+        loop {
+            connection.change_window_attributes(window, &subscribe)?;
+            // A compositing window manager may leave a minimised window mapped.
+            let Atoms {
+                WM_STATE,
+                _NET_WM_STATE,
+                _NET_WM_STATE_HIDDEN,
+            } = self.atoms;
+            minimised |= holds(connection, window, WM_STATE, 1, ICONIC)?
+                || holds(connection, window, _NET_WM_STATE, 64, _NET_WM_STATE_HIDDEN)?;
+            let tree = connection.query_tree(window)?.reply()?;
+            if tree.parent == tree.root || tree.parent == x11rb::NONE {
+                break;
+            }
+            window = tree.parent;
+        }
+        let attributes = connection.get_window_attributes(self.window)?.reply()?;
+        Ok(minimised || attributes.map_state != MapState::VIEWABLE)
+    }
+
+    pub fn place(&self, connection: &Connection) -> Result<Place, ReplyError> {
+        let size = connection.get_geometry(self.window)?.reply()?;
+        let corner = connection
+            .translate_coordinates(self.window, size.root, 0, 0)?
+            .reply()?;
+        Ok(Place {
+            corner: (corner.dst_x.into(), corner.dst_y.into()),
+            size: (size.width.into(), size.height.into()),
+        })
+    }
+}
+
+/// Whether `value` is among the first `words` of a property.
+fn holds(
+    connection: &Connection,
+    window: Window,
+    property: Atom,
+    words: u32,
+    value: u32,
+) -> Result<bool, ReplyError> {
+    let reply = connection
+        .get_property(false, window, property, AtomEnum::ANY, 0, words)?
+        .reply()?;
+    Ok(reply
+        .value32()
+        .is_some_and(|mut values| values.any(|held| held == value)))
+}

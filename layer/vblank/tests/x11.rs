@@ -1,0 +1,206 @@
+//! The X11 clock against a real Xvfb.
+
+use std::ffi::{CString, c_char, c_int, c_void};
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
+use swaplock_gate::Span;
+use swaplock_vblank::{Choice, Clock, Reading, Target};
+use x11rb::connection::Connection;
+use x11rb::protocol::present::{self, ConnectionExt as _};
+use x11rb::protocol::xproto::{AtomEnum, ConnectionExt, PropMode, WindowClass};
+use x11rb::rust_connection::RustConnection;
+use x11rb::wrapper::ConnectionExt as _;
+
+/// An Xvfb at 20 Hz, with a window inside a frame.
+struct Desk {
+    xvfb: Child,
+    name: CString,
+    x: RustConnection,
+    frame: u32,
+    window: u32,
+}
+
+impl Desk {
+    fn new() -> Self {
+        let mut xvfb = Command::new("Xvfb")
+            .args("-displayfd 1 -fakescreenfps 20 -screen 0 64x64x24 -nolisten tcp".split(' '))
+            .args(["-extension", "GLX"])
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .expect("Xvfb starts (install the package xvfb)");
+        let mut lines = BufReader::new(xvfb.stdout.take().unwrap()).lines();
+        let name = format!(":{}", lines.next().unwrap().unwrap());
+        let (x, _) = x11rb::connect(Some(&name)).unwrap();
+        let create = |parent| {
+            let (id, class) = (x.generate_id().unwrap(), WindowClass::INPUT_OUTPUT);
+            x.create_window(0, id, parent, 0, 0, 9, 9, 0, class, 0, &Default::default())
+                .unwrap();
+            x.map_window(id).unwrap().check().unwrap();
+            id
+        };
+        let frame = create(x.setup().roots[0].root);
+        let window = create(frame);
+        let name = CString::new(name).unwrap();
+        Self {
+            xvfb,
+            name,
+            x,
+            frame,
+            window,
+        }
+    }
+
+    /// A connection of the kind that a program would have. It is never closed.
+    fn connect_with(&self, library: &str, function: &str) -> usize {
+        let [library, function] = [library, function].map(|name| CString::new(name).unwrap());
+        type Connect = unsafe extern "C" fn(*const c_char, *mut c_int) -> *mut c_void;
+        // SAFETY: `xcb_connect` has this type, and `XOpenDisplay` ignores the second argument.
+        unsafe {
+            let library = libc::dlopen(library.as_ptr(), libc::RTLD_NOW);
+            let connect: Option<Connect> =
+                std::mem::transmute(libc::dlsym(library, function.as_ptr()));
+            connect.expect("install libx11-6")(self.name.as_ptr(), std::ptr::null_mut()) as usize
+        }
+    }
+
+    fn xcb(&self) -> Target {
+        let connection = self.connect_with("libxcb.so.1", "xcb_connect");
+        Target::Xcb {
+            connection,
+            window: self.window,
+        }
+    }
+
+    fn signal(&self, signal: c_int) {
+        // SAFETY: the process is our own child, and not yet reaped.
+        unsafe { libc::kill(self.xvfb.id() as i32, signal) };
+    }
+}
+
+impl Drop for Desk {
+    fn drop(&mut self) {
+        self.signal(libc::SIGTERM);
+        self.signal(libc::SIGCONT);
+        _ = self.xvfb.wait();
+    }
+}
+
+struct Watched(Clock, Receiver<()>);
+
+impl Watched {
+    fn new(choice: &str, target: Target) -> Self {
+        let (changed, changes) = channel();
+        let on_change = Box::new(move || _ = changed.send(()));
+        // SAFETY: the connections are never closed.
+        Self(
+            unsafe { Clock::start(&choice.parse::<Choice>().unwrap(), target, on_change) },
+            changes,
+        )
+    }
+
+    /// Looks only after `on_change`, so a change that is not announced fails the test.
+    #[track_caller]
+    fn until(&self, wanted: impl Fn(Reading) -> bool) -> Reading {
+        loop {
+            self.1
+                .recv_timeout(Duration::from_secs(10))
+                .expect("a change is announced");
+            if let Some(reading) = self.0.reading().filter(|reading| wanted(*reading)) {
+                return reading;
+            }
+        }
+    }
+}
+
+#[test]
+fn xcb_and_xlib_windows_find_the_servers_own_grid_and_send_the_program_nothing() {
+    let desk = Desk::new();
+    let (events, mask) = (
+        desk.x.generate_id().unwrap(),
+        present::EventMask::COMPLETE_NOTIFY,
+    );
+    desk.x
+        .present_select_input(events, desk.window, mask)
+        .unwrap()
+        .check()
+        .unwrap();
+    let display = desk.connect_with("libX11.so.6", "XOpenDisplay");
+    for target in [
+        desk.xcb(),
+        Target::Xlib {
+            display,
+            window: desk.window.into(),
+        },
+    ] {
+        let reading = Watched::new("auto", target).until(|reading| reading.source == "x11");
+        assert_eq!(reading.grid.period, Span::millis(50));
+        assert_eq!(reading.grid.vblank.0 % reading.grid.period.0, 0);
+        assert!(!reading.hidden);
+    }
+    desk.x.sync().unwrap();
+    assert!(desk.x.poll_for_event().unwrap().is_none());
+}
+
+#[test]
+fn every_way_of_hiding_a_window_is_noticed_whatever_the_clock() {
+    for choice in ["auto", "timer:30"] {
+        let desk = Desk::new();
+        let (x, clock) = (&desk.x, Watched::new(choice, desk.xcb()));
+        let expect = |hidden| {
+            x.sync().unwrap();
+            clock.until(|reading| reading.hidden == hidden);
+        };
+        expect(false);
+        for window in [desk.window, desk.frame] {
+            x.unmap_window(window).unwrap();
+            expect(true);
+            x.map_window(window).unwrap();
+            expect(false);
+        }
+        let atom = |name: &str| {
+            x.intern_atom(false, name.as_bytes())
+                .unwrap()
+                .reply()
+                .unwrap()
+                .atom
+        };
+        for (property, minimised) in [
+            ("WM_STATE", 3),
+            ("_NET_WM_STATE", atom("_NET_WM_STATE_HIDDEN")),
+        ] {
+            for (value, hidden) in [(minimised, true), (1, false)] {
+                let (mode, kind) = (PropMode::REPLACE, AtomEnum::ATOM);
+                x.change_property32(mode, desk.window, atom(property), kind, &[value])
+                    .unwrap();
+                expect(hidden);
+            }
+        }
+        x.destroy_window(desk.frame).unwrap();
+        expect(true);
+    }
+}
+
+#[test]
+fn a_frozen_server_delays_neither_the_first_estimate_nor_the_drop() {
+    let desk = Desk::new();
+    let (target, other) = (desk.xcb(), desk.xcb());
+    desk.signal(libc::SIGSTOP);
+    let (kept, dropped) = (Watched::new("auto", target), Watched::new("auto", other));
+    let before = kept.until(|reading| reading.source == "timer");
+    drop(dropped);
+    desk.signal(libc::SIGCONT);
+    let after = kept.until(|reading| reading.source == "x11");
+    assert!((before.count..before.count + 1_000).contains(&after.count));
+}
+
+#[test]
+fn a_server_that_dies_leaves_a_hidden_window_on_the_timer() {
+    let desk = Desk::new();
+    let clock = Watched::new("auto", desk.xcb());
+    clock.until(|reading| reading.source == "x11");
+    drop(desk);
+    clock.until(|reading| reading.source == "timer" && reading.hidden);
+}
