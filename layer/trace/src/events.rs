@@ -1,7 +1,7 @@
 //! Frames as trace events, one a line.
 //!
 //! A window has a track for each stage of a frame, because the stages of neighbouring frames
-//! overlap. Event times are on the barrier's timeline, so that the files of a cluster line up.
+//! overlap. Event times are the host's own: the barrier's timeline jumps when it restarts.
 
 use crate::{Frame, Process, VERSION};
 use std::fmt::{self, Display, Write};
@@ -48,7 +48,7 @@ impl Events {
 
     pub fn frame(&mut self, frame: &Frame, out: &mut String) -> fmt::Result {
         let pid = self.pid;
-        self.latest = frame.called + frame.to_timeline;
+        self.latest = frame.called;
         let tracks = self.tracks(frame.window, out)?;
         let edges = [
             frame.started,
@@ -71,7 +71,7 @@ impl Events {
                 r#",
 {{"ph":"X","name":"{name}","pid":{pid},"tid":{},"ts":{},"dur":{}"#,
                 tracks.first_id + stage,
-                Micros((from + frame.to_timeline).0),
+                Micros(from.0),
                 Micros((to - from).0),
             )?;
             if stage == HELD {
