@@ -36,4 +36,15 @@ impl Grid {
     pub fn nearest(&self, time: Time) -> Time {
         self.last(time + self.period / 2)
     }
+
+    /// How long after `reference` this display retraces around `time`; negative if before.
+    pub fn phase(&self, reference: &Self, time: Time) -> Span {
+        let vblank = self.nearest(time);
+        vblank - reference.nearest(vblank)
+    }
+
+    /// How fast that phase grows, in parts per million.
+    pub fn drift_ppm(&self, reference: &Self) -> f64 {
+        (self.period - reference.period).0 as f64 * 1e6 / reference.period.0.max(1) as f64
+    }
 }

@@ -1,10 +1,45 @@
-//! Swaplock's rules, with no I/O, threads or clock.
+//! Swaplock's rules, with no I/O, threads or clock: events and the time go in, and what to do
+//! comes out.
+//!
+//! A process has one [`Gate`], which holds its [`Window`]s and [`Group`]s. A present goes through
+//! it like this:
+//!
+//! 1. [`Gate::present`] holds it, and [`Gate::finished`] says that its GPU work is done.
+//! 2. When all its windows are ready, a group says so in the [`Report`] at its [`Barrier`].
+//! 3. Whoever finds, by a [`Tally`], that all groups are ready commits the next [`Ledger`], with a
+//!    release time that is clear of all the [`Displays`].
+//! 4. Each group reads that ledger in [`Gate::step`], and at the release time [`Gate::task`] says
+//!    to present.
+//! 5. [`Gate::landed`] and [`Gate::probed`] tell how that went, which sets the earliest next release.
+//!
+//! Meanwhile [`Gate::admission`] and [`Gate::submit_hold`] keep the program from running ahead.
 #![forbid(unsafe_code)]
 
+mod barrier;
+mod displays;
+mod gate;
 mod grid;
+mod group;
 mod ids;
+mod ledger;
+mod order;
+mod pacer;
+mod pushback;
+mod report;
+mod tally;
 mod time;
+mod window;
 
+pub use barrier::Barrier;
+pub use displays::{Cluster, Displays, Plan};
+pub use gate::{Config, Gate, Notice, Receipt, Task};
 pub use grid::Grid;
+pub use group::{Group, GroupCounts, QUORUM_LIMIT};
 pub use ids::{BarrierId, GroupId, MAX_BARRIERS, MAX_GROUPS, MAX_INTERVAL, Round};
+pub use ledger::{Forecast, Ledger, Moment};
+pub use pacer::{Landing, Sight};
+pub use pushback::Admission;
+pub use report::{Flag, Name, Report, Who};
+pub use tally::{Offer, Standing, Tally, Verdict};
 pub use time::{Span, Time};
+pub use window::{Counts, Release, ThreadId, Window, WindowId};

@@ -1,0 +1,83 @@
+//! Futexes to sleep on, until a time or until something changes.
+
+use crate::segment::Segment;
+use rustix::thread::futex::{self, Flags, Timespec};
+use std::num::NonZeroU32;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::SeqCst;
+use swaplock_gate::{BarrierId, Time};
+
+#[derive(Clone)]
+enum Word {
+    Private(Arc<AtomicU32>),
+    /// Rung for everyone at each round, and by this process for its own seat's bit.
+    Barrier(Arc<Segment>, BarrierId, NonZeroU32),
+    Link(Arc<Segment>),
+}
+
+#[derive(Clone)]
+pub struct Bell(Word);
+
+/// Taken before looking for work, so that a ring between the look and the sleep is not lost.
+#[derive(Clone, Copy, Debug)]
+pub struct Listening(u32);
+
+impl Bell {
+    /// A bell that only this process can ring.
+    pub fn private() -> Self {
+        Self(Word::Private(Arc::default()))
+    }
+
+    pub(crate) fn of_seat(shared: &Arc<Segment>, barrier: BarrierId, index: usize) -> Self {
+        let bit = NonZeroU32::new(1 << (index % 32)).unwrap_or(NonZeroU32::MAX);
+        Self(Word::Barrier(shared.clone(), barrier, bit))
+    }
+
+    pub(crate) fn of_link(shared: &Arc<Segment>) -> Self {
+        Self(Word::Link(shared.clone()))
+    }
+
+    fn parts(&self) -> (&AtomicU32, Flags, NonZeroU32) {
+        match &self.0 {
+            Word::Private(word) => (word, Flags::PRIVATE, NonZeroU32::MAX),
+            Word::Barrier(shared, id, bit) => {
+                (&shared.boards[id.index()].bell, Flags::empty(), *bit)
+            }
+            Word::Link(shared) => (&shared.link_bell, Flags::empty(), NonZeroU32::MAX),
+        }
+    }
+
+    pub fn listen(&self) -> Listening {
+        Listening(self.parts().0.load(SeqCst))
+    }
+
+    /// Sleeps until `deadline`, or a ring since `listening`. It may also return early.
+    pub fn wait(&self, listening: Listening, deadline: Time) {
+        let (word, flags, bits) = self.parts();
+        let nanos = deadline.0.max(0);
+        let time = Timespec {
+            tv_sec: nanos / 1_000_000_000,
+            tv_nsec: (nanos % 1_000_000_000) as _,
+        };
+        let limit = (deadline != Time::NEVER).then_some(&time);
+        // Every outcome means the same to the caller: look again.
+        let _ = futex::wait_bitset(word, flags, listening.0, limit, bits);
+    }
+
+    pub fn ring(&self) {
+        let (word, flags, bits) = self.parts();
+        wake(word, flags, bits);
+    }
+}
+
+/// Wakes everyone who sleeps on a word of the table.
+pub(crate) fn ring_all(word: &AtomicU32) {
+    wake(word, Flags::empty(), NonZeroU32::MAX);
+}
+
+fn wake(word: &AtomicU32, flags: Flags, bits: NonZeroU32) {
+    word.fetch_add(1, SeqCst);
+    // It only fails for a bad address.
+    let _ = futex::wake_bitset(word, flags, i32::MAX as u32, bits);
+}

@@ -1,0 +1,54 @@
+//! The shared table's memory. It holds atomics only, and all zeros is an empty table.
+
+use crate::Status;
+use crate::cell::{Cell, Words};
+use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64};
+use swaplock_gate::{Ledger, MAX_BARRIERS, Report};
+
+/// Changes whenever the layout or the meaning of anything in the table does.
+pub const VERSION: u32 = 1;
+/// How many groups one barrier holds on one host.
+pub const SEATS: usize = 256;
+/// The link commits ledgers from the place after the seats.
+pub(crate) const LINK_PLACE: usize = SEATS;
+
+pub(crate) const LEDGER_WORDS: usize = size_of::<Ledger>() / 8;
+
+#[repr(C)]
+pub(crate) struct Shared {
+    /// Random, and also in the table file: the kernel reuses segment ids.
+    pub cookie: AtomicU64,
+    /// The time namespace's offset of the monotonic clock.
+    pub clock_offset: AtomicI64,
+    pub tickets: AtomicU64,
+    /// A bit for each barrier that has ever had a seat; the others' pages are never touched.
+    pub used: AtomicU64,
+    /// When the link last showed that it runs; 0 if there is none.
+    pub link_beat: AtomicI64,
+    pub link_bell: AtomicU32,
+    pub boards: [Board; MAX_BARRIERS as usize],
+}
+
+/// One barrier.
+#[repr(C, align(64))]
+pub(crate) struct Board {
+    /// The head of the ledger's register.
+    pub head: AtomicU64,
+    /// A futex, rung for every round.
+    pub bell: AtomicU32,
+    /// No seat at or after this index has been used.
+    pub high: AtomicU32,
+    /// From the link: how many groups other hosts have bound, and whether one is the master.
+    pub elsewhere: AtomicU32,
+    pub master_elsewhere: AtomicU32,
+    pub places: [Place; SEATS + 1],
+}
+
+#[repr(C, align(64))]
+pub(crate) struct Place {
+    /// 0 while the seat is free.
+    pub ticket: AtomicU64,
+    pub report: Cell<{ size_of::<Report>() / 8 }>,
+    pub status: Cell<{ size_of::<Status>() / 8 }>,
+    pub proposals: [Words<LEDGER_WORDS>; 2],
+}

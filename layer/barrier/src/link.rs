@@ -1,0 +1,108 @@
+//! The link's hold on the table: it stands for all the other hosts, at every barrier.
+
+use crate::board::{Roll, View};
+use crate::layout::LINK_PLACE;
+use crate::locks::Byte;
+use crate::{Bell, Error, Table};
+use std::sync::atomic::Ordering::SeqCst;
+use swaplock_gate::{BarrierId, Ledger, Report, Span, Tally, Time};
+
+/// While this lives and beats, members ring its bell instead of committing rounds themselves.
+pub struct Link {
+    table: Table,
+}
+
+/// One barrier at one moment. Keep it and fill it again, so as not to allocate.
+#[derive(Debug, Default)]
+pub struct Snapshot {
+    pub ledger: Ledger,
+    head: u64,
+    roll: Roll,
+}
+
+impl Snapshot {
+    pub fn reports(&self) -> &[Report] {
+        &self.roll.reports
+    }
+}
+
+impl Table {
+    /// Members defer to the link from its first [`Link::beat`].
+    pub fn link(self) -> Result<Link, Error> {
+        if !Byte::Link.try_lock(&self.file) {
+            return Err(Error::LinkRunning(self.path));
+        }
+        self.shared.link_beat.store(0, SeqCst);
+        Ok(Link { table: self })
+    }
+
+    /// The barriers that have had a seat.
+    pub fn barriers(&self) -> impl Iterator<Item = BarrierId> + use<> {
+        let used = self.shared.used.load(SeqCst);
+        BarrierId::all().filter(move |id| used >> id.index() & 1 != 0)
+    }
+}
+
+impl Link {
+    /// The longest that the link may go without calling [`Self::beat`].
+    pub const BEAT: Span = Span::millis(50);
+
+    fn view(&self, id: BarrierId) -> View<'_> {
+        View {
+            table: &self.table,
+            id,
+            own: LINK_PLACE,
+        }
+    }
+
+    pub fn table(&self) -> &Table {
+        &self.table
+    }
+
+    /// Rung when a barrier is ready on this host, a seat is taken, or a counter is reset.
+    pub fn bell(&self) -> Bell {
+        Bell::of_link(&self.table.shared)
+    }
+
+    pub fn beat(&self, now: Time) {
+        self.table.shared.link_beat.store(now.0, SeqCst);
+    }
+
+    /// Reads a barrier, freeing dead seats that its round waits for.
+    pub fn read(&self, id: BarrierId, snapshot: &mut Snapshot) {
+        let view = self.view(id);
+        (snapshot.head, snapshot.ledger) = view.ledger();
+        view.call_roll(&mut snapshot.roll);
+        let elsewhere = view.board().elsewhere.load(SeqCst).into();
+        let groups = Tally::of(&snapshot.ledger, snapshot.reports(), elsewhere).groups;
+        if view.reap_missing(&snapshot.roll, &snapshot.ledger, groups) {
+            view.call_roll(&mut snapshot.roll);
+        }
+    }
+
+    /// Frees every dead seat, also those that no one waits for. Call it now and then.
+    pub fn sweep(&self, id: BarrierId) {
+        self.view(id).reap_all();
+    }
+
+    /// Replaces the ledger, unless it has changed since `snapshot` was read.
+    ///
+    /// `serial` and `cutoff` are this host's own. The next serial is a round, which the ready seats
+    /// take; a cutoff equal to it drops the rest. With the same serial, only the counters change.
+    pub fn commit(&self, id: BarrierId, snapshot: &Snapshot, ledger: &Ledger) -> bool {
+        self.view(id).commit(snapshot.head, ledger)
+    }
+
+    /// Tells this host how many groups the others have bound, and whether one is the master.
+    pub fn set_elsewhere(&self, id: BarrierId, groups: u32, master: bool) {
+        let board = self.view(id).board();
+        board.elsewhere.store(groups, SeqCst);
+        board.master_elsewhere.store(master.into(), SeqCst);
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.table.shared.link_beat.store(0, SeqCst);
+    }
+}

@@ -1,0 +1,122 @@
+//! What members tell observers. Observing writes nothing, so it cannot delay a frame.
+
+use crate::Table;
+use crate::board::View;
+use bytemuck::{Pod, Zeroable};
+use swaplock_gate::{BarrierId, Ledger, Name, Report, Span, Standing, Tally, Time};
+
+/// A group's own account of itself. Counts are sums over its windows, since they were made.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Status {
+    pub program: Name,
+    /// The source of its vblanks.
+    pub clock: Name,
+    pub windows: u32,
+    pub hidden_windows: u32,
+    pub dropped_windows: u32,
+    pub interval: u32,
+    /// When it last presented, and the recent mean time between its presents.
+    pub presented: Time,
+    pub frame_time: Span,
+    pub presents: u64,
+    pub in_step: u64,
+    pub missed: u64,
+    /// Rounds that left by time-out, and how often its own windows were dropped.
+    pub timeouts: u64,
+    pub drops: u64,
+    /// How long it has been kept waiting.
+    pub waited: Span,
+    /// How many rounds waited for it alone, and for how long in all.
+    pub times_last: u64,
+    pub delayed: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    /// Its first swap is held for missing groups.
+    Starting,
+    /// It waits for the others.
+    Ready,
+    /// The others wait for it, or will.
+    Drawing,
+    /// It timed out, and runs free.
+    Dropped,
+    /// All its windows are unmapped.
+    Hidden,
+    /// It has no window on a display.
+    Idle,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Member {
+    pub state: State,
+    pub master: bool,
+    /// Has its identity, its display, and when it became ready.
+    pub report: Report,
+    pub status: Status,
+}
+
+/// A barrier with at least one live member on this host.
+#[derive(Clone, Debug)]
+pub struct Observed {
+    pub barrier: BarrierId,
+    pub ledger: Ledger,
+    /// Longest bound first.
+    pub members: Vec<Member>,
+}
+
+impl Table {
+    pub fn observe(&self) -> Vec<Observed> {
+        let all = self.barriers().map(|id| observe(&self.outside(id)));
+        all.filter(|barrier| !barrier.members.is_empty()).collect()
+    }
+
+    /// Whether another process runs a link here.
+    pub fn has_link(&self) -> bool {
+        self.outside(BarrierId::FIRST).is_linked(None, Time(0))
+    }
+
+    fn outside(&self, id: BarrierId) -> View<'_> {
+        View {
+            table: self,
+            id,
+            own: usize::MAX,
+        }
+    }
+}
+
+fn observe(view: &View<'_>) -> Observed {
+    let (ledger, master) = (view.ledger().1, view.master());
+    let alive = view.taken().filter(|(index, ..)| view.is_alive(*index));
+    let mut members: Vec<Member> = alive
+        .map(|(index, ticket, place)| Member {
+            state: State::Idle,
+            master: master == Some(index),
+            report: Report {
+                ticket,
+                ..place.report.read()
+            },
+            status: place.status.read(),
+        })
+        .collect();
+    let reports: Vec<Report> = members.iter().map(|member| member.report).collect();
+    let groups = Tally::of(&ledger, &reports, view.elsewhere()).groups;
+    for member in &mut members {
+        let Member { report, status, .. } = member;
+        member.state = match report.standing(&ledger, groups) {
+            _ if report.quorum > groups => State::Starting,
+            _ if status.windows > 0 && status.hidden_windows == status.windows => State::Hidden,
+            Standing::Ready => State::Ready,
+            Standing::Missing => State::Drawing,
+            Standing::Absent if report.gates.get() || status.dropped_windows > 0 => State::Dropped,
+            Standing::Absent => State::Idle,
+        };
+    }
+    members.sort_by_key(|member| member.report.ticket);
+    Observed {
+        barrier: view.id,
+        ledger,
+        members,
+    }
+}

@@ -1,0 +1,407 @@
+//! The windows and groups of one process, and the events that move them.
+
+use crate::group::Group;
+use crate::window::{Held, Release, Window};
+use crate::{Barrier, BarrierId, Forecast, GroupId, Landing, MAX_INTERVAL, Sight, Span};
+use crate::{ThreadId, Time, Who, WindowId, order};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Config {
+    /// This process; the group is filled in.
+    pub who: Who,
+    /// `None` waits for ever.
+    pub timeout: Option<Span>,
+    /// How many groups must be bound before a first swap.
+    pub members: u32,
+    pub realign: bool,
+    pub low_latency: bool,
+}
+
+/// Something that the user should hear of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Notice {
+    Dropped(WindowId),
+    Returned(WindowId),
+    /// A round of this group left without some other group.
+    TimedOut(GroupId),
+    Quorum {
+        group: GroupId,
+        wanted: u64,
+        bound: u64,
+        given_up: bool,
+    },
+}
+
+/// What a window's release thread does next.
+#[derive(Debug, PartialEq, Eq)]
+#[must_use]
+pub enum Task<'a, P> {
+    /// Wait for this present's GPU work, then call [`Gate::finished`].
+    AwaitGpu(&'a P),
+    /// Call [`Gate::depart`], present, then call [`Gate::landed`].
+    Present,
+    /// Ask the driver whether this present has been shown, then call [`Gate::probed`].
+    Probe(u64),
+    /// Call [`Gate::step`] at this time, or when the barrier has a new round.
+    Sleep(Time),
+}
+
+/// The whole story of one present.
+#[derive(Clone, Copy, Debug)]
+pub struct Receipt {
+    pub started: Time,
+    pub issued: Time,
+    pub done: Time,
+    pub release: Release,
+    pub landing: Landing,
+}
+
+/// Every method that takes the time is an event. One about an unknown window does nothing.
+#[derive(Debug)]
+pub struct Gate<P, B> {
+    pub(crate) config: Config,
+    pub(crate) windows: Vec<Window<P>>,
+    pub(crate) groups: Vec<Group<B>>,
+    notices: Vec<Notice>,
+}
+
+impl<P, B: Barrier> Gate<P, B> {
+    pub fn new(config: Config) -> Self {
+        Self {
+            config,
+            windows: Vec::new(),
+            groups: Vec::new(),
+            notices: Vec::new(),
+        }
+    }
+
+    pub fn windows(&self) -> &[Window<P>] {
+        &self.windows
+    }
+
+    pub fn window(&self, id: WindowId) -> Option<&Window<P>> {
+        self.windows.iter().find(|each| each.id == id)
+    }
+
+    pub fn groups_mut(&mut self) -> &mut [Group<B>] {
+        &mut self.groups
+    }
+
+    pub fn group(&self, id: GroupId) -> Option<&Group<B>> {
+        self.groups.iter().find(|each| each.id == id)
+    }
+
+    /// A group exists from the first time it is named.
+    pub fn group_mut(&mut self, id: GroupId) -> &mut Group<B> {
+        let index = self.groups.iter().position(|each| each.id == id);
+        let index = index.unwrap_or_else(|| {
+            self.groups.push(Group::new(id));
+            self.groups.len() - 1
+        });
+        &mut self.groups[index]
+    }
+
+    pub fn notices(&mut self) -> impl Iterator<Item = Notice> {
+        self.notices.drain(..)
+    }
+
+    /// Acts on the passing of time, and on what other processes have done.
+    pub fn step(&mut self, now: Time) {
+        for group in &mut self.groups {
+            group.step(&mut self.windows, &self.config, &mut self.notices, now);
+        }
+        for window in self.windows.iter_mut().filter(|each| !each.in_rounds()) {
+            window.run_free(now);
+        }
+    }
+
+    fn change<T>(
+        &mut self,
+        id: WindowId,
+        now: Time,
+        edit: impl FnOnce(&mut Window<P>) -> T,
+    ) -> Option<T> {
+        let index = self.index(id)?;
+        let gated = self.windows[index].gates();
+        let result = edit(&mut self.windows[index]);
+        if !gated && self.windows[index].gates() {
+            self.admit(index, now);
+        }
+        self.step(now);
+        Some(result)
+    }
+
+    pub(crate) fn index(&self, id: WindowId) -> Option<usize> {
+        self.windows.iter().position(|each| each.id == id)
+    }
+
+    /// A window begins to gate.
+    fn admit(&mut self, index: usize, now: Time) {
+        let (id, group) = (self.windows[index].id, self.windows[index].group);
+        let is_sibling = |each: &Window<P>| each.id != id && each.group == group && each.gates();
+        // It has no part in the iterations that its siblings have all finished.
+        let siblings = self.windows.iter().filter(|each| is_sibling(each));
+        let finished = siblings.map(|each| each.queue.len()).min().unwrap_or(0);
+        if self.windows[index].place.rank.is_none() {
+            order::pad(&mut self.windows[index], finished, now);
+            for sibling in self.windows.iter_mut().filter(|each| is_sibling(each)) {
+                sibling.place.relearn();
+            }
+        } else if let Some(group) = group {
+            self.windows[index].place.disturb();
+            self.group_mut(group).settling = true;
+        }
+    }
+
+    pub fn add_window(&mut self, id: WindowId) {
+        if self.index(id).is_none() {
+            self.windows.push(Window::new(id, self.config.realign));
+        }
+    }
+
+    pub fn remove_window(&mut self, id: WindowId, now: Time) {
+        self.windows.retain(|each| each.id != id);
+        self.step(now);
+    }
+
+    /// Notes that a window was presented while the gate was not involved, first at `order`.
+    pub fn was_presented(&mut self, id: WindowId, order: u64) {
+        if let Some(index) = self.index(id) {
+            self.windows[index].place.rank.get_or_insert(order);
+        }
+    }
+
+    pub fn join(&mut self, id: WindowId, group: Option<GroupId>, now: Time) {
+        if self.window(id).is_none_or(|window| window.group == group) {
+            return;
+        }
+        // Leaving is a step of its own, so that the new group admits the window.
+        self.change(id, now, |window| {
+            window.queue.retain(|held| held.payload.is_some());
+            (window.group, window.probation) = (None, None);
+        });
+        if let Some(group) = group {
+            self.group_mut(group);
+            self.change(id, now, |window| window.group = Some(group));
+        }
+    }
+
+    /// Binds `group` through `seat`; its old seat is dropped.
+    pub fn bind(&mut self, group: GroupId, seat: Option<(BarrierId, B)>, now: Time) {
+        self.step(now);
+        let members = self.config.members;
+        let mut windows = self.windows.iter().filter(|each| each.group == Some(group));
+        let running = windows.any(|each| each.place.rank.is_some());
+        let group = self.group_mut(group);
+        group.bind(seat, members);
+        group.settling = running;
+        self.step(now);
+    }
+
+    /// Takes effect from the next present.
+    pub fn set_interval(&mut self, id: WindowId, interval: u32) {
+        if let Some(index) = self.index(id) {
+            self.windows[index].interval = Some(interval.min(MAX_INTERVAL));
+        }
+    }
+
+    /// Whether the window is on a display and has had a swapchain. If not, it is always ready.
+    pub fn set_live(&mut self, id: WindowId, live: bool, now: Time) {
+        self.change(id, now, |window| window.live = live);
+    }
+
+    /// What the window's clock says. A `parked` window's presents must not go to the driver.
+    pub fn see(
+        &mut self,
+        id: WindowId,
+        sight: Option<Sight>,
+        hidden: bool,
+        parked: bool,
+        now: Time,
+    ) {
+        self.change(id, now, |window| {
+            window.pacer.sight = sight.filter(|sight| sight.grid.is_known());
+            (window.hidden, window.parked) = (hidden, parked);
+        });
+    }
+
+    /// The program may skip a frame of this window: its swapchain failed or was replaced.
+    pub fn disturb(&mut self, id: WindowId) {
+        if let Some(index) = self
+            .index(id)
+            .filter(|at| self.windows[*at].place.rank.is_some())
+        {
+            self.windows[index].place.disturb();
+        }
+    }
+
+    /// `thread` is about to begin a frame of this window.
+    pub fn turn_to(&mut self, id: WindowId, thread: ThreadId, now: Time) {
+        if let Some(index) = self.index(id) {
+            order::level(&mut self.windows, index, thread, now);
+            self.step(now);
+        }
+    }
+
+    /// The program has acquired an image.
+    pub fn acquired(&mut self, id: WindowId, now: Time) {
+        if let Some(index) = self.index(id) {
+            self.windows[index].started = Some(now);
+        }
+    }
+
+    /// The program presents. `fifo` is whether its present mode waits for vblanks, and `order`
+    /// grows with every present of the process.
+    pub fn present(
+        &mut self,
+        id: WindowId,
+        payload: P,
+        fifo: bool,
+        by: (ThreadId, u64),
+        now: Time,
+    ) {
+        let (Some(index), (thread, order)) = (self.index(id), by) else {
+            return;
+        };
+        order::level(&mut self.windows, index, thread, now);
+        let window = &mut self.windows[index];
+        window.place.presented(thread, order);
+        window.pace = window.interval.unwrap_or(0).max(fifo.into());
+        window.queue.push_back(Held {
+            payload: Some(payload),
+            interval: window.pace,
+            started: window.started.take().unwrap_or(now),
+            issued: now,
+            done: None,
+        });
+    }
+
+    /// The work of the present from [`Task::AwaitGpu`] has finished.
+    pub fn finished(&mut self, id: WindowId, now: Time) {
+        let timeout = self.config.timeout;
+        if self.change(id, now, |window| window.finish(timeout, now)) == Some(true) {
+            self.notices.push(Notice::Returned(id));
+        }
+    }
+
+    pub fn task(&self, id: WindowId, now: Time) -> Task<'_, P> {
+        let Some(window) = self.window(id) else {
+            return Task::Sleep(Time::NEVER);
+        };
+        let release = window
+            .leaving
+            .as_ref()
+            .map_or(Time::NEVER, |(_, release)| release.at);
+        let (probe, probe_at) = window.pacer.probe().unwrap_or((0, Time::NEVER));
+        let front = window.queue.front().filter(|front| front.done.is_none());
+        if now >= release {
+            Task::Present
+        } else if now >= probe_at {
+            Task::Probe(probe)
+        } else if window.leaving.is_some() {
+            Task::Sleep(release.min(probe_at))
+        } else if let Some(payload) = front.and_then(|front| front.payload.as_ref()) {
+            Task::AwaitGpu(payload)
+        } else {
+            let group = window.group.filter(|_| !window.queue.is_empty());
+            let group = group.and_then(|id| self.group(id));
+            Task::Sleep(group.map_or(Time::NEVER, Group::wake).min(probe_at))
+        }
+    }
+
+    /// Hands over the present whose release is decided.
+    pub fn depart(&mut self, id: WindowId) -> Option<P> {
+        let index = self.index(id)?;
+        self.windows[index].leaving.as_mut()?.0.payload.take()
+    }
+
+    /// The driver has returned from that present. With a `probe` id it can say when it was shown.
+    pub fn landed(
+        &mut self,
+        id: WindowId,
+        called: Time,
+        probe: Option<u64>,
+        now: Time,
+    ) -> Option<Receipt> {
+        let land = |window: &mut Window<P>| {
+            let (held, release) = window.leaving.take()?;
+            let paced = held.interval > 0;
+            let mut landing = window
+                .pacer
+                .landed(release.at, called, now, probe.filter(|_| paced));
+            landing.late &= paced;
+            window.active_at = now;
+            let counts = &mut window.counts;
+            counts.presents += 1;
+            counts.missed += u64::from(landing.late);
+            if let Some(round) = release.round {
+                counts.in_step += u64::from(!release.partial && !landing.late);
+                (counts.round, counts.frame_count) = (round, release.frame_count);
+            }
+            Some(Receipt {
+                started: held.started,
+                issued: held.issued,
+                done: held.done.unwrap_or(called),
+                release,
+                landing,
+            })
+        };
+        self.change(id, now, land)?
+    }
+
+    /// The answer to [`Task::Probe`]; `None` if the driver can no longer say.
+    pub fn probed(&mut self, id: WindowId, shown: Option<bool>, now: Time) {
+        self.change(id, now, |window| match shown {
+            Some(shown) if window.pacer.probed(shown) => {
+                window.counts.missed += 1;
+                window.counts.in_step = window.counts.in_step.saturating_sub(1);
+            }
+            Some(_) => {}
+            None => window.pacer.forget_probes(),
+        });
+    }
+
+    /// When the window's next present goes to the driver, if that is decided.
+    pub fn release_time(&self, id: WindowId) -> Option<Time> {
+        Some(self.window(id)?.leaving.as_ref()?.1.at)
+    }
+
+    /// Takes back the oldest present that `wanted` accepts. It still counts for its round.
+    pub fn withdraw(&mut self, id: WindowId, wanted: impl Fn(&P) -> bool, now: Time) -> Option<P> {
+        self.change(id, now, |window| {
+            let is_wanted = |held: &Held<P>| held.payload.as_ref().is_some_and(&wanted);
+            if let Some((held, release)) = window.leaving.take_if(|(held, _)| is_wanted(held)) {
+                window.pacer.sat_out(release.at);
+                return held.payload;
+            }
+            let held = window.queue.iter_mut().find(|held| is_wanted(held))?;
+            held.done.get_or_insert(now);
+            held.payload.take()
+        })?
+    }
+
+    /// The round of the window's next present, if it is in a group.
+    pub fn forecast(&mut self, id: WindowId, thread: ThreadId, now: Time) -> Option<Forecast> {
+        self.step(now);
+        self.turn_to(id, thread, now);
+        let window = self.window(id)?;
+        let group = self.group(window.group?)?;
+        let ahead = if window.in_rounds() {
+            window.queue.len()
+        } else {
+            0
+        };
+        Some(group.ledger.forecast(ahead + 1, now))
+    }
+
+    /// Sets the frame counter to zero, if `group` is the master.
+    pub fn reset_frame_count(&mut self, group: GroupId, now: Time) -> bool {
+        let barrier = self.group_mut(group).barrier();
+        let allowed = barrier.is_master();
+        if allowed {
+            barrier.amend(&|ledger| ledger.reset(now));
+            self.step(now);
+        }
+        allowed
+    }
+}

@@ -1,0 +1,311 @@
+//! One swap group: it reports its windows to its barrier, and hands each round back to them.
+
+use crate::barrier::Solo;
+use crate::window::Window;
+use crate::{Barrier, BarrierId, Config, GroupId, Ledger, Notice, Report, Span, Time, Who};
+
+/// The longest that a first swap is held for missing groups.
+pub const QUORUM_LIMIT: Span = Span::secs(60);
+/// How long that hold may last before the user is told why.
+const QUORUM_NOTICE: Span = Span::secs(2);
+
+/// The hold on a group's first swap.
+#[derive(Clone, Copy, Debug)]
+struct Quorum {
+    wanted: u64,
+    /// When the group was first ready.
+    since: Option<Time>,
+    told: bool,
+}
+
+/// Counts since the group was made.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct GroupCounts {
+    /// Rounds that left by time-out.
+    pub timeouts: u64,
+    /// Rounds that waited for this group alone, and for how long in all.
+    pub times_last: u64,
+    pub delayed: Span,
+}
+
+#[derive(Debug)]
+pub struct Group<B> {
+    pub(crate) id: GroupId,
+    bound: Option<(BarrierId, B)>,
+    solo: Solo,
+    /// The latest ledger acted on, and the latest report published.
+    pub(crate) ledger: Ledger,
+    report: Report,
+    /// It has offered for the round after `ledger`, even if it took that back.
+    offered: bool,
+    pub(crate) settling: bool,
+    /// The coming round lacks a window that was dropped for it.
+    short: bool,
+    quorum: Option<Quorum>,
+    /// When the barrier, and when the group itself, must be looked at again.
+    barrier_wake: Time,
+    own_wake: Time,
+    counts: GroupCounts,
+}
+
+impl<B: Barrier> Group<B> {
+    pub(crate) fn new(id: GroupId) -> Self {
+        Self {
+            id,
+            bound: None,
+            solo: Solo::default(),
+            ledger: Ledger::default(),
+            report: Report::default(),
+            offered: false,
+            settling: false,
+            short: false,
+            quorum: None,
+            barrier_wake: Time::NEVER,
+            own_wake: Time::NEVER,
+            counts: GroupCounts::default(),
+        }
+    }
+
+    pub fn id(&self) -> GroupId {
+        self.id
+    }
+
+    pub fn barrier_id(&self) -> Option<BarrierId> {
+        self.bound.as_ref().map(|(id, _)| *id)
+    }
+
+    pub fn seat(&mut self) -> Option<&mut B> {
+        self.bound.as_mut().map(|(_, seat)| seat)
+    }
+
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    pub fn counts(&self) -> GroupCounts {
+        self.counts
+    }
+
+    /// Whether its first swap is held for other groups.
+    pub fn awaits_quorum(&self) -> bool {
+        self.quorum.is_some()
+    }
+
+    pub fn is_master(&mut self) -> bool {
+        self.barrier().is_master()
+    }
+
+    pub(crate) fn barrier(&mut self) -> &mut dyn Barrier {
+        match &mut self.bound {
+            Some((_, seat)) => seat,
+            None => &mut self.solo,
+        }
+    }
+
+    pub(crate) fn wake(&self) -> Time {
+        self.barrier_wake.min(self.own_wake)
+    }
+
+    pub(crate) fn bind(&mut self, seat: Option<(BarrierId, B)>, members: u32) {
+        self.quorum = (seat.is_some() && members > 1).then_some(Quorum {
+            wanted: members.into(),
+            since: None,
+            told: false,
+        });
+        self.bound = seat;
+        self.ledger = self.barrier().ledger();
+        (self.report, self.offered) = (Report::default(), false);
+    }
+
+    /// Acts on all that has happened. `windows` are all those of the process.
+    pub(crate) fn step<P>(
+        &mut self,
+        windows: &mut [Window<P>],
+        config: &Config,
+        notices: &mut Vec<Notice>,
+        now: Time,
+    ) {
+        self.catch_up(windows, config, notices, now);
+        // A round of blanks leaves the group ready again at once.
+        loop {
+            self.own_wake = Time::NEVER;
+            self.watch_quorum(notices, now);
+            self.time_out(windows, config, notices, now);
+            let report = self.report_of(windows, config);
+            if !self.ledger.master.is_known() && report.display.is_known() {
+                // The frame counter runs from the first sight of a display, not the first round.
+                self.barrier()
+                    .amend(&|ledger| ledger.with_master(report.display, now));
+            }
+            let changed = report != self.report;
+            if changed {
+                self.barrier().publish(&report);
+                self.report = report;
+            }
+            self.offered |= report.ready.get();
+            if report.gates.get() && !report.ready.get() {
+                self.barrier_wake = Time::NEVER;
+            } else if changed || now >= self.barrier_wake {
+                self.barrier_wake = self.barrier().decide(now);
+            }
+            if !self.catch_up(windows, config, notices, now) {
+                return self.watch_quorum(notices, now);
+            }
+        }
+    }
+
+    /// Whether the others wait for `window`. One that is not mapped yet belongs to the first round.
+    fn waits_for<P>(&self, window: &Window<P>) -> bool {
+        let starting = self.awaits_quorum() && window.live && window.in_rounds();
+        window.group == Some(self.id) && (window.gates() || starting)
+    }
+
+    fn rides<P>(&self, window: &Window<P>) -> bool {
+        window.group == Some(self.id) && window.in_rounds() && window.ready_at().is_some()
+    }
+
+    /// Acts on a new round, if there is one.
+    fn catch_up<P>(
+        &mut self,
+        windows: &mut [Window<P>],
+        config: &Config,
+        notices: &mut Vec<Notice>,
+        now: Time,
+    ) -> bool {
+        let (seen, ledger) = (self.ledger.serial, self.barrier().ledger());
+        self.ledger = ledger;
+        if ledger.serial == seen {
+            return false;
+        }
+        let offered = std::mem::take(&mut self.offered);
+        if self
+            .quorum
+            .is_some_and(|quorum| quorum.wanted > ledger.groups)
+        {
+            return true;
+        }
+        let left_out = ledger.cutoff > seen.saturating_add(offered.into());
+        if left_out {
+            // Windows that were waiting for a silent sibling still make this round.
+            let current = ledger.serial == seen.wrapping_add(1) && now < ledger.shown;
+            let long_ago = now - config.timeout.unwrap_or_default() / 2;
+            for window in windows.iter_mut().filter(|each| self.waits_for(each)) {
+                if !(current && window.ready_at().is_some_and(|at| at <= long_ago)) {
+                    window.drop_out();
+                    notices.push(Notice::Dropped(window.id));
+                }
+            }
+        }
+        if offered || left_out {
+            let partial = std::mem::take(&mut self.short) || ledger.partial.get();
+            for window in windows.iter_mut().filter(|each| self.rides(each)) {
+                window.take(&ledger, partial, now);
+            }
+            self.quorum = None;
+        }
+        self.settling = false;
+        if ledger.cutoff > seen {
+            self.counts.timeouts += 1;
+            if !left_out {
+                notices.push(Notice::TimedOut(self.id));
+            }
+        }
+        if ledger.last == self.report.who && ledger.delay > Span::ZERO {
+            self.counts.times_last += 1;
+            self.counts.delayed = self.counts.delayed + ledger.delay;
+        }
+        true
+    }
+
+    /// Drops the windows that have kept their siblings waiting too long.
+    fn time_out<P>(
+        &mut self,
+        windows: &mut [Window<P>],
+        config: &Config,
+        notices: &mut Vec<Notice>,
+        now: Time,
+    ) {
+        let is_missing = |each: &Window<P>| self.waits_for(each) && each.ready_at().is_none();
+        let waiting = windows.iter().filter(|each| self.rides(each));
+        let since = waiting.filter_map(|each| Some(each.ready_at()?.max(each.not_before())));
+        let limit = if self.awaits_quorum() {
+            Some(QUORUM_LIMIT)
+        } else {
+            config.timeout
+        };
+        let (Some(since), Some(limit), true) = (since.max(), limit, windows.iter().any(is_missing))
+        else {
+            return;
+        };
+        if now < since + limit {
+            self.own_wake = self.own_wake.min(since + limit);
+            return;
+        }
+        for window in windows.iter_mut().filter(|each| is_missing(each)) {
+            window.drop_out();
+            notices.push(Notice::Dropped(window.id));
+        }
+        self.short = true;
+        self.counts.timeouts += 1;
+    }
+
+    fn watch_quorum(&mut self, notices: &mut Vec<Notice>, now: Time) {
+        let Some(mut quorum) = self.quorum.filter(|_| self.report.ready.get()) else {
+            return;
+        };
+        let since = *quorum.since.get_or_insert(now);
+        let due = |told| since + if told { QUORUM_LIMIT } else { QUORUM_NOTICE };
+        if now >= due(quorum.told) {
+            notices.push(Notice::Quorum {
+                group: self.id,
+                wanted: quorum.wanted,
+                bound: self.barrier().groups(),
+                given_up: quorum.told,
+            });
+            if quorum.told {
+                (self.quorum, self.own_wake) = (None, now);
+                return;
+            }
+            quorum.told = true;
+        }
+        self.own_wake = self.own_wake.min(due(quorum.told));
+        self.quorum = Some(quorum);
+    }
+
+    fn report_of<P>(&self, windows: &[Window<P>], config: &Config) -> Report {
+        let mine = || windows.iter().filter(|each| each.group == Some(self.id));
+        let whole = mine().all(|each| !self.waits_for(each) || each.ready_at().is_some());
+        let ready = whole && mine().any(|each| self.rides(each));
+        let mut displays = mine().map(|each| each.pacer.grid());
+        let mut report = Report {
+            who: Who {
+                group: self.id.get(),
+                ..config.who
+            },
+            seen: self.ledger.serial,
+            gates: mine().any(|each| self.waits_for(each)).into(),
+            ready: ready.into(),
+            settling: (self.settling && !self.awaits_quorum()).into(),
+            groups: mine().any(|each| each.live).into(),
+            quorum: self.quorum.map_or(0, |quorum| quorum.wanted),
+            // A group that is bound may need long to draw its first frame.
+            timeout: config
+                .timeout
+                .filter(|_| !self.awaits_quorum())
+                .unwrap_or_default(),
+            display: displays.find(|grid| grid.is_known()).unwrap_or_default(),
+            ..Report::default()
+        };
+        if ready {
+            (report.ready_at, report.not_before) = (Time(i64::MIN), Time(i64::MIN));
+            for window in mine().filter(|each| self.rides(each)) {
+                report.ready_at = report.ready_at.max(window.ready_at().unwrap_or_default());
+                report.not_before = report.not_before.max(window.not_before());
+                report
+                    .displays
+                    .merge(&window.pacer.displays(window.front_interval()));
+            }
+        }
+        report
+    }
+}

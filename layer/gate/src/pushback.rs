@@ -1,0 +1,120 @@
+//! When the program must wait: in an acquire, and in a submit that would get ahead of a present.
+
+use crate::window::Window;
+use crate::{Barrier, Gate, Span, ThreadId, Time, WindowId};
+
+/// The longest that a submit waits for one present.
+const SUBMIT_LIMIT: Span = Span::secs(1);
+
+/// The answer to an acquire.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub enum Admission {
+    Now,
+    /// Nothing is held, but the frame is best begun at this time.
+    Paced(Time),
+    /// Ask again when a present has left, or at this time.
+    Held(Time),
+}
+
+impl<P, B: Barrier> Gate<P, B> {
+    /// Whether `thread` may begin a frame of this window.
+    pub fn admission(&self, id: WindowId, thread: ThreadId, now: Time) -> Admission {
+        let Some(window) = self.window(id) else {
+            return Admission::Now;
+        };
+        let held = window.held();
+        if held > 0 && self.owes_present(window, thread) {
+            return Admission::Now;
+        }
+        let period = window.pacer.grid().period;
+        if window.pace == 0 || period == Span::ZERO {
+            return if held == 0 {
+                Admission::Now
+            } else {
+                Admission::Held(Time::NEVER)
+            };
+        }
+        let same_loop = |each: &&Window<P>| each.place.thread == window.place.thread;
+        let works = self
+            .windows
+            .iter()
+            .filter(same_loop)
+            .map(|each| each.work.0);
+        let work = works.fold(Span::ZERO, |sum, each| sum + each);
+        let frame = period * i64::from(window.pace);
+        // A frame that may outlast its interval begins that much before the present ahead leaves.
+        let spare = frame - work * 9 / 8;
+        let earliest = window.pacer.not_before(window.pace);
+        let start = match held {
+            0 if self.config.low_latency => {
+                let deadline = window.pacer.shown + frame - window.pacer.margin();
+                deadline - work * 5 / 4 - period / 16
+            }
+            // Drawing at once would compete with the other members' presents for the processor.
+            0 => window.active_at + spare.min(period / 8),
+            1 if spare < Span::ZERO && !self.config.low_latency => earliest + spare,
+            _ => Time::NEVER,
+        };
+        match held {
+            _ if now >= start => Admission::Now,
+            0 => Admission::Paced(start),
+            _ => Admission::Held(start),
+        }
+    }
+
+    /// Whether the round that `window` waits for needs a present that only `thread` can make.
+    fn owes_present(&self, window: &Window<P>, thread: ThreadId) -> bool {
+        let theirs = |each: &Window<P>| {
+            each.place.thread.is_none_or(|last| last == thread)
+                || each.place.thread == window.place.thread
+        };
+        self.peers(window)
+            .any(|each| each.queue.len() < window.queue.len() && theirs(each))
+    }
+
+    /// The windows of this process that a round of `window` waits for.
+    fn peers<'a>(&'a self, window: &'a Window<P>) -> impl Iterator<Item = &'a Window<P>> {
+        let barrier = |each: &Window<P>| self.group(each.group?)?.barrier_id();
+        let own = barrier(window);
+        self.windows.iter().filter(move |each| {
+            let together = each.group == window.group || (own.is_some() && barrier(each) == own);
+            window.in_rounds() && each.gates() && together
+        })
+    }
+
+    /// Until when a submit must wait, unless a present leaves first. `on_queue` says whether a
+    /// present will use the queue of that submit, and so would wait for its work.
+    pub fn submit_hold(&self, on_queue: impl Fn(&P) -> bool, now: Time) -> Option<Time> {
+        let hold = |window: &Window<P>| {
+            let next = window.payloads().next().filter(|_| window.gates())?;
+            let (release, limit) = match &window.leaving {
+                Some((_, release)) => (release.at, release.at + SUBMIT_LIMIT),
+                None if self.peers(window).any(|each| each.queue.is_empty()) => return None,
+                None => {
+                    // Other threads may need the queue, so a peer that stalls is not waited for.
+                    let front = window.queue.front()?;
+                    let patience = self.group(window.group?)?.ledger.patience();
+                    let limit = front.done.map_or(front.issued + SUBMIT_LIMIT, |done| {
+                        done.max(window.not_before()) + patience
+                    });
+                    (window.not_before(), limit)
+                }
+            };
+            let reach = window.pacer.grid().period.max(window.gpu.0 * 2);
+            (on_queue(next) && now + reach >= release && now < limit).then_some(limit)
+        };
+        self.windows.iter().filter_map(hold).min()
+    }
+
+    /// A submit by `thread` was held for `span`, which is no part of its frames' work.
+    pub fn was_held(&mut self, thread: ThreadId, span: Span) {
+        for window in self
+            .windows
+            .iter_mut()
+            .filter(|each| each.place.thread == Some(thread))
+        {
+            window.started = window.started.map(|started| started + span);
+        }
+    }
+}
