@@ -30,12 +30,12 @@ pub struct Events {
 impl Events {
     /// Opens the array. Every later event starts with its comma.
     pub fn begin(process: &Process, out: &mut String) -> Result<Self, fmt::Error> {
-        let pid = process.pid;
+        let (pid, Span(to_unix)) = (process.pid, process.to_unix);
         let (host, program) = (Escaped(&process.host), Escaped(&process.program));
         write!(
             out,
             r#"[
-{{"ph":"M","name":"swaplock","pid":{pid},"args":{{"version":{VERSION},"host":"{host}","program":"{program}"}}}},
+{{"ph":"M","name":"swaplock","pid":{pid},"args":{{"version":{VERSION},"host":"{host}","program":"{program}","to_unix":{to_unix}}}}},
 {{"ph":"M","name":"process_name","pid":{pid},"args":{{"name":"{program} on {host}"}}}}"#
         )?;
         Ok(Self {
@@ -130,13 +130,14 @@ fn arguments(frame: &Frame, out: &mut String) -> fmt::Result {
         barrier,
         round,
         frame_count,
+        interval,
         timed_out,
         realigned,
         ..
     } = frame;
     write!(
         out,
-        r#","args":{{"window":{window},"group":{group},"barrier":{barrier},"round":{round},"frame_count":{frame_count}"#
+        r#","args":{{"window":{window},"group":{group},"barrier":{barrier},"round":{round},"frame_count":{frame_count},"interval":{interval}"#
     )?;
     let (Span(period), Span(to_timeline)) = (frame.period, frame.to_timeline);
     for (name, nanos) in [

@@ -30,6 +30,8 @@ pub struct Frame {
     /// 0 when it ran free, outside any round.
     pub round: u64,
     pub frame_count: u64,
+    /// The swap interval, which tells a slow pace that was asked for from a stall.
+    pub interval: u32,
     /// The acquire returned.
     pub started: Time,
     /// The program called present.

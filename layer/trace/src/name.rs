@@ -5,12 +5,16 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
+use swaplock_gate::Span;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Process {
     pub host: String,
     pub pid: u32,
     pub program: String,
+    /// Added to a local time, gives the time since 1970. It tells one run's files from another's.
+    pub to_unix: Span,
 }
 
 impl Process {
@@ -20,6 +24,7 @@ impl Process {
         Self {
             host: host.trim_end().into(),
             pid: std::process::id(),
+            to_unix: read_clock(libc::CLOCK_REALTIME) - read_clock(libc::CLOCK_MONOTONIC),
             program: command
                 .file_name()
                 .unwrap_or_default()
@@ -58,6 +63,16 @@ impl Process {
         }
         Err(ErrorKind::AlreadyExists.into())
     }
+}
+
+fn read_clock(clock: libc::clockid_t) -> Span {
+    let mut time = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
+    // SAFETY: `time` is a timespec that can be written.
+    unsafe { libc::clock_gettime(clock, &mut time) };
+    Span(Duration::new(time.tv_sec as u64, time.tv_nsec as u32).as_nanos() as i64)
 }
 
 /// Whether `file` has a name that `SWAPLOCK_TRACE=setting` gives.

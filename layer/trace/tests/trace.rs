@@ -36,6 +36,7 @@ fn frame(round: u64) -> Frame {
         barrier: 4,
         round,
         frame_count: round + 100,
+        interval: 5,
         started: at(0),
         presented: at(25),
         ready: at(26),
