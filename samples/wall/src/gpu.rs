@@ -1,0 +1,190 @@
+//! The instance, the device and its queues.
+
+use crate::{Frame, Result, Surface};
+use ash::prelude::VkResult;
+use ash::{ext, khr, vk};
+use std::ffi::{CStr, c_char};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+pub struct Vulkan {
+    pub instance: ash::Instance,
+    pub surfaces: khr::surface::Instance,
+    pub entry: ash::Entry,
+}
+
+fn pointers(always: &[&CStr], more: &[&CStr]) -> Vec<*const c_char> {
+    always
+        .iter()
+        .chain(more)
+        .map(|name| name.as_ptr())
+        .collect()
+}
+
+impl Vulkan {
+    /// `extensions` must include the one for the kind of surface to be used.
+    pub fn new(extensions: &[&CStr]) -> Result<Arc<Self>> {
+        let extensions = pointers(&[khr::surface::NAME, ext::debug_utils::NAME], extensions);
+        let program = vk::ApplicationInfo::default()
+            .application_name(c"wall")
+            .api_version(vk::API_VERSION_1_1);
+        let info = vk::InstanceCreateInfo::default()
+            .application_info(&program)
+            .enabled_extension_names(&extensions);
+        // SAFETY: this loads the system's Vulkan loader, which `entry` keeps loaded.
+        unsafe {
+            let entry = ash::Entry::load()?;
+            let instance = entry.create_instance(&info, None)?;
+            let surfaces = khr::surface::Instance::new(&entry, &instance);
+            Ok(Arc::new(Self {
+                instance,
+                surfaces,
+                entry,
+            }))
+        }
+    }
+}
+
+impl Drop for Vulkan {
+    fn drop(&mut self) {
+        // SAFETY: devices and surfaces hold an `Arc` to this, so they are gone.
+        unsafe { self.instance.destroy_instance(None) }
+    }
+}
+
+#[derive(Default)]
+pub struct DeviceWishes<'a> {
+    pub extensions: Vec<&'a CStr>,
+    pub features: vk::PhysicalDeviceFeatures2<'a>,
+    /// Present on a second queue of the same family.
+    pub two_queues: bool,
+}
+
+pub struct Gpu {
+    pub device: ash::Device,
+    pub physical: vk::PhysicalDevice,
+    pub family: u32,
+    pub swapchains: khr::swapchain::Device,
+    pub debug: ext::debug_utils::Device,
+    /// The first renders and the last presents.
+    queues: Vec<Mutex<vk::Queue>>,
+    pub vulkan: Arc<Vulkan>,
+}
+
+impl Gpu {
+    /// Opens the first device that can draw, and present to `surface` if there is one.
+    pub fn new(
+        vulkan: &Arc<Vulkan>,
+        surface: Option<&Surface>,
+        mut wishes: DeviceWishes,
+    ) -> Result<Arc<Self>> {
+        let count = 1 + u32::from(wishes.two_queues);
+        let (physical, family) = choose(vulkan, surface, count)?;
+        let queues = [vk::DeviceQueueCreateInfo::default()
+            .queue_family_index(family)
+            .queue_priorities(&[1.0; 2][..count as usize])];
+        let extensions = pointers(&[khr::swapchain::NAME], &wishes.extensions);
+        let info = vk::DeviceCreateInfo::default()
+            .queue_create_infos(&queues)
+            .enabled_extension_names(&extensions)
+            .push_next(&mut wishes.features);
+        // SAFETY: `choose` found that the family has this many queues.
+        unsafe {
+            let device = vulkan.instance.create_device(physical, &info, None)?;
+            Ok(Arc::new(Self {
+                physical,
+                family,
+                swapchains: khr::swapchain::Device::new(&vulkan.instance, &device),
+                debug: ext::debug_utils::Device::new(&vulkan.instance, &device),
+                queues: (0..count)
+                    .map(|n| device.get_device_queue(family, n).into())
+                    .collect(),
+                device,
+                vulkan: vulkan.clone(),
+            }))
+        }
+    }
+
+    pub fn render_queue(&self) -> MutexGuard<'_, vk::Queue> {
+        self.queues[0].lock().unwrap()
+    }
+
+    pub fn present_queue(&self) -> MutexGuard<'_, vk::Queue> {
+        self.queues[self.queues.len() - 1].lock().unwrap()
+    }
+
+    /// Submits a frame's drawing.
+    pub fn submit(&self, frame: &Frame) -> VkResult<()> {
+        let (acquired, commands, drawn) = ([frame.acquired], [frame.commands], [frame.drawn]);
+        let batch = vk::SubmitInfo::default()
+            .wait_semaphores(&acquired)
+            .wait_dst_stage_mask(&[vk::PipelineStageFlags::COLOR_ATTACHMENT_OUTPUT])
+            .command_buffers(&commands)
+            .signal_semaphores(&drawn);
+        // SAFETY: the frame's objects are its tile's, and the queue is locked.
+        unsafe {
+            self.device
+                .queue_submit(*self.render_queue(), &[batch], frame.finished)
+        }
+    }
+
+    /// Presents a submitted frame, and says whether its swapchain is suboptimal.
+    pub fn present(&self, frame: &Frame) -> VkResult<bool> {
+        let (drawn, swapchain, image) = ([frame.drawn], [frame.swapchain], [frame.image]);
+        let info = vk::PresentInfoKHR::default()
+            .wait_semaphores(&drawn)
+            .swapchains(&swapchain)
+            .image_indices(&image);
+        // SAFETY: the image is acquired, and the queue is locked.
+        unsafe { self.swapchains.queue_present(*self.present_queue(), &info) }
+    }
+
+    pub fn wait_idle(&self) -> VkResult<()> {
+        let _locked: Vec<_> = self
+            .queues
+            .iter()
+            .map(|queue| queue.lock().unwrap())
+            .collect();
+        // SAFETY: every queue is locked.
+        unsafe { self.device.device_wait_idle() }
+    }
+}
+
+impl Drop for Gpu {
+    fn drop(&mut self) {
+        // SAFETY: whatever was made on the device holds an `Arc` to this, so it is gone.
+        unsafe { self.device.destroy_device(None) }
+    }
+}
+
+fn choose(
+    vulkan: &Vulkan,
+    surface: Option<&Surface>,
+    queues: u32,
+) -> Result<(vk::PhysicalDevice, u32)> {
+    // SAFETY: these are queries on handles of this instance.
+    unsafe {
+        for device in vulkan.instance.enumerate_physical_devices()? {
+            let families = vulkan
+                .instance
+                .get_physical_device_queue_family_properties(device);
+            for (index, family) in (0..).zip(families) {
+                let presents = |surface: &Surface| {
+                    let surfaces = &vulkan.surfaces;
+                    surface.owner.is_none_or(|owner| owner == device)
+                        && surfaces.get_physical_device_surface_support(
+                            device,
+                            index,
+                            surface.handle,
+                        ) == Ok(true)
+                };
+                if family.queue_flags.contains(vk::QueueFlags::GRAPHICS)
+                    && family.queue_count >= queues
+                    && surface.is_none_or(presents)
+                {
+                    return Ok((device, index));
+                }
+            }
+        }
+    }
+    Err(format!("no Vulkan device can draw and present here with {queues} queue(s)").into())
+}

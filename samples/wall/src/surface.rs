@@ -1,0 +1,91 @@
+//! Surfaces: on an X11 window, or on a whole display with no window system.
+
+use crate::{Result, Vulkan, Window};
+use ash::{khr, vk};
+use std::sync::Arc;
+
+pub struct Surface {
+    pub handle: vk::SurfaceKHR,
+    /// `None` for a surface on a display.
+    pub window: Option<Window>,
+    /// The only device that can drive a display.
+    pub(crate) owner: Option<vk::PhysicalDevice>,
+    vulkan: Arc<Vulkan>,
+}
+
+impl Surface {
+    /// Needs `VK_KHR_xcb_surface`.
+    pub fn on_window(vulkan: &Arc<Vulkan>, window: Window) -> Result<Self> {
+        let (display, id) = window.raw_handles();
+        // SAFETY: the surface owns the window and shares the instance, so both outlive it.
+        let handle = unsafe {
+            ash_window::create_surface(&vulkan.entry, &vulkan.instance, display, id, None)?
+        };
+        Ok(Self {
+            handle,
+            window: Some(window),
+            owner: None,
+            vulkan: vulkan.clone(),
+        })
+    }
+
+    /// Takes the display with this index, counted over all devices. Needs `VK_KHR_display`.
+    pub fn on_display(vulkan: &Arc<Vulkan>, index: usize) -> Result<Self> {
+        let api = khr::display::Instance::new(&vulkan.entry, &vulkan.instance);
+        // SAFETY: every handle comes from this instance, which the surface keeps alive.
+        unsafe {
+            let mut displays = Vec::new();
+            for device in vulkan.instance.enumerate_physical_devices()? {
+                let found = api.get_physical_device_display_properties(device)?;
+                displays.extend(
+                    found
+                        .iter()
+                        .map(|it| (device, it.display, it.physical_resolution)),
+                );
+            }
+            let &(device, display, native) = displays.get(index).ok_or_else(|| {
+                let count = displays.len();
+                format!("no display {index}: Vulkan offers {count}; is a compositor holding them?")
+            })?;
+
+            let modes = api.get_display_mode_properties(device, display)?;
+            let mode = modes
+                .iter()
+                .find(|mode| mode.parameters.visible_region == native);
+            let mode = mode.or(modes.first()).ok_or("the display has no mode")?;
+
+            let planes = api.get_physical_device_display_plane_properties(device)?;
+            let usable = |(index, plane): &(u32, vk::DisplayPlanePropertiesKHR)| {
+                let reached = api.get_display_plane_supported_displays(device, *index);
+                [display, vk::DisplayKHR::null()].contains(&plane.current_display)
+                    && reached.is_ok_and(|reached| reached.contains(&display))
+            };
+            let (index, plane) = (0..)
+                .zip(planes)
+                .find(usable)
+                .ok_or("the display has no plane")?;
+
+            let info = vk::DisplaySurfaceCreateInfoKHR::default()
+                .display_mode(mode.display_mode)
+                .plane_index(index)
+                .plane_stack_index(plane.current_stack_index)
+                .transform(vk::SurfaceTransformFlagsKHR::IDENTITY)
+                .alpha_mode(vk::DisplayPlaneAlphaFlagsKHR::OPAQUE)
+                .image_extent(mode.parameters.visible_region);
+            let handle = api.create_display_plane_surface(&info, None)?;
+            Ok(Self {
+                handle,
+                window: None,
+                owner: Some(device),
+                vulkan: vulkan.clone(),
+            })
+        }
+    }
+}
+
+impl Drop for Surface {
+    fn drop(&mut self) {
+        // SAFETY: a tile drops its swapchain before its surface.
+        unsafe { self.vulkan.surfaces.destroy_surface(self.handle, None) }
+    }
+}

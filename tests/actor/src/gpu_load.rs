@@ -1,0 +1,110 @@
+//! Keeps the queue busy, by filling a buffer again and again.
+
+use ash::prelude::VkResult;
+use ash::vk;
+use std::sync::Arc;
+use std::time::Instant;
+use swaplock_wall::Gpu;
+
+const BYTES: u64 = 1 << 20;
+
+pub struct GpuLoad {
+    buffer: vk::Buffer,
+    memory: vk::DeviceMemory,
+    pool: vk::CommandPool,
+    commands: vk::CommandBuffer,
+    gpu: Arc<Gpu>,
+}
+
+impl GpuLoad {
+    /// Work that takes about `millis` when nothing else runs.
+    pub fn new(gpu: &Arc<Gpu>, millis: f64) -> VkResult<Self> {
+        let device = &gpu.device;
+        let buffer = vk::BufferCreateInfo::default()
+            .size(BYTES)
+            .usage(vk::BufferUsageFlags::TRANSFER_DST);
+        let pool = vk::CommandPoolCreateInfo::default()
+            .flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER)
+            .queue_family_index(gpu.family);
+        // SAFETY: the structures are valid; `Drop` destroys what is made here.
+        let load = unsafe {
+            let buffer = device.create_buffer(&buffer, None)?;
+            let needs = device.get_buffer_memory_requirements(buffer);
+            let memory = vk::MemoryAllocateInfo::default()
+                .allocation_size(needs.size)
+                .memory_type_index(needs.memory_type_bits.trailing_zeros());
+            let memory = device.allocate_memory(&memory, None)?;
+            device.bind_buffer_memory(buffer, memory, 0)?;
+            let pool = device.create_command_pool(&pool, None)?;
+            let one = vk::CommandBufferAllocateInfo::default()
+                .command_pool(pool)
+                .command_buffer_count(1);
+            let commands = device.allocate_command_buffers(&one)?[0];
+            Self {
+                buffer,
+                memory,
+                pool,
+                commands,
+                gpu: gpu.clone(),
+            }
+        };
+
+        // Noise only adds time, so the fastest of several trials is the truest.
+        const TRIAL: u32 = 8;
+        load.record(TRIAL)?;
+        let mut fastest = f64::MAX;
+        for _ in 0..8 {
+            let start = Instant::now();
+            load.submit()?;
+            gpu.wait_idle()?;
+            fastest = fastest.min(start.elapsed().as_secs_f64() * 1e3);
+        }
+        load.record((millis / fastest * f64::from(TRIAL)).ceil() as u32)?;
+        Ok(load)
+    }
+
+    fn record(&self, fills: u32) -> VkResult<()> {
+        let (device, commands) = (&self.gpu.device, self.commands);
+        let begin = vk::CommandBufferBeginInfo::default()
+            .flags(vk::CommandBufferUsageFlags::SIMULTANEOUS_USE);
+        let in_turn = [vk::MemoryBarrier::default()
+            .src_access_mask(vk::AccessFlags::TRANSFER_WRITE)
+            .dst_access_mask(vk::AccessFlags::TRANSFER_WRITE)];
+        let (stage, flags) = (
+            vk::PipelineStageFlags::TRANSFER,
+            vk::DependencyFlags::empty(),
+        );
+        // SAFETY: the device is idle whenever this is called.
+        unsafe {
+            device.begin_command_buffer(commands, &begin)?;
+            for fill in 0..fills {
+                device.cmd_pipeline_barrier(commands, stage, stage, flags, &in_turn, &[], &[]);
+                device.cmd_fill_buffer(commands, self.buffer, 0, BYTES, fill + 1);
+            }
+            device.end_command_buffer(commands)
+        }
+    }
+
+    pub fn submit(&self) -> VkResult<()> {
+        let commands = [self.commands];
+        let batch = [vk::SubmitInfo::default().command_buffers(&commands)];
+        // SAFETY: the command buffer allows simultaneous use, and the queue is locked.
+        unsafe {
+            self.gpu
+                .device
+                .queue_submit(*self.gpu.render_queue(), &batch, vk::Fence::null())
+        }
+    }
+}
+
+impl Drop for GpuLoad {
+    fn drop(&mut self) {
+        let _ = self.gpu.wait_idle();
+        // SAFETY: the device is idle or lost.
+        unsafe {
+            self.gpu.device.destroy_command_pool(self.pool, None);
+            self.gpu.device.destroy_buffer(self.buffer, None);
+            self.gpu.device.free_memory(self.memory, None);
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Orders from standard input. Every render loop reads the whole list, at its own pace.
+
+use crate::options::Options;
+use std::sync::{Arc, Mutex};
+use swaplock_wall::Result;
+
+#[derive(Clone)]
+pub enum Order {
+    Stall {
+        millis: u64,
+    },
+    Load(String),
+    Show {
+        window: usize,
+        shown: bool,
+    },
+    Resize {
+        window: usize,
+        size: u32,
+        name_old: bool,
+    },
+    Exit {
+        clean: bool,
+    },
+}
+
+#[derive(Clone, Default)]
+pub struct Orders(Arc<Mutex<Vec<(String, Order)>>>);
+
+impl Orders {
+    pub fn from_standard_input(options: &Options) -> Self {
+        let orders = Self::default();
+        let (shared, options) = (orders.clone(), options.clone());
+        std::thread::spawn(move || {
+            for line in std::io::stdin().lines().map_while(std::io::Result::ok) {
+                if let Err(error) = shared.take(&line, &options) {
+                    eprintln!("actor: `{line}`: {error}");
+                    std::process::exit(2);
+                }
+            }
+        });
+        orders
+    }
+
+    fn take(&self, line: &str, options: &Options) -> Result<()> {
+        let order = match line.split_whitespace().collect::<Vec<_>>()[..] {
+            ["stall", millis] => Order::Stall {
+                millis: millis.parse()?,
+            },
+            ["load", millis] => Order::Load(millis.into()),
+            [verb @ ("map" | "unmap"), window] => Order::Show {
+                window: window.parse()?,
+                shown: verb == "map",
+            },
+            ["resize", window, size, how @ ("old" | "fresh")] => Order::Resize {
+                window: window.parse()?,
+                size: size.parse()?,
+                name_old: how == "old",
+            },
+            ["exit", how @ ("clean" | "abrupt")] => Order::Exit {
+                clean: how == "clean",
+            },
+            ["guest", frames] => {
+                crate::guest(options, frames.parse()?)?;
+                println!("done {line}");
+                return crate::print_usage();
+            }
+            _ => return Err("no such order; see --help".into()),
+        };
+        self.0.lock().unwrap().push((line.into(), order));
+        Ok(())
+    }
+
+    /// The order with this index, and its text, if it has come.
+    pub fn get(&self, index: usize) -> Option<(String, Order)> {
+        self.0.lock().unwrap().get(index).cloned()
+    }
+}

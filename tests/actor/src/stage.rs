@@ -1,0 +1,204 @@
+//! One render loop, over one or more windows.
+
+use crate::calls;
+use crate::gpu_load::GpuLoad;
+use crate::meeting::Meeting;
+use crate::options::{Idle, Moment, Options, Pattern};
+use crate::orders::{Order, Orders};
+use ash::vk;
+use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
+use std::time::Duration;
+use swaplock_wall::{Frame, Gpu, Load, Result, Tile, Window};
+
+pub struct Stage<'a> {
+    options: &'a Options,
+    gpu: &'a Gpu,
+    /// Each with its number among all the actor's windows.
+    tiles: Vec<(usize, Tile)>,
+    load: Load,
+    gpu_load: Option<GpuLoad>,
+    meeting: Option<Meeting>,
+    orders_done: usize,
+}
+
+impl<'a> Stage<'a> {
+    pub fn new(options: &'a Options, gpu: &'a Arc<Gpu>, tiles: Vec<(usize, Tile)>) -> Result<Self> {
+        let first = tiles.first().map_or(0, |tile| tile.0 as u64);
+        Ok(Self {
+            options,
+            gpu,
+            tiles,
+            load: Load::parse(&options.load, options.seed + first)?,
+            gpu_load: options
+                .gpu_load
+                .map(|millis| GpuLoad::new(gpu, millis))
+                .transpose()?,
+            meeting: options.meet.as_deref().map(Meeting::open).transpose()?,
+            orders_done: 0,
+        })
+    }
+
+    pub fn run(mut self, orders: &Orders) -> Result<()> {
+        let (options, count) = (self.options, self.tiles.len());
+        let stride = if options.pattern == Pattern::Pairs {
+            2
+        } else {
+            1
+        };
+        for number in (0..options.frames).step_by(stride) {
+            if self.obey(orders)?.is_break() {
+                break;
+            }
+            let due = |every: Option<u64>| every.is_some_and(|every| number % every == every - 1);
+            if due(options.resize_every) {
+                let odd = number / options.resize_every.unwrap_or(1) % 2 == 1;
+                for (_, tile) in &mut self.tiles {
+                    resize(tile, u32::from(options.size) + if odd { 0 } else { 8 }, odd)?;
+                }
+            }
+            if due(options.usage_every) {
+                crate::print_usage()?;
+            }
+
+            if options.pattern == Pattern::Together {
+                self.show(0..count, number)?;
+            } else {
+                for tile in 0..count {
+                    (0..stride as u64).try_for_each(|n| self.show(tile..tile + 1, number + n))?;
+                }
+            }
+
+            self.meet(Moment::AfterPresent);
+            match options.wait_idle {
+                Some(Idle::Device) => self.gpu.wait_idle()?,
+                // SAFETY: the queue is locked.
+                Some(Idle::Queue) => unsafe {
+                    self.gpu.device.queue_wait_idle(*self.gpu.present_queue())?;
+                },
+                None => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn obey(&mut self, orders: &Orders) -> Result<ControlFlow<()>> {
+        while let Some((text, order)) = orders.get(self.orders_done) {
+            self.orders_done += 1;
+            match order {
+                Order::Stall { millis } => std::thread::sleep(Duration::from_millis(millis)),
+                Order::Load(millis) => self.load = Load::parse(&millis, self.options.seed)?,
+                Order::Show {
+                    window: index,
+                    shown,
+                } => match self.tile(index) {
+                    Some(tile) => window(tile)?.show(shown)?,
+                    None => continue,
+                },
+                Order::Resize {
+                    window,
+                    size,
+                    name_old,
+                } => match self.tile(window) {
+                    Some(tile) => resize(tile, size, name_old)?,
+                    None => continue,
+                },
+                Order::Exit { clean: true } => return Ok(ControlFlow::Break(())),
+                Order::Exit { clean: false } => std::process::exit(0),
+            }
+            println!("done {text}");
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+
+    fn tile(&mut self, window: usize) -> Option<&mut Tile> {
+        self.tiles
+            .iter_mut()
+            .find(|tile| tile.0 == window)
+            .map(|tile| &mut tile.1)
+    }
+
+    fn meet(&mut self, moment: Moment) {
+        if let Some(meeting) = self
+            .meeting
+            .as_mut()
+            .filter(|_| self.options.meet_at == moment)
+        {
+            meeting.wait();
+        }
+    }
+
+    fn work(&mut self) -> Result<()> {
+        self.load.work();
+        Ok(self.gpu_load.as_ref().map_or(Ok(()), GpuLoad::submit)?)
+    }
+
+    /// Draws a frame on some tiles and presents them in one call. The loop's load falls on its
+    /// first tile.
+    fn show(&mut self, tiles: Range<usize>, number: u64) -> Result<()> {
+        let (options, gpu, leads) = (self.options, self.gpu, tiles.start == 0);
+        if leads && options.load_first {
+            self.work()?;
+        }
+        let frames = tiles.clone().map(|tile| self.draw(tile, number));
+        let frames = frames.collect::<Result<Vec<_>>>()?;
+        if leads && !options.load_first {
+            self.work()?;
+        }
+        frames
+            .iter()
+            .try_for_each(|frame| calls::submit(options, gpu, frame))?;
+        if leads {
+            self.meet(Moment::BeforePresent);
+        }
+        let results = calls::present(options, gpu, &frames, number)?;
+        tiles
+            .zip(results)
+            .try_for_each(|(tile, result)| self.recover(tile, "present", result))
+    }
+
+    fn draw(&mut self, tile: usize, number: u64) -> Result<Frame> {
+        let options = self.options;
+        loop {
+            let drawn = self.tiles[tile]
+                .1
+                .draw_with(number, |gpu, swapchain, semaphore| {
+                    calls::acquire(options, gpu, swapchain, semaphore)
+                });
+            match drawn {
+                Ok(frame) => return Ok(frame),
+                Err(error) => self.recover(tile, "acquire", error)?,
+            }
+        }
+    }
+
+    /// Does what a well-written program does about a result.
+    fn recover(&mut self, tile: usize, call: &str, result: vk::Result) -> Result<()> {
+        if matches!(result, vk::Result::SUCCESS | vk::Result::SUBOPTIMAL_KHR) {
+            return Ok(());
+        }
+        println!("error {call} {result:?}");
+        match result {
+            vk::Result::TIMEOUT => Ok(()),
+            vk::Result::NOT_READY => {
+                std::thread::sleep(Duration::from_millis(1));
+                Ok(())
+            }
+            vk::Result::ERROR_OUT_OF_DATE_KHR => Ok(self.tiles[tile].1.recreate(true)?),
+            _ => Err(result.into()),
+        }
+    }
+}
+
+fn window(tile: &Tile) -> Result<&Window> {
+    Ok(tile
+        .surface
+        .window
+        .as_ref()
+        .ok_or("a display cannot be hidden or resized")?)
+}
+
+fn resize(tile: &mut Tile, size: u32, name_old: bool) -> Result<()> {
+    window(tile)?.resize(size, size)?;
+    Ok(tile.recreate(name_old)?)
+}
