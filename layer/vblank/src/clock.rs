@@ -1,7 +1,9 @@
 //! The handle to a window's clock, and the life of its thread.
 
-use crate::follower::{Follower, Plan};
+use crate::follower::Follower;
+use crate::plan::Plan;
 use crate::shared::Shared;
+use crate::wayland::Link;
 use crate::{Choice, Target};
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -29,6 +31,7 @@ pub struct Reading {
 /// Follows the display of one window. Dropping it stops its thread.
 pub struct Clock {
     shared: Arc<Shared>,
+    link: Option<Arc<Link>>,
     /// With the process that it runs in: a forked child has no such thread to wait for.
     thread: Option<(JoinHandle<()>, u32)>,
 }
@@ -48,7 +51,11 @@ impl Clock {
         on_change: Box<dyn Fn() + Send + Sync>,
     ) -> Self {
         // SAFETY: the caller's promise; the thread that owns the plan ends before the clock does.
-        let plan = unsafe { Plan::new(choice, target) };
+        Self::follow(unsafe { Plan::new(choice, target) }, on_change)
+    }
+
+    pub(crate) fn follow(plan: Plan, on_change: Box<dyn Fn() + Send + Sync>) -> Self {
+        let link = plan.link.clone();
         let shared = Arc::new(Shared::new(plan.timer_period(), on_change));
         let thread = spawn(plan, shared.clone())
             .inspect_err(|error| {
@@ -57,7 +64,12 @@ impl Clock {
             })
             .ok()
             .map(|thread| (thread, process::id()));
-        Self { shared, thread }
+        let link = link.filter(|_| thread.is_some());
+        Self {
+            shared,
+            link,
+            thread,
+        }
     }
 
     /// `None` only until the first estimate, half a second at most. Makes no system call.
@@ -68,11 +80,25 @@ impl Clock {
     /// Call this just before each of the driver's presents.
     pub fn before_present(&self) {
         self.shared.presented.store(true, Relaxed);
+        if let Some(link) = &self.link {
+            link.before_commit();
+            self.shared.ring();
+        }
+    }
+
+    /// Call this when the driver's present returns an error. It may have committed nothing, and
+    /// then no frame callback will come to end [`Self::would_block`].
+    pub fn present_failed(&self) {
+        if self.link.as_ref().is_some_and(|link| link.answer()) {
+            self.shared.ring();
+        }
     }
 
     /// Whether a FIFO present would now wait in the driver for the compositor.
     pub fn would_block(&self) -> bool {
-        false
+        self.link
+            .as_ref()
+            .is_some_and(|link| link.unanswered_since().is_some())
     }
 }
 
@@ -82,7 +108,7 @@ impl Drop for Clock {
             return;
         };
         if owner != process::id() {
-            return std::mem::forget(thread);
+            return std::mem::forget((thread, self.link.take()));
         }
         self.shared.stop();
         if thread.thread().id() != thread::current().id() {

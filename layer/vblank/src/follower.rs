@@ -3,9 +3,10 @@
 use crate::display::DisplayControl;
 use crate::drm::{Cards, Drm, SwitchedOff};
 use crate::estimator::{Estimator, Tick};
+use crate::plan::Plan;
 use crate::shared::Shared;
-use crate::source::{Failure, News, Source, Window};
-use crate::{Choice, DisplayTarget, Target, now, timer, x11};
+use crate::source::{Failure, Source, Window};
+use crate::{Choice, now};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use swaplock_gate::{Span, Time};
@@ -16,75 +17,6 @@ const RETRY: Span = Span::secs(1);
 const MODESET_WITHIN: Span = Span::secs(3);
 /// How often a source that has nothing to report is asked again, at first and at last.
 const IDLE: (Span, Span) = (Span::millis(4), Span::millis(250));
-
-type OpenWindow = Box<dyn FnOnce(Arc<Shared>) -> Result<Box<dyn Window>, Failure> + Send>;
-
-/// What the thread needs to know of the choice and the target.
-pub(crate) struct Plan {
-    /// Best first, ending with the timer.
-    pub choices: Vec<Choice>,
-    /// Whether the user named the first of them.
-    pub named: bool,
-    /// With the choice that takes its ticks.
-    pub window: Option<(Choice, OpenWindow)>,
-    pub display: Option<DisplayTarget>,
-}
-
-impl Plan {
-    /// # Safety
-    /// The pointers and the descriptor in `target` must outlive the plan and its follower.
-    pub unsafe fn new(choice: &Choice, target: Target) -> Self {
-        let on_x11 = |server: Result<x11::Server, Failure>, window| {
-            let open: OpenWindow =
-                Box::new(move |shared| Ok(Box::new(x11::X11::open(&server?, window, shared)?)));
-            Some((Choice::X11, open))
-        };
-        let (window, display) = match target {
-            Target::None | Target::Wayland { .. } => (None, None),
-            Target::Xcb { connection, window } => {
-                // SAFETY: the caller's promise.
-                let server = unsafe { x11::Server::of_xcb(connection) };
-                (on_x11(server, window), None)
-            }
-            Target::Xlib { display, window } => {
-                // SAFETY: the caller's promise.
-                let server = unsafe { x11::Server::of_xlib(display) };
-                (on_x11(server, window as u32), None)
-            }
-            Target::Display(display) => (None, Some(display)),
-        };
-        let mut choices: Vec<_> = window.iter().map(|(choice, _)| choice.clone()).collect();
-        if let Some(display) = &display {
-            choices.push(Choice::Drm {
-                device: None,
-                crtc: None,
-            });
-            choices.extend(display.control.as_ref().map(|_| Choice::Display));
-        }
-        choices.push(Choice::Timer { hz: None });
-        let named = *choice != Choice::Auto;
-        if named {
-            choices.retain(|other| other != choice);
-            choices.insert(0, choice.clone());
-        }
-        Self {
-            choices,
-            named,
-            window,
-            display,
-        }
-    }
-
-    pub fn timer_period(&self) -> Span {
-        match self.choices[0] {
-            Choice::Timer { hz: Some(hz) } if (1.0..=2000.0).contains(&hz) => {
-                Some(Span((1e9 / hz).round() as i64))
-            }
-            _ => self.display.as_ref().and_then(DisplayTarget::period),
-        }
-        .unwrap_or(timer::DEFAULT_PERIOD)
-    }
-}
 
 enum Active {
     Polled(Box<dyn Source>),
@@ -251,17 +183,16 @@ impl Follower {
             return;
         };
         match window.wait(until) {
-            Ok(News {
-                tick,
-                hidden,
-                moved,
-            }) => {
-                self.shared.set_hidden(hidden);
-                if let (Some(tick), Active::Window) = (tick, &self.active) {
+            Ok(news) => {
+                self.shared.set_hidden(news.hidden);
+                if let (Some(tick), Active::Window) = (news.tick, &self.active) {
                     self.take(tick, Span::ZERO);
                 }
-                if moved {
+                if news.moved {
                     self.sample_at = now();
+                }
+                if news.unblocked {
+                    self.shared.announce();
                 }
             }
             Err(why) => self.lose_window(why),
@@ -277,6 +208,7 @@ impl Follower {
         if let Some((_, window)) = &mut self.window {
             *window = Err(why);
         }
+        self.shared.announce();
     }
 
     /// Gives up the source in use for good.

@@ -22,13 +22,18 @@ mod display;
 mod drm;
 mod estimator;
 mod follower;
+mod loaded;
+mod monitor;
+mod plan;
 mod shared;
 mod source;
 mod target;
 mod timer;
+mod wayland;
 mod x11;
 
 pub use choice::Choice;
 pub use clock::{Clock, Reading};
+pub use monitor::Monitor;
 pub use target::{DisplayTarget, Target, VblankWaiter};
 pub use timer::now;

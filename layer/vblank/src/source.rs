@@ -28,6 +28,8 @@ pub(crate) struct News {
     pub hidden: bool,
     /// The window may be on another output now.
     pub moved: bool,
+    /// A FIFO present would no longer block.
+    pub unblocked: bool,
 }
 
 /// A window system. It tells whether the window is hidden whichever source gives the vblanks.

@@ -42,17 +42,11 @@ impl Server {
         if handle == 0 {
             return Err("the program gave no X connection".into());
         }
-        // SAFETY: this loads nothing new. If the library is not loaded under that name, the null
-        // handle is `RTLD_DEFAULT`, which searches the program itself.
+        // SAFETY: the caller's promise; a null address becomes `None`.
         let fd = unsafe {
-            let library = libc::dlopen(library.as_ptr(), libc::RTLD_LAZY | libc::RTLD_NOLOAD);
             let function: Option<unsafe extern "C" fn(*mut c_void) -> c_int> =
-                std::mem::transmute(libc::dlsym(library, function.as_ptr()));
-            let fd = function.map(|function| function(handle as *mut c_void));
-            if !library.is_null() {
-                libc::dlclose(library);
-            }
-            fd
+                std::mem::transmute(crate::loaded::symbol(library, function));
+            function.map(|function| function(handle as *mut c_void))
         };
         let fd = fd.filter(|fd| *fd >= 0);
         // SAFETY: the caller's promise.

@@ -1,0 +1,158 @@
+//! Vblanks from `wp_presentation`, and visibility from frame callbacks.
+//!
+//! Objects mean nothing on another connection, so we share the program's, with a private event queue
+//! and libwayland's protocol for several readers. We read only while an answer is due to us.
+//!
+//! Wayland does not say that a surface is hidden; its frame callbacks just stop. So do those of a
+//! compositor that is merely slow. A surface counts as hidden once the compositor has answered a
+//! later request, and still no callback follows.
+
+mod events;
+mod link;
+mod pane;
+
+pub(crate) use link::Link;
+pub(crate) use pane::Pane;
+
+use crate::now;
+use crate::shared::Shared;
+use crate::source::{Failure, News, Window};
+use events::Events;
+use link::Callback;
+use rustix::event::PollFlags;
+use std::io::ErrorKind;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
+use swaplock_gate::{Span, Time};
+use wayland_client::EventQueue;
+use wayland_client::backend::WaylandError;
+
+/// How many refreshes each of the two steps towards "hidden" takes, and its least length.
+const PATIENCE: (i64, Span) = (3, Span::millis(50));
+
+pub(crate) struct Wayland {
+    queue: EventQueue<Events>,
+    events: Events,
+    link: Arc<Link>,
+    shared: Arc<Shared>,
+    /// The request time of the overdue callback about which we have sent a `sync`.
+    doubted: Option<Time>,
+}
+
+impl Wayland {
+    pub fn open(
+        link: Arc<Link>,
+        queue: EventQueue<Events>,
+        shared: Arc<Shared>,
+    ) -> Result<Self, Failure> {
+        // Feedback needs a present, and a present needs a reading.
+        shared.publish_timer();
+        let events = Events::default();
+        let mut this = Self {
+            queue,
+            events,
+            link,
+            shared,
+            doubted: None,
+        };
+        this.link
+            .connection
+            .display()
+            .get_registry(&this.queue.handle(), ());
+        this.sync();
+        while this.events.synced.is_none() && !this.shared.is_stopped() {
+            this.read(Time::NEVER)?;
+        }
+        if let Some(presentation) = this.events.presentation.take() {
+            _ = this.link.presentation.set(presentation);
+        }
+        Ok(this)
+    }
+
+    fn sync(&mut self) {
+        self.events.synced = None;
+        self.link
+            .connection
+            .display()
+            .sync(&self.queue.handle(), Callback::Sync);
+    }
+
+    fn read(&mut self, until: Time) -> Result<(), Failure> {
+        if self.queue.dispatch_pending(&mut self.events)? > 0 {
+            return Ok(());
+        }
+        unless_blocked(self.queue.flush())?;
+        if let Some(guard) = self.queue.prepare_read()
+            && self
+                .shared
+                .wait(Some((guard.connection_fd(), PollFlags::IN)), until)
+        {
+            unless_blocked(guard.read().map(drop))?;
+        }
+        self.queue.dispatch_pending(&mut self.events)?;
+        Ok(())
+    }
+
+    /// When the callback requested at `since` next needs a look, or `None` if the surface is hidden.
+    fn patience_ends(&mut self, since: Time) -> Option<Time> {
+        let patience = (self.events.period.unwrap_or_default() * PATIENCE.0).max(PATIENCE.1);
+        if now() < since + patience {
+            return Some(since + patience);
+        }
+        if self.doubted.replace(since) != Some(since) {
+            self.sync();
+        }
+        let end = self
+            .events
+            .synced
+            .map_or(Time::NEVER, |synced| synced + patience);
+        (now() < end).then_some(end)
+    }
+}
+
+impl Window for Wayland {
+    fn describe(&self) -> Result<String, Failure> {
+        self.link
+            .presentation
+            .get()
+            .ok_or("the compositor has no wp_presentation")?;
+        Ok("wp_presentation feedback, from the first frame on".into())
+    }
+
+    fn request_tick(&mut self) -> Result<(), Failure> {
+        self.link.wants_tick.store(true, SeqCst);
+        Ok(())
+    }
+
+    fn wait(&mut self, until: Time) -> Result<News, Failure> {
+        match self.link.unanswered_since() {
+            Some(since) => {
+                let look = self.patience_ends(since).unwrap_or(Time::NEVER);
+                self.read(until.min(look))?;
+            }
+            // Feedback that comes after its frame callback waits for the next present.
+            None => _ = self.shared.wait(None, until),
+        }
+        let unblocked = std::mem::take(&mut self.events.frame_done) && self.link.answer();
+        let since = self.link.unanswered_since();
+        Ok(News {
+            tick: self.events.tick.take(),
+            hidden: since.is_some_and(|since| self.patience_ends(since).is_none()),
+            moved: false,
+            unblocked,
+        })
+    }
+}
+
+impl Drop for Wayland {
+    fn drop(&mut self) {
+        self.link.close();
+    }
+}
+
+fn unless_blocked(result: Result<(), WaylandError>) -> Result<(), WaylandError> {
+    match result {
+        Err(WaylandError::Io(error)) if error.kind() == ErrorKind::WouldBlock => Ok(()),
+        other => other,
+    }
+}
