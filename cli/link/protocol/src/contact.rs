@@ -1,0 +1,118 @@
+//! The pings to one master: they measure its clock, and tell whether it lives.
+
+use crate::clock::{ClusterTime, Estimator, Exchange};
+use crate::message::{Body, Following, Ping, Pong};
+use crate::outbox::Outbox;
+use crate::roster::{Card, HostId};
+use std::collections::VecDeque;
+use swaplock_gate::{Span, Time};
+
+const INTERVAL: Span = Span::millis(50);
+/// The interval while a round may be waiting for the answer, and how many pings are sent at it.
+const HASTE: Span = Span::millis(2);
+const HASTY_PINGS: u32 = 12;
+const MAX_UNANSWERED: usize = 32;
+/// The patience with a master that has not yet stated one.
+const FIRST_PATIENCE: Span = Span::millis(400);
+
+#[derive(Debug)]
+pub struct Contact {
+    pub master: Card,
+    pub clock: Estimator,
+    pub since: Time,
+    /// The master that this host's counters came from.
+    comes_from: HostId,
+    pub echo: ClusterTime,
+    pub enrolled: bool,
+    /// The sequence number of its first pong. What it said before that is stale.
+    floor: Option<u64>,
+    unanswered: VecDeque<(u64, Time)>,
+    heard_at: Time,
+    patience: Span,
+    pinged_at: Time,
+    hasty_pings: u32,
+}
+
+impl Contact {
+    pub fn new(master: Card, comes_from: HostId, now: Time) -> Self {
+        Self {
+            master,
+            clock: Estimator::default(),
+            since: now,
+            comes_from,
+            echo: ClusterTime::default(),
+            enrolled: false,
+            floor: None,
+            unanswered: VecDeque::new(),
+            heard_at: now,
+            patience: FIRST_PATIENCE,
+            pinged_at: Time(i64::MIN),
+            hasty_pings: HASTY_PINGS,
+        }
+    }
+
+    /// Whether a message is from this master, and of our time with it.
+    pub fn vouches_for(&self, from: HostId, sequence: u64) -> bool {
+        from == self.master.id && self.floor.is_some_and(|floor| sequence > floor)
+    }
+
+    /// Only a pong counts, because it shows that the master hears us too.
+    pub fn lost_at(&self) -> Time {
+        self.heard_at + self.patience
+    }
+
+    /// Pings at once, and in haste until the master has enrolled this host.
+    pub fn hurry(&mut self) {
+        (self.pinged_at, self.hasty_pings) = (Time(i64::MIN), HASTY_PINGS);
+    }
+
+    pub fn ping_at(&self) -> Time {
+        self.pinged_at
+            + if self.hasty_pings > 0 && !self.enrolled {
+                HASTE
+            } else {
+                INTERVAL
+            }
+    }
+
+    pub fn ping(&mut self, own: &Card, following: Option<Following>, now: Time, out: &mut Outbox) {
+        let ping = Ping {
+            card: own.clone(),
+            comes_from: self.comes_from,
+            following,
+        };
+        let sequence = out.send(Some(self.master.id), Body::Ping(ping));
+        if self.unanswered.len() == MAX_UNANSWERED {
+            self.unanswered.pop_front();
+        }
+        self.unanswered.push_back((sequence, now));
+        self.pinged_at = now;
+        self.hasty_pings = self.hasty_pings.saturating_sub(1);
+    }
+
+    pub fn hear(&mut self, sequence: u64, pong: Pong, arrived: Time) {
+        let index = self
+            .unanswered
+            .iter()
+            .position(|(ping, _)| *ping == pong.ping);
+        let Some((_, sent)) = index.and_then(|index| self.unanswered.remove(index)) else {
+            return;
+        };
+        let Pong {
+            received, answered, ..
+        } = pong;
+        self.clock.observe(Exchange {
+            sent,
+            received,
+            answered,
+            returned: arrived,
+        });
+        self.floor.get_or_insert(sequence);
+        self.echo = answered;
+        self.enrolled |= pong.enrolled;
+        // A master that answers and will not have us is as good as none.
+        if pong.enrolled || !self.enrolled {
+            (self.heard_at, self.patience) = (arrived, pong.patience.into());
+        }
+    }
+}

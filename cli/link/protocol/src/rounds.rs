@@ -1,0 +1,379 @@
+//! The master's side of one barrier: it folds the hosts' summaries, and decides the rounds.
+//!
+//! A report costs constant work, because it only updates a count of the hosts that are waited for.
+//! All the hosts are gone through when that count reaches zero, and once more after the round.
+
+use crate::clock::Offset;
+use crate::message::{Barrier, Body, Decision, Readiness, Reset};
+use crate::outbox::{Event, Outbox};
+use crate::roster::{HostId, HostMap};
+use crate::summary::Summary;
+use crate::table::{Table, adopt, succeeds};
+use crate::wire::WireLedger;
+use swaplock_gate::{
+    BarrierId, Ledger, Offer, Report, Round, Span, Standing, Tally, Time, Verdict,
+};
+
+/// A decision goes out a second time after this long, in case the first was lost.
+const SECOND_COPY: Span = Span::millis(1);
+/// From a decision's arrival until the members are awake and know it.
+const HAND_OVER: Span = Span::micros(300);
+/// An idle barrier's ledger is repeated this often.
+const REPEAT: Span = Span::millis(100);
+/// How long a change that cannot complete the round may go unexamined. Time-outs start from it.
+const LEISURE: Span = Span::millis(20);
+
+/// What the master knows of the host that a report is from.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sender {
+    /// The order in which hosts came; the master's own is 0.
+    pub ticket: u64,
+    pub transit: Span,
+}
+
+#[derive(Debug, Default)]
+struct Host {
+    sender: Sender,
+    summary: Summary,
+    sequence: u64,
+    is_awaited: bool,
+    /// The ledger that it came with, until that has been weighed.
+    history: Option<Box<Ledger>>,
+}
+
+#[derive(Debug)]
+pub struct Rounds {
+    barrier: BarrierId,
+    hosts: HostMap<Host>,
+    /// The ledger as the followers were told it.
+    ledger: Ledger,
+    groups: u64,
+    master_host: Option<HostId>,
+    awaited: usize,
+    reset: Option<Reset>,
+    examine_at: Time,
+    announce_at: Time,
+    has_followers: bool,
+    stand_ins: Vec<Report>,
+}
+
+impl Rounds {
+    pub fn new(barrier: BarrierId, ledger: Ledger, now: Time) -> Self {
+        Self {
+            barrier,
+            hosts: HostMap::default(),
+            ledger,
+            groups: 0,
+            master_host: None,
+            awaited: 0,
+            reset: None,
+            examine_at: now,
+            announce_at: now,
+            has_followers: false,
+            stand_ins: Vec::new(),
+        }
+    }
+
+    pub fn report(
+        &mut self,
+        (id, sender): (HostId, Sender),
+        sequence: u64,
+        report: &Readiness,
+        now: Time,
+        out: &mut Outbox,
+    ) {
+        let is_new = !self.hosts.contains_key(&id);
+        let host = self.hosts.entry(id).or_default();
+        if sequence <= host.sequence {
+            return;
+        }
+        (host.sequence, host.sender) = (sequence, sender);
+        let mut summary = report.summary.to_local(&Offset::NONE);
+        if let Some(history) = report.history {
+            summary = summary.arriving(self.ledger.serial);
+            if is_new {
+                host.history = Some(Box::new(history.to_local(&Offset::NONE)));
+            } else if host.history.is_none() {
+                self.announce(Some(id), out);
+            }
+        } else if report.repeated && summary.seen < self.ledger.serial {
+            self.announce(Some(id), out);
+        } else if report.repeated {
+            out.send(
+                Some(id),
+                Body::Heard {
+                    barrier: Barrier(self.barrier),
+                    sequence,
+                },
+            );
+        }
+        if report.reset.is_some() && self.master_host == Some(id) {
+            self.reset = report.reset;
+        }
+        if is_new || self.reset.is_some() {
+            self.examine_at = now;
+        }
+        self.update(id, summary, now, out);
+    }
+
+    pub fn remove(&mut self, id: HostId, now: Time) {
+        if let Some(host) = self.hosts.remove(&id) {
+            self.awaited -= usize::from(host.is_awaited);
+            self.examine_at = now;
+        }
+    }
+
+    /// No round is decided before `hold`, and no first round before `first_hold`. Returns when to
+    /// call again.
+    pub fn step(
+        &mut self,
+        (hold, first_hold): (Time, Time),
+        has_followers: bool,
+        table: &mut impl Table,
+        now: Time,
+        out: &mut Outbox,
+    ) -> Time {
+        self.has_followers = has_followers;
+        let ledger = table.ledger(self.barrier);
+        if ledger != self.ledger {
+            // A member has reset the counter, or they all went on while this link was stalled.
+            self.set(ledger, now, out);
+        }
+        let own = self.hosts.entry(out.id).or_default().summary;
+        let elsewhere = self.groups.saturating_sub(own.groups.into());
+        let summary = Summary::of(&ledger, table.seats(self.barrier), elsewhere);
+        if summary != own {
+            self.update(out.id, summary, now, out);
+        }
+        if now >= self.examine_at.max(hold) {
+            self.examine_at = self.examine(first_hold, table, now, out);
+        }
+        if now >= self.announce_at {
+            self.announce(None, out);
+            self.announce_at = now + REPEAT;
+        }
+        self.examine_at.max(hold).min(self.announce_at)
+    }
+
+    fn update(&mut self, id: HostId, summary: Summary, now: Time, out: &mut Outbox) {
+        let host = self.hosts.entry(id).or_default();
+        let has_regrouped =
+            (summary.bound, summary.groups) != (host.summary.bound, host.summary.groups);
+        let is_awaited = is_awaited(&summary, &self.ledger, self.groups);
+        out.counts.folded += 1;
+        self.awaited = self.awaited + usize::from(is_awaited) - usize::from(host.is_awaited);
+        (host.summary, host.is_awaited) = (summary, is_awaited);
+        let is_urgent = has_regrouped || (self.awaited == 0 && summary.bound);
+        self.examine_at = self
+            .examine_at
+            .min(if is_urgent { now } else { now + LEISURE });
+    }
+
+    /// Goes through all the hosts. Returns when to do so again.
+    fn examine(
+        &mut self,
+        first_hold: Time,
+        table: &mut impl Table,
+        now: Time,
+        out: &mut Outbox,
+    ) -> Time {
+        out.counts.folded += self.hosts.len() as u64;
+        let counters = self.counters(now, out);
+        if counters != self.ledger && !self.commit(counters, table, now, out) {
+            return now;
+        }
+        self.welcome(out);
+        if self.count_groups(table, out.id) {
+            self.tell_all(now, out);
+            // This host's own summary depends on the count.
+            self.recount();
+            return now;
+        }
+        if self.ledger.round == Round(0) && now < first_hold {
+            return first_hold;
+        }
+        self.stand_ins.clear();
+        for host in self.hosts.values() {
+            self.stand_ins
+                .extend(host.summary.stand_ins(&self.ledger, host.sender.ticket));
+        }
+        match Tally::of(&self.ledger, &self.stand_ins, 0).verdict(now) {
+            Verdict::Wait(until) => until,
+            Verdict::Go(offer) => {
+                let next = self
+                    .ledger
+                    .advance(&self.across_hosts(offer, now, out.id), now);
+                if self.commit(next, table, now, out) {
+                    now + LEISURE
+                } else {
+                    now
+                }
+            }
+        }
+    }
+
+    /// The ledger with all that is due between rounds: newcomers' counters, a reset, a restart.
+    fn counters(&mut self, now: Time, out: &mut Outbox) -> Ledger {
+        let bound = || self.hosts.values().filter(|host| host.summary.bound);
+        if bound().next().is_none() {
+            return self.ledger.restarted();
+        }
+        // Hosts that have had no round, or are just one behind us, have nothing to defend.
+        let is_rival =
+            |theirs: &&Ledger| theirs.round > Round(0) && !succeeds(&self.ledger, theirs);
+        let rivals = || {
+            bound()
+                .filter_map(|host| host.history.as_deref())
+                .filter(is_rival)
+        };
+        let incumbents = match self.ledger.round {
+            Round(0) => 0,
+            _ => bound().filter(|host| host.history.is_none()).count(),
+        };
+        let mut ledger = self.ledger;
+        if let Some(best) = rivals().max_by_key(|theirs| theirs.round)
+            && (rivals().count(), best.round) > (incumbents, ledger.round)
+        {
+            if best.round != ledger.round {
+                out.events.push(Event::Adopted(self.barrier, best.round));
+            }
+            ledger = adopt(&ledger, best);
+        }
+        if let Some(reset) = self
+            .reset
+            .take()
+            .filter(|reset| reset.resets > ledger.resets)
+        {
+            (ledger.resets, ledger.zero) = (reset.resets, reset.zero);
+        }
+        let sighted = bound().filter(|host| host.summary.display.is_known());
+        match sighted.min_by_key(|host| host.sender.ticket) {
+            Some(host) if !ledger.master.is_known() => {
+                ledger.with_master(host.summary.display, now)
+            }
+            _ => ledger,
+        }
+    }
+
+    /// Gives the newcomers the cluster's counters, and waits for those that gate.
+    fn welcome(&mut self, out: &mut Outbox) {
+        let serial = self.ledger.serial;
+        let mut newcomers = Vec::new();
+        for (id, host) in &mut self.hosts {
+            if host.history.take().is_some() {
+                host.summary.seen = serial;
+                newcomers.push(*id);
+            }
+        }
+        for id in newcomers {
+            self.announce(Some(id), out);
+        }
+    }
+
+    /// Returns whether the count, or the host of the master group, has changed.
+    fn count_groups(&mut self, table: &mut impl Table, own: HostId) -> bool {
+        let groups = self
+            .hosts
+            .values()
+            .map(|host| u64::from(host.summary.groups))
+            .sum();
+        let bound = self.hosts.iter().filter(|(_, host)| host.summary.bound);
+        let master_host = bound
+            .min_by_key(|(_, host)| host.sender.ticket)
+            .map(|(id, _)| *id);
+        let here = self.hosts.get(&own).map_or(0, |host| host.summary.groups);
+        // A group that binds on the master's host becomes the master, so it may act as one at once.
+        table.describe(self.barrier, groups - u64::from(here), true);
+        let old = (self.groups, self.master_host);
+        (self.groups, self.master_host) = (groups, master_host);
+        old != (groups, master_host)
+    }
+
+    /// Allows for the network: every host must hear of the round before its release, and still
+    /// make the vblank if it hears only the second copy.
+    fn across_hosts(&self, mut offer: Offer, now: Time, own: HostId) -> Offer {
+        let remote = self
+            .hosts
+            .iter()
+            .filter(|(id, host)| **id != own && host.summary.bound);
+        if let Some(transit) = remote.map(|(_, host)| host.sender.transit).max() {
+            offer.not_before = offer.not_before.max(now + transit + HAND_OVER);
+            offer.displays.margin = offer.displays.margin + SECOND_COPY;
+        }
+        let current = self
+            .hosts
+            .values()
+            .filter(|host| host.summary.seen == self.ledger.serial);
+        let ready = || current.clone().filter_map(|host| host.summary.ready);
+        if let Some(delay) = ready()
+            .find(|ready| ready.last == offer.last)
+            .and_then(|ready| ready.delay)
+        {
+            // The runner-up may be on the same host.
+            offer.delay = if ready().count() > 1 {
+                offer.delay.min(delay)
+            } else {
+                delay
+            };
+        }
+        offer
+    }
+
+    fn commit(
+        &mut self,
+        ledger: Ledger,
+        table: &mut impl Table,
+        now: Time,
+        out: &mut Outbox,
+    ) -> bool {
+        let is_done = table.replace(self.barrier, &self.ledger, &ledger);
+        if is_done {
+            self.set(ledger, now, out);
+        }
+        is_done
+    }
+
+    fn set(&mut self, ledger: Ledger, now: Time, out: &mut Outbox) {
+        self.ledger = ledger;
+        self.tell_all(now, out);
+        self.recount();
+        out.counts.folded += self.hosts.len() as u64;
+        self.examine_at = self.examine_at.min(now + LEISURE);
+    }
+
+    fn recount(&mut self) {
+        self.awaited = 0;
+        for host in self.hosts.values_mut() {
+            host.is_awaited = is_awaited(&host.summary, &self.ledger, self.groups);
+            self.awaited += usize::from(host.is_awaited);
+        }
+    }
+
+    fn tell_all(&mut self, now: Time, out: &mut Outbox) {
+        self.announce(None, out);
+        self.announce_at = now
+            + if self.has_followers {
+                SECOND_COPY
+            } else {
+                REPEAT
+            };
+    }
+
+    fn announce(&self, to: Option<HostId>, out: &mut Outbox) {
+        if self.has_followers || to.is_some() {
+            let decision = Decision {
+                barrier: Barrier(self.barrier),
+                ledger: WireLedger::of(&self.ledger, &Offset::NONE),
+                groups: self.groups,
+                master_host: self.master_host,
+            };
+            out.send(to, Body::Decision(Box::new(decision)));
+        }
+    }
+}
+
+fn is_awaited(summary: &Summary, ledger: &Ledger, groups: u64) -> bool {
+    summary
+        .stand_ins(ledger, 0)
+        .any(|seat| seat.standing(ledger, groups) == Standing::Missing)
+}

@@ -1,0 +1,88 @@
+//! What a node needs from the place where its host's members meet.
+
+use serde::{Deserialize, Serialize};
+use swaplock_gate::{BarrierId, Ledger, Report, Span};
+
+/// The barriers of one host. No call may wait for a member.
+pub trait Table {
+    /// The barriers that have a seat, or counters other than zero.
+    fn in_use(&mut self) -> Barriers;
+
+    /// The reports of the barrier's living seats.
+    fn seats(&mut self, barrier: BarrierId) -> &[Report];
+
+    fn ledger(&mut self, barrier: BarrierId) -> Ledger;
+
+    /// Replaces the ledger, unless a member has changed it from `old`. Returns whether it did.
+    fn replace(&mut self, barrier: BarrierId, old: &Ledger, new: &Ledger) -> bool;
+
+    /// Tells the members how many groups the other hosts have, and whether the master is here.
+    fn describe(&mut self, barrier: BarrierId, elsewhere: u64, has_master: bool);
+}
+
+/// A set of barriers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Barriers(u64);
+
+impl Barriers {
+    pub(crate) fn iter(self) -> impl Iterator<Item = BarrierId> {
+        BarrierId::all().filter(move |barrier| self.0 >> barrier.index() & 1 == 1)
+    }
+
+    pub(crate) fn remove(&mut self, barrier: BarrierId) {
+        self.0 &= !(1 << barrier.index());
+    }
+
+    pub(crate) fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+}
+
+impl FromIterator<BarrierId> for Barriers {
+    fn from_iter<I: IntoIterator<Item = BarrierId>>(barriers: I) -> Self {
+        Self(
+            barriers
+                .into_iter()
+                .fold(0, |bits, barrier| bits | 1 << barrier.index()),
+        )
+    }
+}
+
+/// Whether `later` is the round that came straight after `earlier`, on the same barrier.
+pub(crate) fn succeeds(later: &Ledger, earlier: &Ledger) -> bool {
+    // Forecasts are never revised, so the two share all entries but one.
+    let shared = earlier.forecast[1..]
+        .iter()
+        .eq(&later.forecast[..later.forecast.len() - 1]);
+    later.round == earlier.round.plus(1) && shared
+}
+
+/// `own`, with the counters of `theirs`.
+///
+/// If a master died while it sent a round, some hosts have had that round and others still hold
+/// its presents. Those must be released too, or their programs would stay a frame behind.
+pub(crate) fn adopt(own: &Ledger, theirs: &Ledger) -> Ledger {
+    let is_round = succeeds(theirs, own) && own.spacing > Span::ZERO;
+    Ledger {
+        serial: own.serial.wrapping_add(is_round.into()),
+        cutoff: own.cutoff,
+        ..*theirs
+    }
+}
+
+/// The shortest time-out of the host's members, if it has any.
+pub(crate) fn shortest_timeout(table: &mut impl Table) -> Option<Span> {
+    // To wait for ever for a slow member is one thing; a host this long silent is dead.
+    const FOR_EVER: Span = Span::secs(5);
+    let timeout = |seat: &Report| {
+        if seat.timeout > Span::ZERO {
+            seat.timeout
+        } else {
+            FOR_EVER
+        }
+    };
+    let barriers = table.in_use().iter();
+    barriers
+        .filter_map(|barrier| table.seats(barrier).iter().map(timeout).min())
+        .min()
+}

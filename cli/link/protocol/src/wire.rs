@@ -1,0 +1,250 @@
+//! The gate's types as they travel: field by field, and in cluster time.
+
+use crate::clock::{ClusterTime, Offset};
+use crate::summary::{Ready, Summary};
+use serde::{Deserialize, Serialize};
+use swaplock_gate::{Displays, Grid, Ledger, Moment, Name, Round, Span, Who};
+
+/// A length of time, in nanoseconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Nanos(i64);
+
+impl From<Span> for Nanos {
+    fn from(span: Span) -> Self {
+        Self(span.0)
+    }
+}
+
+impl From<Nanos> for Span {
+    fn from(nanos: Nanos) -> Self {
+        Self(nanos.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct WireGrid(ClusterTime, Nanos);
+
+impl WireGrid {
+    fn of(grid: Grid, offset: &Offset) -> Option<Self> {
+        let (vblank, period) = offset.grid_to_cluster(grid);
+        grid.is_known().then_some(Self(vblank, period.into()))
+    }
+
+    fn to_local(grid: Option<Self>, offset: &Offset) -> Grid {
+        let local = grid.map(|Self(vblank, period)| offset.grid_to_local(vblank, period.into()));
+        local.filter(Grid::is_known).unwrap_or_default()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct WireWho([u8; 32], u32, u32);
+
+impl From<Who> for WireWho {
+    fn from(who: Who) -> Self {
+        Self(who.host.0, who.pid, who.group)
+    }
+}
+
+impl From<WireWho> for Who {
+    fn from(WireWho(host, pid, group): WireWho) -> Self {
+        Self {
+            host: Name(host),
+            pid,
+            group,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct WireMoment(Nanos, i64);
+
+impl From<Moment> for WireMoment {
+    fn from(moment: Moment) -> Self {
+        Self(moment.elapsed.into(), moment.refreshes)
+    }
+}
+
+impl From<WireMoment> for Moment {
+    fn from(WireMoment(elapsed, refreshes): WireMoment) -> Self {
+        Self {
+            elapsed: elapsed.into(),
+            refreshes,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct WireLedger {
+    serial: u64,
+    cutoff: u64,
+    round: u64,
+    /// The release and the showing; a barrier that has had no round has neither.
+    times: Option<(ClusterTime, ClusterTime)>,
+    spread: Nanos,
+    moment: WireMoment,
+    spacing: Nanos,
+    forecast: [WireMoment; 3],
+    master: Option<WireGrid>,
+    refreshes: i64,
+    zero: i64,
+    resets: u64,
+    last: WireWho,
+    delay: Nanos,
+    groups: u64,
+    partial: bool,
+    timed_out: bool,
+}
+
+impl WireLedger {
+    pub fn of(ledger: &Ledger, offset: &Offset) -> Self {
+        let times = (
+            offset.to_cluster(ledger.release),
+            offset.to_cluster(ledger.shown),
+        );
+        Self {
+            serial: ledger.serial,
+            cutoff: ledger.cutoff,
+            round: ledger.round.0,
+            times: (ledger.round > Round(0)).then_some(times),
+            spread: ledger.spread.into(),
+            moment: ledger.moment.into(),
+            spacing: ledger.spacing.into(),
+            forecast: ledger.forecast.map(Into::into),
+            master: WireGrid::of(ledger.master, offset),
+            refreshes: ledger.refreshes,
+            zero: ledger.zero,
+            resets: ledger.resets,
+            last: ledger.last.into(),
+            delay: ledger.delay.into(),
+            groups: ledger.groups,
+            partial: ledger.partial.get(),
+            timed_out: ledger.timed_out.get(),
+        }
+    }
+
+    pub fn to_local(self, offset: &Offset) -> Ledger {
+        let times = self
+            .times
+            .map(|(release, shown)| (offset.to_local(release), offset.to_local(shown)));
+        let (release, shown) = times.unwrap_or_default();
+        Ledger {
+            serial: self.serial,
+            cutoff: self.cutoff,
+            round: Round(self.round),
+            release,
+            shown,
+            spread: self.spread.into(),
+            moment: self.moment.into(),
+            spacing: self.spacing.into(),
+            forecast: self.forecast.map(Into::into),
+            master: WireGrid::to_local(self.master, offset),
+            refreshes: self.refreshes,
+            zero: self.zero,
+            resets: self.resets,
+            last: self.last.into(),
+            delay: self.delay.into(),
+            groups: self.groups,
+            partial: self.partial.into(),
+            timed_out: self.timed_out.into(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct WireReady {
+    not_before: ClusterTime,
+    clusters: [Option<(WireGrid, Nanos)>; 8],
+    margin: Nanos,
+    guard: Nanos,
+    last: WireWho,
+    at: ClusterTime,
+    delay: Option<Nanos>,
+    gates: bool,
+    timeout: Nanos,
+}
+
+impl WireReady {
+    fn of(ready: Ready, offset: &Offset) -> Self {
+        let Displays {
+            clusters,
+            margin,
+            guard,
+        } = ready.displays;
+        Self {
+            not_before: offset.to_cluster(ready.not_before),
+            clusters: clusters
+                .map(|each| Some((WireGrid::of(each.grid, offset)?, each.width.into()))),
+            margin: margin.into(),
+            guard: guard.into(),
+            last: ready.last.into(),
+            at: offset.to_cluster(ready.at),
+            delay: ready.delay.map(Into::into),
+            gates: ready.gates,
+            timeout: ready.timeout.into(),
+        }
+    }
+
+    fn to_local(self, offset: &Offset) -> Ready {
+        let mut displays = Displays {
+            margin: self.margin.into(),
+            guard: self.guard.into(),
+            ..Displays::default()
+        };
+        for (cluster, (grid, width)) in displays
+            .clusters
+            .iter_mut()
+            .zip(self.clusters.into_iter().flatten())
+        {
+            (cluster.grid, cluster.width) = (WireGrid::to_local(Some(grid), offset), width.into());
+        }
+        Ready {
+            not_before: offset.to_local(self.not_before),
+            displays,
+            last: self.last.into(),
+            at: offset.to_local(self.at),
+            delay: self.delay.map(Into::into),
+            gates: self.gates,
+            timeout: self.timeout.into(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct WireSummary {
+    seen: u64,
+    bound: bool,
+    groups: u32,
+    ready: Option<WireReady>,
+    missing: bool,
+    settling: bool,
+    held_for: Option<u64>,
+    display: Option<WireGrid>,
+}
+
+impl WireSummary {
+    pub fn of(summary: &Summary, offset: &Offset) -> Self {
+        Self {
+            seen: summary.seen,
+            bound: summary.bound,
+            groups: summary.groups,
+            ready: summary.ready.map(|ready| WireReady::of(ready, offset)),
+            missing: summary.missing,
+            settling: summary.settling,
+            held_for: summary.held_for,
+            display: WireGrid::of(summary.display, offset),
+        }
+    }
+
+    pub fn to_local(self, offset: &Offset) -> Summary {
+        Summary {
+            seen: self.seen,
+            bound: self.bound,
+            groups: self.groups,
+            ready: self.ready.map(|ready| ready.to_local(offset)),
+            missing: self.missing,
+            settling: self.settling,
+            held_for: self.held_for,
+            display: WireGrid::to_local(self.display, offset),
+        }
+    }
+}
