@@ -8,6 +8,7 @@ mod receipt;
 mod run;
 mod uninstall;
 mod unpacked;
+mod vblank;
 
 use clap::Parser;
 use std::io::{self, ErrorKind};
@@ -23,6 +24,8 @@ enum Command {
     Install(install::Args),
     /// Remove what `install` put in place
     Uninstall(uninstall::Args),
+    /// Print each vblank of the display: its count, and its time in nanoseconds
+    Vblank(vblank::Args),
 }
 
 impl Command {
@@ -31,6 +34,7 @@ impl Command {
             Self::Run(args) => return Ok(run::run(args)),
             Self::Install(args) => install::run(args)?,
             Self::Uninstall(args) => uninstall::run(args)?,
+            Self::Vblank(args) => vblank::run(args)?,
         }
         Ok(ExitCode::SUCCESS)
     }
