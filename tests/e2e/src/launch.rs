@@ -119,6 +119,13 @@ impl Launch {
         self.unvalidated()
     }
 
+    /// Runs on the model of a GPU driver, with these `DRIVER_OFFERS`. Nothing reaches the window.
+    pub fn modelled(self, hz: u32, offers: &str) -> Self {
+        self.layers([Layer::recorder(), Layer::validation(), Layer::driver()])
+            .env("DRIVER_HZ", hz.to_string())
+            .env("DRIVER_OFFERS", offers)
+    }
+
     /// Leaves out the validation layer, which costs time and memory.
     pub fn unvalidated(mut self) -> Self {
         self.validated = false;

@@ -29,6 +29,22 @@ impl Layer {
         Self::built("recorder")
     }
 
+    /// The model of a GPU driver, in `tests/layers/driver`. It belongs last in a stack.
+    pub fn driver() -> Self {
+        let on_devices = [
+            "VK_KHR_present_id",
+            "VK_KHR_present_wait",
+            "VK_KHR_display_swapchain",
+            "VK_GOOGLE_display_timing",
+            "VK_EXT_swapchain_maintenance1",
+        ];
+        let layer = Self::built("driver").offering("device", &on_devices);
+        layer.offering(
+            "instance",
+            &["VK_KHR_display", "VK_EXT_surface_maintenance1"],
+        )
+    }
+
     /// The test layer `VK_LAYER_SWAPLOCK_{name}`, in `libVkLayer_swaplock_{name}.so`.
     pub fn built(name: &str) -> Self {
         let layer = json!({

@@ -55,6 +55,15 @@ pub fn sleep_until(time: Duration) {
     std::thread::sleep(time.saturating_sub(now()));
 }
 
+/// The size of a long run: the variable's value, or else the short one that CI uses.
+pub fn parameter(variable: &str, short: u64) -> u64 {
+    let parse = |text: String| {
+        text.parse()
+            .unwrap_or_else(|_| panic!("{variable} is no number"))
+    };
+    std::env::var(variable).map_or(short, parse)
+}
+
 /// Polls until `probe` gives a value, for [`PATIENCE`] at most.
 #[track_caller]
 pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {

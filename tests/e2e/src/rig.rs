@@ -73,6 +73,16 @@ impl Rig {
             .args(&format!("--cell {cell}"))
     }
 
+    /// Starts actors with these arguments on one barrier, and waits until all are presenting.
+    #[track_caller]
+    pub fn actors<const N: usize>(&self, arguments: [&str; N]) -> [Member; N] {
+        let members = arguments.map(|arguments| self.actor(arguments).barrier_of(N).start());
+        members
+            .iter()
+            .for_each(|member| member.wait_for_presents(3));
+        members
+    }
+
     /// The wall sample; see `wall --help`.
     pub fn wall(&self, arguments: &str) -> Launch {
         self.program(artefact("wall")).args(arguments)
