@@ -1,0 +1,58 @@
+//! The variables, which the crate's documentation lists.
+
+use std::env::var;
+use std::sync::LazyLock;
+use std::time::Duration;
+
+pub struct Config {
+    pub hz: u32,
+    pub queues: u32,
+    pub blocks_in_present: bool,
+    pub card: Option<String>,
+    offers: String,
+    late: Option<[i64; 2]>,
+    silent: Option<[i64; 2]>,
+    pub fail: Option<[i64; 2]>,
+    pub sleep: Option<[i64; 3]>,
+}
+
+pub static CONFIG: LazyLock<Config> = LazyLock::new(|| Config {
+    hz: numbers("DRIVER_HZ").map_or(60, |[hz]| hz as u32),
+    queues: numbers("DRIVER_QUEUES").map_or(1, |[count]| count as u32),
+    blocks_in_present: var("DRIVER_BLOCKS").is_ok_and(|call| call == "present"),
+    card: var("DRIVER_CARD").ok(),
+    offers: var("DRIVER_OFFERS").unwrap_or_default(),
+    late: numbers("DRIVER_LATE"),
+    silent: numbers("DRIVER_SILENT"),
+    fail: numbers("DRIVER_FAIL"),
+    sleep: numbers("DRIVER_SLEEP"),
+});
+
+fn numbers<const N: usize>(name: &str) -> Option<[i64; N]> {
+    let numbers: Option<Vec<_>> = var(name)
+        .ok()?
+        .split(':')
+        .map(|it| it.parse().ok())
+        .collect();
+    let numbers = numbers.and_then(|numbers| numbers.try_into().ok());
+    Some(numbers.unwrap_or_else(|| panic!("{name} must be {N} number(s) with colons between")))
+}
+
+impl Config {
+    pub fn offers(&self, word: &str) -> bool {
+        self.offers.split(',').any(|offered| offered == word)
+    }
+
+    /// How late this present returns, and how much later still it is queued.
+    pub fn lateness(&self, ordinal: u64) -> [Duration; 2] {
+        [self.late, self.silent].map(|fault| match fault {
+            Some([nth, millis]) if nth as u64 == ordinal => Duration::from_millis(millis as u64),
+            _ => Duration::ZERO,
+        })
+    }
+
+    /// Xvfb rounds its period down to whole microseconds.
+    pub fn period(&self) -> Duration {
+        Duration::from_micros(1_000_000 / u64::from(self.hz))
+    }
+}

@@ -1,0 +1,70 @@
+//! `VK_LAYER_SWAPLOCK_driver` goes last in the chain, and presents as a GPU driver does.
+//!
+//! It owns the swapchains: a FIFO queue from which one image is latched a vblank. Nothing reaches
+//! the window. A window's vblanks are those of an Xvfb at the same rate. The one `VK_KHR_display`
+//! display page-flips on a DRM card, or has vblanks of its own, half a refresh from Xvfb's.
+//!
+//! | Variable | Meaning | Default |
+//! | --- | --- | --- |
+//! | `DRIVER_HZ` | the refresh rate | 60 |
+//! | `DRIVER_OFFERS` | any of `wait`, `timing`, `maintenance`, `barrier`, `control`, with commas | none |
+//! | `DRIVER_QUEUES` | how many queues there are; all run in order on lavapipe's one | 1 |
+//! | `DRIVER_BLOCKS` | `present` waits until the one before is shown; `acquire` only for an image | `acquire` |
+//! | `DRIVER_LATE=N:MS` | present N takes MS longer to be queued and to return | |
+//! | `DRIVER_SILENT=N:MS` | present N returns at once, and is queued MS later | |
+//! | `DRIVER_FAIL=N:CODE` | present N fails with this `VkResult`, and so does its swapchain from then on | |
+//! | `DRIVER_CARD` | the DRM card of the display | |
+//! | `DRIVER_SLEEP=N:MS:HZ` | before present N is shown, the card's CRTC is off for MS, and comes back at HZ | |
+//!
+//! N counts a window's presents from 0. Each latch adds a line to the recorder's log:
+//! `shown window=W ordinal=N vblank=COUNT time=NANOSECONDS`. The image stays on screen until the next.
+#![allow(non_snake_case, reason = "the crate has a layer library's name")]
+
+mod card;
+mod config;
+mod display;
+mod offers;
+mod present;
+mod queues;
+mod scanout;
+mod surface;
+mod swapchain;
+
+use ash::vk;
+use std::ffi::CStr;
+use swaplock_layer_kit as kit;
+
+struct Driver;
+
+impl kit::Layer for Driver {
+    fn wraps(name: &CStr) -> vk::PFN_vkVoidFunction {
+        [offers::hook, queues::hook, surface::hook]
+            .iter()
+            .find_map(|hook| hook(name))
+    }
+
+    fn provides(name: &CStr) -> vk::PFN_vkVoidFunction {
+        [display::hook, present::hook, swapchain::hook]
+            .iter()
+            .find_map(|hook| hook(name))
+    }
+}
+
+kit::export!(Driver);
+
+/// The structure of type `T` in the chain of an output structure.
+///
+/// # Safety
+/// `head` points to a valid structure, whose chain may be written for `'a`.
+unsafe fn output<'a, T: vk::TaggedStructure>(
+    head: *mut impl vk::TaggedStructure,
+) -> Option<&'a mut T> {
+    let mut node = head.cast::<vk::BaseOutStructure>();
+    // SAFETY: each link is null or valid, and a structure's tag gives its type.
+    unsafe {
+        while !node.is_null() && (*node).s_type != T::STRUCTURE_TYPE {
+            node = (*node).p_next;
+        }
+        node.cast::<T>().as_mut()
+    }
+}

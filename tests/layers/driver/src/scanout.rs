@@ -1,0 +1,176 @@
+//! The presentation engine: a swapchain's queue of images, and the thread that latches them.
+
+use crate::card::Card;
+use crate::config::CONFIG;
+use crate::display::SURFACE;
+use ash::vk;
+use rustix::time::{ClockId, clock_gettime};
+use std::collections::VecDeque;
+use std::io::Write;
+use std::sync::{Condvar, Mutex, MutexGuard};
+use std::time::Duration;
+
+pub fn now() -> Duration {
+    clock_gettime(ClockId::Monotonic).try_into().unwrap()
+}
+
+pub fn sleep_until(time: Duration) {
+    std::thread::sleep(time.saturating_sub(now()));
+}
+
+/// The count and time of the first vblank after `time`, where no card gives them.
+pub fn vblank_after(surface: vk::SurfaceKHR, time: Duration) -> (u64, Duration) {
+    let period = CONFIG.period().as_nanos() as u64;
+    let phase = if surface == SURFACE { period / 2 } else { 0 };
+    let count = (time.as_nanos() as u64 - phase) / period + 1;
+    (count, Duration::from_nanos(count * period + phase))
+}
+
+/// Each window's surface (null once destroyed), and how many presents it has had.
+static WINDOWS: Mutex<Vec<(vk::SurfaceKHR, u64)>> = Mutex::new(Vec::new());
+
+/// Windows are numbered as the recorder numbers them.
+pub fn window_of(surface: vk::SurfaceKHR) -> usize {
+    let mut windows = WINDOWS.lock().unwrap();
+    windows
+        .iter()
+        .position(|window| window.0 == surface)
+        .unwrap_or_else(|| {
+            windows.push((surface, 0));
+            windows.len() - 1
+        })
+}
+
+pub fn forget_window(surface: vk::SurfaceKHR) {
+    let mut windows = WINDOWS.lock().unwrap();
+    windows
+        .iter_mut()
+        .filter(|window| window.0 == surface)
+        .for_each(|window| window.0 = Default::default());
+}
+
+pub fn next_ordinal(window: usize) -> u64 {
+    let presents = &mut WINDOWS.lock().unwrap()[window].1;
+    std::mem::replace(presents, *presents + 1)
+}
+
+#[derive(Clone, Copy)]
+pub struct Queued {
+    pub image: u32,
+    pub ordinal: u64,
+    /// It makes the first vblank after this, if the GPU has done with it.
+    pub since: Duration,
+    /// Signalled when the GPU has.
+    pub rendered: vk::Fence,
+    /// 0 for none.
+    pub id: u64,
+    pub timing: Option<vk::PresentTimeGOOGLE>,
+}
+
+#[derive(Default)]
+pub struct State {
+    pub free: VecDeque<u32>,
+    /// Oldest first; the first stays here until it is on screen.
+    pub queue: VecDeque<Queued>,
+    on_screen: Option<u32>,
+    pub shown_id: u64,
+    pub timings: Vec<vk::PastPresentationTimingGOOGLE>,
+    pub error: Option<vk::Result>,
+    pub closing: bool,
+}
+
+#[derive(Default)]
+pub struct Scanout {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+impl Scanout {
+    pub fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let result = change(&mut self.state.lock().unwrap());
+        self.changed.notify_all();
+        result
+    }
+
+    /// Gives the state once it is `ready`, or after `nanoseconds`.
+    pub fn wait(&self, nanoseconds: u64, ready: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
+        let (state, timeout) = (
+            self.state.lock().unwrap(),
+            Duration::from_nanos(nanoseconds),
+        );
+        self.changed
+            .wait_timeout_while(state, timeout, |state| !ready(state))
+            .unwrap()
+            .0
+    }
+
+    /// The vblank is chosen by timestamps, so that it does not matter how late this thread runs.
+    pub fn run(&self, device: &ash::Device, surface: vk::SurfaceKHR, window: usize) {
+        let mut last = Duration::ZERO;
+        loop {
+            let state = self.wait(u64::MAX, |state| state.closing || !state.queue.is_empty());
+            let Some(mut next) = state.queue.front().copied() else {
+                return;
+            };
+            drop(state);
+            // SAFETY: the swapchain owns the fence, and outlives this thread.
+            unsafe {
+                if !device.get_fence_status(next.rendered).unwrap() {
+                    device
+                        .wait_for_fences(&[next.rendered], true, u64::MAX)
+                        .unwrap();
+                    next.since = next.since.max(now());
+                }
+            }
+            let (vblank, time) = latch(surface, next.since.max(last), next.ordinal);
+            last = time;
+            let (ordinal, time) = (next.ordinal, time.as_nanos() as u64);
+            log(format!(
+                "shown window={window} ordinal={ordinal} vblank={vblank} time={time}\n"
+            ));
+            self.change(|state| state.show(next, time));
+        }
+    }
+}
+
+impl State {
+    fn show(&mut self, shown: Queued, time: u64) {
+        self.queue.pop_front();
+        self.free.extend(self.on_screen.replace(shown.image));
+        self.shown_id = self.shown_id.max(shown.id);
+        self.timings
+            .extend(shown.timing.map(|timing| vk::PastPresentationTimingGOOGLE {
+                present_id: timing.present_id,
+                desired_present_time: timing.desired_present_time,
+                actual_present_time: time,
+                earliest_present_time: time,
+                present_margin: time.saturating_sub(shown.since.as_nanos() as u64),
+            }));
+    }
+}
+
+/// Waits for the first vblank after `time`.
+fn latch(surface: vk::SurfaceKHR, time: Duration, ordinal: u64) -> (u64, Duration) {
+    // Opened at the first present, as late as any driver would, so Swaplock has had the card first.
+    static CARD: Mutex<Option<Card>> = Mutex::new(None);
+    let Some(path) = CONFIG.card.as_ref().filter(|_| surface == SURFACE) else {
+        let vblank = vblank_after(surface, time);
+        sleep_until(vblank.1);
+        return vblank;
+    };
+    sleep_until(time);
+    let mut card = CARD.lock().unwrap();
+    let card = card.get_or_insert_with(|| Card::open(path).expect("DRM master, and a mode"));
+    card.flip(ordinal).expect("a page flip")
+}
+
+fn log(line: String) {
+    if let Some(path) = std::env::var_os("RECORDER_FILE") {
+        let file = std::fs::File::options()
+            .create(true)
+            .append(true)
+            .open(path);
+        file.and_then(|mut file| file.write_all(line.as_bytes()))
+            .expect("RECORDER_FILE is writable");
+    }
+}
