@@ -13,6 +13,7 @@ const TIMEOUT: Span = Span::millis(100);
 pub(crate) struct DisplayControl {
     waiter: Arc<dyn VblankWaiter>,
     period: Span,
+    has_ticked: bool,
 }
 
 impl DisplayControl {
@@ -22,6 +23,7 @@ impl DisplayControl {
         Ok(Self {
             waiter: waiter.ok_or("the driver has no VK_EXT_display_control")?,
             period: display.period().ok_or("the mode states no refresh rate")?,
+            has_ticked: false,
         })
     }
 }
@@ -33,7 +35,12 @@ impl Source for DisplayControl {
 
     fn sample(&mut self) -> Result<Option<Tick>, Failure> {
         let asked = now();
-        let happened = self.waiter.wait(TIMEOUT)?;
+        let happened = match self.waiter.wait(TIMEOUT) {
+            // A driver may refuse events while the display sleeps.
+            Err(_) if self.has_ticked => false,
+            other => other?,
+        };
+        self.has_ticked |= happened;
         // Some drivers signal at once while the display is off. That is no vblank, and to ask again
         // without a pause would spin.
         let waited = now() - asked > self.period / 50;

@@ -7,6 +7,7 @@ use crate::plan::Plan;
 use crate::shared::Shared;
 use crate::source::{Failure, Source, Window};
 use crate::{Choice, now};
+use std::mem::replace;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use swaplock_gate::{Span, Time};
@@ -38,8 +39,9 @@ pub(crate) struct Follower {
     sample_at: Time,
     idle: Span,
     retry_at: Time,
-    /// When a missing source becomes worth a warning; `None` once that is given.
-    warn_at: Option<Time>,
+    /// Until when the display may be without a mode, and no one need be told.
+    mode_by: Time,
+    warned: bool,
 }
 
 impl Follower {
@@ -55,7 +57,8 @@ impl Follower {
             sample_at: now(),
             idle: IDLE.0,
             retry_at: now(),
-            warn_at: Some(plan.display.as_ref().map_or(now(), |_| Time::NEVER)),
+            mode_by: plan.display.as_ref().map_or(Time(0), |_| Time::NEVER),
+            warned: false,
             plan,
             shared,
         }
@@ -63,8 +66,8 @@ impl Follower {
 
     pub fn run(mut self) {
         while !self.shared.is_stopped() {
-            if self.warn_at == Some(Time::NEVER) && self.shared.presented.load(Relaxed) {
-                self.warn_at = Some(now() + MODESET_WITHIN);
+            if self.mode_by == Time::NEVER && self.shared.presented.load(Relaxed) {
+                self.mode_by = now() + MODESET_WITHIN;
             }
             if now() >= self.retry_at {
                 self.choose();
@@ -100,15 +103,16 @@ impl Follower {
             log::info!("using the {name} clock ({description}), because {why}");
             self.estimator = Estimator::default();
             self.sample_at = now();
-            if matches!(self.active, Active::Timer) {
+            // No source ticks while the display is off, and the first present needs a reading.
+            let off = failure.as_ref().is_some_and(|why| why.is::<SwitchedOff>());
+            if matches!(self.active, Active::Timer) || (off && self.plan.display.is_some()) {
                 self.shared.publish_timer();
             }
         }
         self.retry_at = Time::NEVER;
         let Some(why) = failure else { return };
-        let awaiting_mode =
-            why.is::<SwitchedOff>() && self.warn_at.is_some_and(|warn_at| now() < warn_at);
-        if !awaiting_mode && !self.shared.is_stopped() && self.warn_at.take().is_some() {
+        let awaiting_mode = why.is::<SwitchedOff>() && now() < self.mode_by;
+        if !awaiting_mode && !self.shared.is_stopped() && !replace(&mut self.warned, true) {
             log::warn!("cannot use the {best} clock: {why}; using the {name} clock instead");
         }
         // Only a display that is off may mend by itself.
@@ -153,6 +157,7 @@ impl Follower {
             (Active::Polled(source), _) => match (source.sample(), source.lead()) {
                 (Ok(Some(tick)), lead) => self.take(tick, lead),
                 (Ok(None), _) => {}
+                (Err(_), _) if now() < self.mode_by => {}
                 (Err(why), _) => self.abandon(&why),
             },
             (Active::Window, Some((_, Ok(window)))) => {
@@ -217,7 +222,7 @@ impl Follower {
             return;
         }
         let lost = self.plan.choices.remove(self.rank).name();
-        let warn = self.warn_at.take().is_some();
+        let warn = !replace(&mut self.warned, true);
         (self.rank, self.plan.named) = (usize::MAX, false);
         self.choose();
         let name = self.plan.choices[self.rank].name();

@@ -26,8 +26,6 @@ pub(super) struct Pipe {
     crtc: crtc::Handle,
     encoder: encoder::Handle,
     connector: connector::Handle,
-    /// As the kernel names the connector: `DP-1`.
-    name: String,
     mode: Mode,
 }
 
@@ -40,17 +38,8 @@ impl Pipe {
                 .is_ok_and(|encoder| encoder.crtc() == Some(self.crtc))
     }
 
-    /// From the pixel clock, since the mode's own rate is rounded to whole hertz.
     pub fn period(&self) -> Option<Span> {
-        let mode = &self.mode;
-        let has = |flag| i64::from(mode.flags().contains(flag));
-        let scans = i64::from(mode.vscan().max(1)) << has(ModeFlags::DBLSCAN);
-        let pixels = i64::from(mode.hsync().2) * i64::from(mode.vsync().2) * scans;
-        let kilohertz = i64::from(mode.clock()) << has(ModeFlags::INTERLACE);
-        pixels
-            .saturating_mul(1_000_000)
-            .checked_div(kilohertz)
-            .map(Span)
+        period_of(&self.mode)
     }
 
     /// The kernel stamps the end of the blanking, but a flip must come before its start.
@@ -61,6 +50,26 @@ impl Pipe {
         );
         self.period().unwrap_or_default() * (total - shown).max(0) / total.max(1)
     }
+}
+
+/// From the pixel clock, since the mode's own rate is rounded to whole hertz.
+fn period_of(mode: &Mode) -> Option<Span> {
+    let has = |flag| i64::from(mode.flags().contains(flag));
+    let scans = i64::from(mode.vscan().max(1)) << has(ModeFlags::DBLSCAN);
+    let pixels = i64::from(mode.hsync().2) * i64::from(mode.vsync().2) * scans;
+    let kilohertz = i64::from(mode.clock()) << has(ModeFlags::INTERLACE);
+    pixels
+        .saturating_mul(1_000_000)
+        .checked_div(kilohertz)
+        .map(Span)
+}
+
+fn name_of(connector: &connector::Info) -> String {
+    format!(
+        "{}-{}",
+        connector.interface().as_str(),
+        connector.interface_id()
+    )
 }
 
 /// What is known of the display that we are after.
@@ -92,21 +101,21 @@ impl Wanted {
             .resource_handles()
             .map_err(|error| format!("{}: {error}", card.name))?;
         let crtcs = resources.crtcs();
-        let lit = |&connector| {
-            // Without forcing a probe, which can make a display flicker.
-            let info = card.get_connector(connector, false).ok()?;
+        // Without forcing a probe, which can make a display flicker.
+        let describe = |&connector| card.get_connector(connector, false).ok();
+        let connectors: Vec<_> = resources.connectors().iter().filter_map(describe).collect();
+        let lit = |info: &connector::Info| {
             let encoder = info.current_encoder()?;
             let crtc = card.get_encoder(encoder).ok()?.crtc()?;
             Some(Pipe {
                 index: crtcs.iter().position(|other| *other == crtc)? as u32,
-                name: format!("{}-{}", info.interface().as_str(), info.interface_id()),
                 mode: card.get_crtc(crtc).ok()?.mode()?,
                 crtc,
                 encoder,
-                connector,
+                connector: info.handle(),
             })
         };
-        let mut pipes: Vec<_> = resources.connectors().iter().filter_map(lit).collect();
+        let mut pipes: Vec<_> = connectors.iter().filter_map(lit).collect();
         if let Some(number) = self.crtc {
             let by_id = crtcs.iter().find(|crtc| u32::from(**crtc) == number);
             let crtc = crtcs.get(number as usize).or(by_id).ok_or_else(|| {
@@ -119,11 +128,16 @@ impl Wanted {
             pipes.retain(|pipe| pipe.crtc == *crtc);
         } else if let Some(connector) = self.connector {
             pipes.retain(|pipe| u32::from(pipe.connector) == connector);
-        } else if pipes.iter().any(|pipe| self.names(pipe)) {
-            pipes.retain(|pipe| self.names(pipe));
+        } else if let Some(named) = connectors.iter().find(|info| self.names(info)) {
+            pipes.retain(|pipe| pipe.connector == named.handle());
         } else if self.mode.is_some() {
-            pipes.retain(|pipe| self.has_mode_of(pipe));
-            if pipes.iter().any(|pipe| pipe.crtc != pipes[0].crtc) {
+            pipes.retain(|pipe| self.is_mode(&pipe.mode));
+            // Ours may not be lit yet, while the same mode is on another tile of the wall.
+            let could_be = |info: &&connector::Info| {
+                info.modes().iter().any(|mode| self.is_mode(mode))
+                    || pipes.iter().any(|pipe| pipe.connector == info.handle())
+            };
+            if connectors.iter().filter(could_be).count() > 1 {
                 return Err(format!(
                     "several displays on {} have this mode (name one with \
                      SWAPLOCK_CLOCK=drm:DEVICE:CRTC)",
@@ -138,18 +152,19 @@ impl Wanted {
             .ok_or_else(|| SwitchedOff(card.name.clone()).into())
     }
 
-    fn names(&self, pipe: &Pipe) -> bool {
+    /// Whether Vulkan's name for the display holds the kernel's, such as `DP-1`.
+    fn names(&self, connector: &connector::Info) -> bool {
         let mut words = self
             .name
             .iter()
             .flat_map(|name| name.split([' ', '(', ')']));
-        words.any(|word| word == pipe.name)
+        words.any(|word| word == name_of(connector))
     }
 
-    fn has_mode_of(&self, pipe: &Pipe) -> bool {
-        let (width, height) = pipe.mode.size();
+    fn is_mode(&self, mode: &Mode) -> bool {
+        let (width, height) = mode.size();
         self.mode
-            .zip(pipe.period())
+            .zip(period_of(mode))
             .is_some_and(|((size, wanted), period)| {
                 size == (width.into(), height.into()) && (wanted - period).abs() < wanted / 500
             })
