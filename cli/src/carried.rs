@@ -23,6 +23,12 @@ pub struct File {
     pub bytes: Cow<'static, [u8]>,
 }
 
+/// The layer's library.
+pub fn layer() -> &'static [u8] {
+    let found = FILES.iter().find(|(place, _)| *place == LAYER);
+    found.map_or(&[], |(_, bytes)| bytes)
+}
+
 /// An installation under `prefix`. The manifests come last, so that a program that starts
 /// meanwhile never finds one without its library.
 pub fn files(prefix: &Path) -> Result<Vec<File>> {

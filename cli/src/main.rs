@@ -1,20 +1,30 @@
 //! The `swaplock` command. Each subcommand is a module with its `Args` and its `run`.
 
 mod carried;
+mod doctor;
+mod help;
 mod install;
 mod loader;
 mod logger;
 mod receipt;
+mod report;
 mod run;
+mod status;
+mod text;
 mod uninstall;
 mod unpacked;
 mod vblank;
 
 use clap::Parser;
 use std::io::{self, ErrorKind};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 /// Makes many Vulkan windows show the same frame on the same refresh
+///
+/// Swaplock is a Vulkan layer. Programs that are started with SWAPLOCK=1 and the same
+/// SWAPLOCK_BARRIER, or by `swaplock run --barrier N`, swap together. SWAPLOCK_DISABLE=1 forces it
+/// off. `swaplock help run` lists the settings.
 #[derive(Parser)]
 #[command(name = "swaplock", version)]
 enum Command {
@@ -26,6 +36,17 @@ enum Command {
     Uninstall(uninstall::Args),
     /// Print each vblank of the display: its count, and its time in nanoseconds
     Vblank(vblank::Args),
+    /// Show each barrier and member, and who is holding the rest
+    Status(status::Args),
+    /// Check that the layer can work here, and say how to fix each fault
+    Doctor(doctor::Args),
+    /// Merge traces into one page: timelines, skew, splits and stalls
+    Report(report::Args),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a folder
+    #[command(hide = true)]
+    Manual { folder: PathBuf },
 }
 
 impl Command {
@@ -35,6 +56,11 @@ impl Command {
             Self::Install(args) => install::run(args)?,
             Self::Uninstall(args) => uninstall::run(args)?,
             Self::Vblank(args) => vblank::run(args)?,
+            Self::Status(args) => status::run(args)?,
+            Self::Doctor(args) => return doctor::run(args),
+            Self::Report(args) => report::run(args)?,
+            Self::Completions { shell } => help::completions(shell)?,
+            Self::Manual { folder } => help::manual(&folder)?,
         }
         Ok(ExitCode::SUCCESS)
     }

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use std::fs;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
+use swaplock_barrier::Table;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -29,6 +30,7 @@ pub fn run(args: Args) -> Result<()> {
         "Nothing is installed in"
     };
     unpacked::remove_all()?;
+    remove_runtime_folder();
     Ok(writeln!(io::stdout(), "{outcome} {shown}.")?)
 }
 
@@ -48,4 +50,15 @@ pub fn remove(prefix: &Path, receipt: &Receipt) -> Result<()> {
         let _ = fs::remove_dir(folder);
     }
     Ok(())
+}
+
+/// What past shows left in the default runtime folder. A table in use stays.
+fn remove_runtime_folder() {
+    let folder = swaplock_barrier::default_folder();
+    if unpacked::is_private(&folder) && matches!(Table::existing(&folder), Ok(None)) {
+        for name in ["table", swaplock_protocol::cluster::FILE_NAME] {
+            let _ = fs::remove_file(folder.join(name));
+        }
+        let _ = fs::remove_dir(folder);
+    }
 }

@@ -66,7 +66,7 @@ fn unpack(folder: &Path) -> Result<PathBuf> {
     Ok(prefix)
 }
 
-fn is_private(folder: &Path) -> bool {
+pub fn is_private(folder: &Path) -> bool {
     fs::symlink_metadata(folder)
         .is_ok_and(|it| it.is_dir() && it.uid() == geteuid().as_raw() && it.mode() & 0o077 == 0)
 }

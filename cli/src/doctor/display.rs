@@ -1,0 +1,93 @@
+//! What timing rests on: the display's clock, the DRM devices, and the scheduler.
+
+use super::Finding;
+use crate::logger;
+use rustix::fs::{Access, access};
+use rustix::process::{Resource, geteuid, getrlimit};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::sync::mpsc;
+use std::time::Duration;
+use std::{fs, thread};
+use swaplock_vblank::{Choice, Monitor};
+
+const PATIENCE: Duration = Duration::from_secs(5);
+/// The first estimate of the rate is rough.
+const VBLANKS: usize = 6;
+
+pub fn clock(choice: &Choice) -> Finding {
+    let (sender, readings) = mpsc::channel();
+    let chosen = choice.clone();
+    let (reading, warnings) = logger::capture(|| {
+        thread::spawn(move || sender.send(Monitor::start(&chosen).nth(VBLANKS)));
+        readings.recv_timeout(PATIENCE).ok().flatten()
+    });
+    let fix = "run this in the programs' own session (DISPLAY or WAYLAND_DISPLAY) with the display on, \
+               or name a clock in SWAPLOCK_CLOCK";
+    let Some(reading) = reading else {
+        return Finding::advice(format!("no vblank came in {} s", PATIENCE.as_secs()), fix);
+    };
+    let found = format!(
+        "{}, {:.2} Hz",
+        reading.source,
+        1e3 / reading.grid.period.as_millis_f64()
+    );
+    match warnings.first() {
+        Some(warning) => Finding::advice(format!("{found}: {warning}"), fix),
+        None if reading.source == "timer" && *choice == Choice::Auto => {
+            Finding::advice(format!("{found}, tied to no display"), fix)
+        }
+        None => Finding::fine(found),
+    }
+}
+
+/// It asks for permission and does not open: whoever opens a card first becomes its master.
+pub fn cards(folder: &Path) -> Vec<Finding> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    let is_card = |entry: &fs::DirEntry| entry.file_name().to_string_lossy().starts_with("card");
+    let mut cards: Vec<_> = entries.filter(is_card).map(|entry| entry.path()).collect();
+    cards.sort();
+    if cards.is_empty() {
+        let text = format!(
+            "no card in {}; only programs that draw direct to a display need one",
+            folder.display()
+        );
+        return vec![Finding::skipped(text)];
+    }
+    let judge = |card: &Path| match access(card, Access::READ_OK | Access::WRITE_OK) {
+        Ok(()) => Finding::fine(format!("{} can be opened", card.display())),
+        Err(error) => Finding::advice(
+            format!(
+                "{} cannot be opened ({error}), so the drm clock cannot use it",
+                card.display()
+            ),
+            format!(
+                "`sudo usermod -aG {} $USER`, then log in again",
+                group_of(card).unwrap_or("video".into())
+            ),
+        ),
+    };
+    cards.iter().map(|card| judge(card)).collect()
+}
+
+/// Never root's, which no one should be told to join.
+fn group_of(path: &Path) -> Option<String> {
+    let id = Some(fs::metadata(path).ok()?.gid())
+        .filter(|&id| id != 0)?
+        .to_string();
+    let groups = fs::read_to_string("/etc/group").ok()?;
+    let line = groups
+        .lines()
+        .find(|line| line.split(':').nth(2) == Some(&id))?;
+    Some(line.split(':').next()?.into())
+}
+
+pub fn priority() -> Finding {
+    if geteuid().is_root() || getrlimit(Resource::Rtprio).current != Some(0) {
+        return Finding::fine("the limits allow real-time priority for the release");
+    }
+    Finding::advice(
+        "real-time priority is not permitted, so a busy CPU can make a release late",
+        "add `USER - rtprio 10` to /etc/security/limits.conf, or LimitRTPRIO=10 to the service",
+    )
+}

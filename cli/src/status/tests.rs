@@ -1,0 +1,158 @@
+//! Pairs of samples, one second apart, with known contents.
+
+use super::sample::{Link, Sample, lone_host};
+use super::summary::{State, Summary};
+use super::view::{self, Terminal};
+use swaplock_barrier::State as Seat;
+use swaplock_protocol::cluster::{Barrier, Host, Member};
+use unicode_width::UnicodeWidthStr;
+
+const MS: i64 = 1_000_000;
+
+/// Each host has one member on a 50 Hz display, and a clock that is 1,001 ms ahead of the last
+/// host's. The last member is always the last to be ready, by 8 ms.
+fn sample(hosts: u32, second: i64, fps: i64) -> Sample {
+    let host = |index: u32| {
+        let ahead = i64::from(index) * 1001 * MS;
+        let (read_ns, frames) = (ahead + second * 1000 * MS, second * fps);
+        let is_last = index == hosts - 1;
+        let member = Member {
+            pid: 100 + index,
+            group: 1,
+            program: "壁のタイルを描くプログラム".into(),
+            state: if is_last { Seat::Drawing } else { Seat::Ready },
+            master: index == 0,
+            clock: "drm".into(),
+            vblank_ns: ahead + i64::from(index) * 6 * MS,
+            period_ns: 20 * MS,
+            windows: 2,
+            hidden_windows: 0,
+            dropped_windows: 0,
+            interval: 0,
+            presented_ns: ahead + fps.min(1) * second * 1000 * MS,
+            frame_time_ns: 0,
+            presents: 1 + 2 * frames as u64,
+            in_step: 0,
+            missed: 0,
+            timeouts: 0,
+            drops: 0,
+            waited_ns: if is_last { 0 } else { 2 * frames * 8 * MS },
+            times_last: 0,
+            delayed_ns: if is_last { frames * 8 * MS } else { 0 },
+        };
+        let barrier = Barrier {
+            barrier: 1,
+            round: 9,
+            frame_count: 9,
+            spread_ns: 0,
+            members: vec![member],
+        };
+        let name = format!("node{index:02}");
+        Host {
+            id: index.into(),
+            name,
+            offset_ns: -ahead,
+            read_ns,
+            barriers: vec![barrier],
+            ..lone_host()
+        }
+    };
+    Sample {
+        hosts: (0..hosts).map(host).collect(),
+        link: Link::Absent,
+    }
+}
+
+fn summary(hosts: u32, fps: i64, change: impl Fn(&mut Host)) -> Summary {
+    let mut after = sample(hosts, 11, fps);
+    change(after.hosts.last_mut().unwrap());
+    Summary::of(&sample(hosts, 10, fps), &after, "/run".as_ref())
+}
+
+fn holders(summary: &Summary) -> Vec<u32> {
+    summary.barriers[0]
+        .members
+        .iter()
+        .filter(|it| it.holding)
+        .map(|it| it.pid)
+        .collect()
+}
+
+#[test]
+fn being_last_is_holding_only_when_it_costs_frames() {
+    assert_eq!(holders(&summary(3, 49, |_| ())), [0; 0]);
+    assert_eq!(holders(&summary(3, 25, |_| ())), [102]);
+    assert_eq!(
+        holders(&summary(3, 25, |host| host.barriers[0].members[0].interval = 2)),
+        [0; 0]
+    );
+}
+
+#[test]
+fn a_frozen_member_is_named_though_no_round_has_counted_it() {
+    let summary = summary(3, 0, |_| ());
+    assert_eq!(holders(&summary), [102]);
+    assert_eq!(summary.barriers[0].members[2].silent_ms, Some(11_000.0));
+}
+
+#[test]
+fn rates_are_a_window_and_phases_are_on_one_clock() {
+    let summary = summary(3, 25, |_| ());
+    let members = summary.barriers[0].members.iter();
+    let figures: Vec<_> = members
+        .map(|it| [it.fps, it.waits, it.holds, it.phase_ms].map(Option::unwrap))
+        .collect();
+    assert_eq!(
+        figures,
+        [[25., 0.2, 0., 0.], [25., 0.2, 0., 6.], [25., 0., 0.2, -8.]]
+    );
+}
+
+#[test]
+fn the_last_news_of_a_lost_host_is_not_taken_for_the_present() {
+    let summary = summary(3, 25, |host| host.reachable = false);
+    let lost = &summary.barriers[0].members[2];
+    assert_eq!(
+        (lost.state, lost.fps, lost.holding),
+        (State::Unreachable, None, false)
+    );
+}
+
+#[test]
+fn a_small_terminal_is_not_overrun_and_still_shows_the_holder() {
+    for (columns, rows) in [(200, 60), (79, 23), (50, 12)] {
+        let lines = view::lines(
+            &summary(40, 25, |_| ()),
+            Terminal {
+                columns,
+                rows,
+                colour: false,
+            },
+        );
+        assert!(
+            lines.len() <= rows && lines.iter().all(|it| it.width() <= columns),
+            "{lines:#?}"
+        );
+        assert!(
+            lines
+                .iter()
+                .any(|it| it.starts_with("node39") && it.contains("HOLDING")),
+            "{lines:#?}"
+        );
+    }
+}
+
+#[test]
+fn every_field_of_the_json_is_documented() {
+    let manual = include_str!("../../../docs/operating.md");
+    let json = serde_json::to_value(summary(1, 25, |_| ())).unwrap();
+    for object in [
+        &json,
+        &json["barriers"][0],
+        &json["barriers"][0]["members"][0],
+    ] {
+        for field in object.as_object().unwrap().keys() {
+            assert!(manual.contains(&format!("`{field}`")), "{field}");
+        }
+    }
+}
