@@ -5,7 +5,7 @@ use crate::window::{Held, Release, Window};
 use crate::{Barrier, BarrierId, Forecast, GroupId, Landing, MAX_INTERVAL, Sight, Span};
 use crate::{ThreadId, Time, Who, WindowId, order};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Config {
     /// This process; the group is filled in.
     pub who: Who,
@@ -36,8 +36,8 @@ pub enum Notice {
 #[derive(Debug, PartialEq, Eq)]
 #[must_use]
 pub enum Task<'a, P> {
-    /// Wait for this present's GPU work, then call [`Gate::finished`].
-    AwaitGpu(&'a P),
+    /// Wait for this present's GPU work, then call [`Gate::finished`]. Ask again at this time.
+    AwaitGpu(&'a P, Time),
     /// Call [`Gate::depart`], present, then call [`Gate::landed`].
     Present,
     /// Ask the driver whether this present has been shown, then call [`Gate::probed`].
@@ -49,6 +49,7 @@ pub enum Task<'a, P> {
 /// The whole story of one present.
 #[derive(Clone, Copy, Debug)]
 pub struct Receipt {
+    pub interval: u32,
     pub started: Time,
     pub issued: Time,
     pub done: Time,
@@ -211,6 +212,7 @@ impl<P, B: Barrier> Gate<P, B> {
     }
 
     /// What the window's clock says. A `parked` window's presents must not go to the driver.
+    /// It takes effect with the next step.
     pub fn see(
         &mut self,
         id: WindowId,
@@ -219,10 +221,15 @@ impl<P, B: Barrier> Gate<P, B> {
         parked: bool,
         now: Time,
     ) {
-        self.change(id, now, |window| {
-            window.pacer.sight = sight.filter(|sight| sight.grid.is_known());
-            (window.hidden, window.parked) = (hidden, parked);
-        });
+        let Some(index) = self.index(id) else {
+            return;
+        };
+        let window = &mut self.windows[index];
+        window.pacer.sight = sight.filter(|sight| sight.grid.is_known());
+        window.parked = parked;
+        if window.hidden != hidden {
+            self.change(id, now, |window| window.hidden = hidden);
+        }
     }
 
     /// The program may skip a frame of this window: its swapchain failed or was replaced.
@@ -301,7 +308,7 @@ impl<P, B: Barrier> Gate<P, B> {
         } else if window.leaving.is_some() {
             Task::Sleep(release.min(probe_at))
         } else if let Some(payload) = front.and_then(|front| front.payload.as_ref()) {
-            Task::AwaitGpu(payload)
+            Task::AwaitGpu(payload, probe_at)
         } else {
             let group = window.group.filter(|_| !window.queue.is_empty());
             let group = group.and_then(|id| self.group(id));
@@ -332,6 +339,12 @@ impl<P, B: Barrier> Gate<P, B> {
             landing.late &= paced;
             window.active_at = now;
             let counts = &mut window.counts;
+            // A true mean at first, then one that forgets.
+            if let weight @ 1.. = counts.presents.min(32) as i64 {
+                let error = now - counts.presented - counts.frame_time;
+                counts.frame_time = counts.frame_time + error / weight;
+            }
+            counts.presented = now;
             counts.presents += 1;
             counts.missed += u64::from(landing.late);
             if let Some(round) = release.round {
@@ -339,6 +352,7 @@ impl<P, B: Barrier> Gate<P, B> {
                 (counts.round, counts.frame_count) = (round, release.frame_count);
             }
             Some(Receipt {
+                interval: held.interval,
                 started: held.started,
                 issued: held.issued,
                 done: held.done.unwrap_or(called),
@@ -368,6 +382,7 @@ impl<P, B: Barrier> Gate<P, B> {
 
     /// Takes back the oldest present that `wanted` accepts. It still counts for its round.
     pub fn withdraw(&mut self, id: WindowId, wanted: impl Fn(&P) -> bool, now: Time) -> Option<P> {
+        self.window(id)?.payloads().find(|each| wanted(each))?;
         self.change(id, now, |window| {
             let is_wanted = |held: &Held<P>| held.payload.as_ref().is_some_and(&wanted);
             if let Some((held, release)) = window.leaving.take_if(|(held, _)| is_wanted(held)) {
@@ -378,6 +393,24 @@ impl<P, B: Barrier> Gate<P, B> {
             held.done.get_or_insert(now);
             held.payload.take()
         })?
+    }
+
+    /// Takes back all of a window's presents. It applies no rule, so it is safe after a panic.
+    pub fn abandon(&mut self, id: WindowId) -> Vec<P> {
+        let Some(window) = self.windows.iter_mut().find(|each| each.id == id) else {
+            return Vec::new();
+        };
+        let leaving = window.leaving.take().map(|(held, _)| held);
+        let all = leaving.into_iter().chain(window.queue.drain(..));
+        all.filter_map(|held| held.payload).collect()
+    }
+
+    /// Ends every group, which frees their barriers. It too applies no rule.
+    pub fn disband(&mut self) {
+        self.groups.clear();
+        for window in &mut self.windows {
+            window.group = None;
+        }
     }
 
     /// The round of the window's next present, if it is in a group.

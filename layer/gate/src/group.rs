@@ -42,6 +42,8 @@ pub struct Group<B> {
     /// The coming round lacks a window that was dropped for it.
     short: bool,
     quorum: Option<Quorum>,
+    /// It has had its first swap on a barrier.
+    has_swapped: bool,
     /// When the barrier, and when the group itself, must be looked at again.
     barrier_wake: Time,
     own_wake: Time,
@@ -60,6 +62,7 @@ impl<B: Barrier> Group<B> {
             settling: false,
             short: false,
             quorum: None,
+            has_swapped: false,
             barrier_wake: Time::NEVER,
             own_wake: Time::NEVER,
             counts: GroupCounts::default(),
@@ -107,7 +110,7 @@ impl<B: Barrier> Group<B> {
     }
 
     pub(crate) fn bind(&mut self, seat: Option<(BarrierId, B)>, members: u32) {
-        self.quorum = (seat.is_some() && members > 1).then_some(Quorum {
+        self.quorum = (seat.is_some() && members > 1 && !self.has_swapped).then_some(Quorum {
             wanted: members.into(),
             since: None,
             told: false,
@@ -202,6 +205,7 @@ impl<B: Barrier> Group<B> {
                 window.take(&ledger, partial, now);
             }
             self.quorum = None;
+            self.has_swapped |= self.bound.is_some();
         }
         self.settling = false;
         if ledger.cutoff > seen {

@@ -56,6 +56,9 @@ pub struct Release {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counts {
     pub presents: u64,
+    /// When the latest left, and the recent mean time between them.
+    pub presented: Time,
+    pub frame_time: Span,
     /// Presents that left in a whole round and made their refresh.
     pub in_step: u64,
     /// Presents that missed the refresh they were released for.
@@ -149,7 +152,12 @@ impl<P> Window<P> {
 
     /// Whether its presents must go through the gate.
     pub fn is_active(&self) -> bool {
-        self.group.is_some() || self.interval.unwrap_or(0) > 0 || self.held() > 0
+        self.group.is_some() || self.interval.unwrap_or(0) > 0
+    }
+
+    /// Whether the next thing that happens to it is a round's decision.
+    pub fn awaits_round(&self) -> bool {
+        self.in_rounds() && self.leaving.is_none() && !self.queue.is_empty()
     }
 
     /// How many presents the driver has yet to be done with.

@@ -1,0 +1,159 @@
+//! Vulkan's `pNext` chains and counted arrays.
+//!
+//! # Safety
+//!
+//! Every function here needs a valid chain (or null), or an array of the stated length, that
+//! outlives what is returned.
+
+use ash::vk::{self, BaseOutStructure, TaggedStructure};
+use std::ffi::c_void;
+use std::ptr;
+
+type Link = *mut BaseOutStructure<'static>;
+
+/// Each structure of a chain, with its type.
+pub unsafe fn walk(first: *const c_void) -> impl Iterator<Item = (vk::StructureType, Link)> {
+    let mut link: Link = first.cast_mut().cast();
+    std::iter::from_fn(move || {
+        // SAFETY: every structure of a chain begins like this.
+        let header = unsafe { link.as_ref() }?;
+        Some((header.s_type, std::mem::replace(&mut link, header.p_next)))
+    })
+}
+
+pub unsafe fn find<'a, T: TaggedStructure>(first: *const c_void) -> Option<&'a T> {
+    // SAFETY: the chain is valid, and the tag gives the type.
+    unsafe {
+        let (_, link) = walk(first).find(|(kind, _)| *kind == T::STRUCTURE_TYPE)?;
+        link.cast::<T>().as_ref()
+    }
+}
+
+/// Vulkan allows a null pointer for an empty array; a slice does not.
+pub unsafe fn array<'a, T>(first: *const T, count: u32) -> &'a [T] {
+    if first.is_null() {
+        return &[];
+    }
+    // SAFETY: the caller vouches for the length.
+    unsafe { std::slice::from_raw_parts(first, count as usize) }
+}
+
+/// Runs `call` with the `T` of an output chain taken out, and returns that `T` too.
+pub unsafe fn without_output<'a, T: TaggedStructure, R>(
+    head: *mut c_void,
+    call: impl FnOnce() -> R,
+) -> (R, Option<&'a mut T>) {
+    // SAFETY: an output chain is writable, and no one else uses it during the call.
+    unsafe {
+        let is_wanted = |link: Link| {
+            link.as_ref()
+                .is_some_and(|it| it.s_type == T::STRUCTURE_TYPE)
+        };
+        let Some((_, before)) = walk(head).find(|(_, link)| is_wanted((**link).p_next)) else {
+            return (call(), None);
+        };
+        let hidden = (*before).p_next;
+        (*before).p_next = (*hidden).p_next;
+        let result = call();
+        (*before).p_next = hidden;
+        (result, hidden.cast::<T>().as_mut())
+    }
+}
+
+/// Larger than any structure that extends a device or a swapchain.
+type Blob = [u64; 128];
+
+/// An input chain with one structure left out.
+///
+/// The program's chain may be in read-only memory, so the structures before that one are copied.
+/// We cannot know the size of each, so the kernel copies as much as is readable.
+pub struct Without {
+    copies: Vec<Blob>,
+    rest: *const c_void,
+}
+
+impl Without {
+    /// Where the kernel refuses, the chain stays whole: drivers must skip what they do not know.
+    pub unsafe fn new(first: *const c_void, unwanted: vk::StructureType) -> Self {
+        let mut copies = Vec::new();
+        // SAFETY: the chain is valid.
+        let links: Vec<_> = unsafe { walk(first) }.collect();
+        let position = links.iter().position(|(kind, _)| *kind == unwanted);
+        let copied = position.and_then(|at| links[..at].iter().map(|it| peek(it.1)).collect());
+        let (Some(position), Some(before)) = (position, copied) else {
+            return Self {
+                copies,
+                rest: first,
+            };
+        };
+        copies = before;
+        // SAFETY: the link is from the valid chain.
+        let rest = unsafe { (*links[position].1).p_next }.cast_const().cast();
+        let mut next = rest;
+        for copy in copies.iter_mut().rev() {
+            let header: Link = copy.as_mut_ptr().cast();
+            // SAFETY: the copy is aligned, and begins with a structure's header.
+            unsafe { (*header).p_next = next as Link };
+            next = header.cast_const().cast();
+        }
+        Self { copies, rest }
+    }
+
+    pub fn first(&self) -> *const c_void {
+        self.copies
+            .first()
+            .map_or(self.rest, |copy| copy.as_ptr().cast())
+    }
+}
+
+fn peek(link: Link) -> Option<Blob> {
+    let mut blob: Blob = [0; _];
+    let (start, size) = (link as usize, size_of::<Blob>());
+    let in_page = (4096 - start % 4096).min(size);
+    let span = |base: usize, iov_len| libc::iovec {
+        iov_base: base as *mut c_void,
+        iov_len,
+    };
+    let source = [span(start, in_page), span(start + in_page, size - in_page)];
+    let target = span(blob.as_mut_ptr() as usize, size);
+    // SAFETY: the kernel checks the source, and writes at most the size of `blob`.
+    let read = unsafe { libc::process_vm_readv(libc::getpid(), &target, 1, source.as_ptr(), 2, 0) };
+    (read > 0).then_some(blob)
+}
+
+/// Asks for a list in Vulkan's two calls. An error gives an empty list.
+pub fn list<T: Clone + Default>(call: impl Fn(&mut u32, *mut T) -> vk::Result) -> Vec<T> {
+    let mut count = 0;
+    if call(&mut count, ptr::null_mut()) != vk::Result::SUCCESS {
+        return Vec::new();
+    }
+    let mut items = vec![T::default(); count as usize];
+    let result = call(&mut count, items.as_mut_ptr());
+    items.truncate(if result.as_raw() < 0 {
+        0
+    } else {
+        count as usize
+    });
+    items
+}
+
+/// Answers one of those two calls.
+pub unsafe fn give<T: Copy>(items: &[T], count: *mut u32, out: *mut T) -> vk::Result {
+    // SAFETY: `count` is valid, and gives the length of `out` unless that is null.
+    unsafe {
+        let room = if out.is_null() {
+            items.len()
+        } else {
+            items.len().min(*count as usize)
+        };
+        *count = room as u32;
+        if !out.is_null() {
+            ptr::copy_nonoverlapping(items.as_ptr(), out, room);
+        }
+        if room < items.len() {
+            vk::Result::INCOMPLETE
+        } else {
+            vk::Result::SUCCESS
+        }
+    }
+}

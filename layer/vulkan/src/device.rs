@@ -1,0 +1,84 @@
+//! A `VkDevice`.
+
+use crate::feedback::Feedback;
+use crate::instance::Instance;
+use crate::queue::Queue;
+use crate::registry::{Registry, dispatch_key};
+use crate::swapchain::Swapchain;
+use ash::vk;
+use std::ffi::CStr;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+pub static DEVICES: Registry<Device> = Registry::new();
+
+pub struct Device {
+    pub instance: Arc<Instance>,
+    pub physical: vk::PhysicalDevice,
+    pub proc_addr: vk::PFN_vkGetDeviceProcAddr,
+    /// The next layer's functions.
+    pub core: ash::Device,
+    pub swapchain: ash::khr::swapchain::DeviceFn,
+    /// The core command, and the one of the extension.
+    pub submit2: [Option<vk::PFN_vkQueueSubmit2>; 2],
+    pub wait_for_present: Option<vk::PFN_vkWaitForPresentKHR>,
+    /// The program's queues, and our spare ones.
+    pub queues: Vec<Queue>,
+    pub swapchains: Registry<Swapchain>,
+    pub abilities: Abilities,
+    /// Whether a release thread has ever had a present of this device.
+    pub has_held: AtomicBool,
+}
+
+/// What was enabled on a device, by the program or by us.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Abilities {
+    /// The program enabled `VK_SWAPLOCK_swap_group`.
+    pub swap_group: bool,
+    /// `VK_NV_present_barrier` is ours to implement.
+    pub present_barrier: bool,
+    pub display_control: bool,
+    pub feedback: Feedback,
+}
+
+impl Device {
+    /// # Safety
+    ///
+    /// `handle` must be a live device or queue, or null.
+    pub unsafe fn of(handle: impl vk::Handle) -> Option<Arc<Self>> {
+        // SAFETY: as required.
+        DEVICES.get(unsafe { dispatch_key(handle) })
+    }
+
+    pub fn handle(&self) -> vk::Device {
+        self.core.handle()
+    }
+
+    pub fn next(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
+        // SAFETY: the device outlives every call on it, and our threads that use it.
+        unsafe { (self.proc_addr)(self.handle(), name.as_ptr()) }
+    }
+
+    pub fn queue(&self, handle: vk::Queue) -> Option<&Queue> {
+        self.queues.iter().find(|queue| queue.handle == handle)
+    }
+
+    /// The index of the queue that carries out a held present made on `handle`. A spare queue of
+    /// the same family is best: there it waits neither for the program's lock nor for its work.
+    pub fn presenter(&self, handle: vk::Queue) -> Option<usize> {
+        let family = self.queue(handle)?.family;
+        let spare = self
+            .queues
+            .iter()
+            .position(|it| it.spare && it.family == family);
+        spare.or_else(|| self.queues.iter().position(|it| it.handle == handle))
+    }
+
+    pub fn new_fence(&self) -> Result<vk::Fence, vk::Result> {
+        // SAFETY: the device is live.
+        unsafe {
+            self.core
+                .create_fence(&vk::FenceCreateInfo::default(), None)
+        }
+    }
+}

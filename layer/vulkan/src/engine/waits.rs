@@ -1,0 +1,121 @@
+//! Where the program's threads wait: in an acquire, in a submit, and for presents to leave.
+
+use super::{Engine, this_thread};
+use crate::guard::{contain, inject};
+use crate::held::Present;
+use crate::swapchain::Swapchain;
+use ash::vk;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use swaplock_barrier::Seat;
+use swaplock_gate::{Admission, Gate, Span, ThreadId, Time, WindowId};
+use swaplock_vblank::now;
+
+#[derive(Clone, Copy)]
+enum Want {
+    /// To begin a frame of this window, by this time.
+    Frame(WindowId, Time),
+    /// To submit to this queue.
+    Submit(vk::Queue),
+}
+
+/// A thread of the program that sleeps, so that it is woken only when it can go on sooner.
+pub struct Waiter {
+    thread: ThreadId,
+    /// `None` wakes at every change.
+    want: Option<Want>,
+    until: Time,
+}
+
+impl Want {
+    /// When to look again; `None` to go on now.
+    fn wait(self, gate: &Gate<Present, Seat>, thread: ThreadId, now: Time) -> Option<Time> {
+        match self {
+            Self::Frame(window, deadline) => match gate.admission(window, thread, now) {
+                Admission::Now => None,
+                // Pacing is a courtesy, and never the cause of a time-out.
+                Admission::Paced(start) => (start <= deadline).then_some(start),
+                Admission::Held(again) => Some(again.min(deadline)),
+            },
+            Self::Submit(queue) => gate.submit_hold(|present| present.queue().handle == queue, now),
+        }
+    }
+}
+
+impl Waiter {
+    pub fn is_due(&self, gate: &Gate<Present, Seat>, now: Time) -> bool {
+        let wait = self.want.and_then(|want| want.wait(gate, self.thread, now));
+        wait.is_none_or(|until| until < self.until)
+    }
+}
+
+impl Engine {
+    fn sleep(
+        &self,
+        state: &mut parking_lot::MutexGuard<'_, super::State>,
+        want: Option<Want>,
+        until: Time,
+    ) {
+        let thread = this_thread();
+        state.waiters.push(Waiter {
+            thread,
+            want,
+            until,
+        });
+        // Bounded, so that even a fault that loses a wake-up cannot hang the program.
+        self.progress
+            .wait_for(state, (until - now()).min(Span::secs(1)).to_duration());
+        state.waiters.retain(|each| each.thread != thread);
+    }
+
+    /// Waits until `want` is granted, or `deadline`. Returns whether it was.
+    fn wait(&self, want: Want, deadline: Time) -> bool {
+        let wait = || {
+            let mut state = self.state.lock();
+            while !self.has_ended() {
+                let now = now();
+                match want.wait(&state.gate, this_thread(), now) {
+                    None => break,
+                    Some(_) if now >= deadline => return false,
+                    Some(until) => self.sleep(&mut state, Some(want), until),
+                }
+            }
+            true
+        };
+        contain(wait).unwrap_or(true)
+    }
+
+    /// Waits until the program may begin a frame of `window`. Returns false at `deadline`.
+    pub fn admit(&self, window: WindowId, deadline: Time) -> bool {
+        self.with(|state, now| {
+            inject("acquire");
+            state.gate.turn_to(window, this_thread(), now);
+        });
+        self.wait(Want::Frame(window, deadline), deadline)
+    }
+
+    /// Waits while work on `queue` would delay a present that is about to leave.
+    pub fn hold_submit(&self, queue: vk::Queue) {
+        let start = now();
+        self.wait(Want::Submit(queue), Time::NEVER);
+        self.with(|state, now| state.gate.was_held(this_thread(), now - start));
+    }
+
+    /// Waits for the release threads, until `finished`.
+    pub fn drain(&self, finished: impl Fn() -> bool) {
+        let mut state = self.state.lock();
+        while !finished() && !state.workers.is_empty() {
+            self.sleep(&mut state, None, Time::NEVER);
+        }
+    }
+
+    /// Lets the held presents of `swapchain` go. It waits for their GPU work, but for no peer.
+    pub fn flush(&self, swapchain: &Swapchain) {
+        let flushed = || swapchain.held.load(Acquire) == 0;
+        if !flushed() {
+            swapchain.hurried.store(true, Release);
+            self.nudge(swapchain.surface.id);
+            self.drain(flushed);
+            swapchain.hurried.store(false, Release);
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! The waits on a swapchain: for an image, where the layer pushes back, and for a present.
+
+use crate::device::Device;
+use crate::engine::ENGINE;
+use crate::feedback::Feedback;
+use crate::guard::guard;
+use crate::loader::typed;
+use crate::swapchain::Swapchain;
+use ash::vk::{self, Handle, Result as R};
+use parking_lot::MutexGuard;
+use std::ffi::c_void;
+use std::sync::atomic::Ordering::Acquire;
+use swaplock_gate::{Span, Time};
+use swaplock_vblank::now;
+
+/// The longest that the driver may block while it has the swapchain's lock and no present is held.
+const SLICE: Span = Span::millis(2);
+/// How long to leave the lock alone between two tries.
+const PAUSE: Span = Span::micros(500);
+
+fn deadline(timeout: u64) -> Time {
+    now() + Span(timeout.try_into().unwrap_or(i64::MAX))
+}
+
+/// Repeats a driver's wait until `deadline`, never keeping the swapchain from its release thread.
+/// `call` takes a time-out, which is at most what `slice` says.
+fn poll(
+    swapchain: &Swapchain,
+    deadline: Time,
+    slice: impl Fn() -> Span,
+    call: impl Fn(u64) -> R,
+) -> R {
+    loop {
+        let start = now();
+        let locked = swapchain.lock.lock();
+        let result = call(slice().min(deadline - start).0.max(0) as u64);
+        MutexGuard::unlock_fair(locked);
+        if ![R::TIMEOUT, R::NOT_READY].contains(&result) {
+            return result;
+        }
+        if let Some(error) = swapchain.deferred_error() {
+            return error;
+        }
+        if now() >= deadline {
+            return R::TIMEOUT;
+        }
+        std::thread::sleep(((start + PAUSE).min(deadline) - now()).to_duration());
+    }
+}
+
+fn acquire_with(
+    device: &Device,
+    handle: vk::SwapchainKHR,
+    timeout: u64,
+    call: impl Fn(u64) -> R,
+) -> R {
+    let Some(swapchain) = device
+        .swapchains
+        .get(handle.as_raw())
+        .filter(|it| it.is_engaged())
+    else {
+        return call(timeout);
+    };
+    let (window, deadline) = (swapchain.surface.id, deadline(timeout));
+    let is_held = || swapchain.held.load(Acquire) > 0;
+    let admitted = swapchain
+        .deferred_error()
+        .map_or_else(|| Ok(ENGINE.admit(window, deadline)), Err);
+    let result = match admitted
+        .and_then(|admitted| swapchain.deferred_error().map_or(Ok(admitted), Err))
+    {
+        Err(error) => error,
+        Ok(false) => R::TIMEOUT,
+        // With nothing held and nothing to ask the driver, no thread of ours needs the swapchain.
+        Ok(true) if !is_held() && device.abilities.feedback == Feedback::None => match timeout {
+            u64::MAX => call(timeout),
+            _ => call((deadline - now()).0.max(0) as u64),
+        },
+        Ok(true) => poll(
+            &swapchain,
+            deadline,
+            || if is_held() { Span::ZERO } else { SLICE },
+            call,
+        ),
+    };
+    ENGINE.with(|state, now| match result {
+        R::SUCCESS | R::SUBOPTIMAL_KHR => state.gate.acquired(window, now),
+        _ => state.note_failure(window, result, now),
+    });
+    match result {
+        R::TIMEOUT | R::NOT_READY if timeout == 0 => R::NOT_READY,
+        R::TIMEOUT | R::NOT_READY => R::TIMEOUT,
+        _ => result,
+    }
+}
+
+pub unsafe extern "system" fn acquire(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    timeout: u64,
+    semaphore: vk::Semaphore,
+    fence: vk::Fence,
+    out: *mut u32,
+) -> R {
+    // SAFETY: the program's arguments.
+    guard(|| unsafe {
+        let device = Device::of(handle)?;
+        let next = device.swapchain.acquire_next_image_khr;
+        let call = |timeout| next(handle, swapchain, timeout, semaphore, fence, out);
+        Some(acquire_with(&device, swapchain, timeout, call))
+    })
+}
+
+pub unsafe extern "system" fn acquire2(
+    handle: vk::Device,
+    info: *const vk::AcquireNextImageInfoKHR<'_>,
+    out: *mut u32,
+) -> R {
+    // SAFETY: the program's arguments.
+    guard(|| unsafe {
+        let (device, info) = (Device::of(handle)?, info.as_ref()?);
+        let next = device.swapchain.acquire_next_image2_khr;
+        let call = |timeout| next(handle, &info.timeout(timeout), out);
+        Some(acquire_with(&device, info.swapchain, info.timeout, call))
+    })
+}
+
+/// Programs wait for presents on one thread while they present on another, so this never blocks
+/// under the lock.
+fn wait_with(
+    device: &Device,
+    handle: vk::SwapchainKHR,
+    id: u64,
+    timeout: u64,
+    call: impl Fn(u64) -> R,
+) -> R {
+    let Some(swapchain) = device
+        .swapchains
+        .get(handle.as_raw())
+        .filter(|it| it.is_engaged())
+    else {
+        return call(timeout);
+    };
+    // The driver must not be asked about a present that it has not had.
+    let is_held = || swapchain.held.load(Acquire) > 0 && swapchain.presented_id.load(Acquire) < id;
+    poll(
+        &swapchain,
+        deadline(timeout),
+        || Span::ZERO,
+        |_| if is_held() { R::TIMEOUT } else { call(0) },
+    )
+}
+
+pub unsafe extern "system" fn wait_for_present(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    id: u64,
+    timeout: u64,
+) -> R {
+    // SAFETY: the program's arguments.
+    guard(|| unsafe {
+        let device = Device::of(handle)?;
+        let next = device.wait_for_present?;
+        Some(wait_with(&device, swapchain, id, timeout, |timeout| {
+            next(handle, swapchain, id, timeout)
+        }))
+    })
+}
+
+/// `VkPresentWait2InfoKHR`, which is newer than ash's headers.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Wait2 {
+    kind: vk::StructureType,
+    next: *const c_void,
+    id: u64,
+    timeout: u64,
+}
+
+pub unsafe extern "system" fn wait_for_present2(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    info: *const Wait2,
+) -> R {
+    type Next = unsafe extern "system" fn(vk::Device, vk::SwapchainKHR, *const Wait2) -> R;
+    // SAFETY: the program's arguments, and that command's type.
+    guard(|| unsafe {
+        let (device, info) = (Device::of(handle)?, *info.as_ref()?);
+        let next: Next = typed(device.next(c"vkWaitForPresent2KHR"))?;
+        let call = |timeout| next(handle, swapchain, &Wait2 { timeout, ..info });
+        Some(wait_with(&device, swapchain, info.id, info.timeout, call))
+    })
+}

@@ -1,0 +1,84 @@
+//! The Vulkan commands that the layer intercepts, by name.
+
+mod acquire;
+mod device;
+mod display;
+mod instance;
+mod layer_settings;
+mod physical;
+mod present;
+mod queue;
+mod serialised;
+mod surface;
+mod swapchain;
+
+use crate::loader;
+use ash::vk;
+use std::ffi::CStr;
+
+/// Matches a name against a table of hooks.
+macro_rules! lookup {
+    ($name:expr, { $($($command:literal)|+ => $hook:expr,)* }) => {
+        match $name.to_str().unwrap_or_default() {
+            // SAFETY: the caller casts it back to the type of the command that it named.
+            $($($command)|+ => Some(unsafe {
+                std::mem::transmute::<*const (), unsafe extern "system" fn()>($hook as *const ())
+            }),)*
+            _ => None,
+        }
+    };
+}
+pub(crate) use lookup;
+
+/// Those that are ours whatever lies beneath.
+pub fn global(name: &CStr) -> vk::PFN_vkVoidFunction {
+    lookup!(name, {
+        "vkGetInstanceProcAddr" => loader::instance_proc_addr,
+        "vkCreateInstance" => instance::create,
+        "vkCreateDevice" => device::create,
+    })
+}
+
+pub fn instance(name: &CStr) -> vk::PFN_vkVoidFunction {
+    lookup!(name, {
+        "vkDestroyInstance" => instance::destroy,
+        "vkEnumerateDeviceExtensionProperties" => physical::extensions,
+        "vkGetPhysicalDeviceFeatures2" => physical::features2::<false>,
+        "vkGetPhysicalDeviceFeatures2KHR" => physical::features2::<true>,
+        "vkGetPhysicalDeviceSurfaceCapabilities2KHR" => physical::surface_capabilities2,
+        "vkCreateXcbSurfaceKHR" => surface::create_xcb,
+        "vkCreateXlibSurfaceKHR" => surface::create_xlib,
+        "vkCreateWaylandSurfaceKHR" => surface::create_wayland,
+        "vkCreateDisplayPlaneSurfaceKHR" => surface::create_display,
+        "vkCreateHeadlessSurfaceEXT" => surface::create_headless,
+        "vkDestroySurfaceKHR" => surface::destroy,
+        "vkGetDisplayModePropertiesKHR" => display::modes,
+        "vkGetDisplayModeProperties2KHR" => display::modes2,
+        "vkCreateDisplayModeKHR" => display::create_mode,
+        "vkGetDrmDisplayEXT" => display::get_drm,
+        "vkAcquireDrmDisplayEXT" => display::acquire_drm,
+        "vkReleaseDisplayEXT" => display::release,
+    })
+}
+
+pub fn device(name: &CStr) -> vk::PFN_vkVoidFunction {
+    lookup!(name, {
+        "vkGetDeviceProcAddr" => loader::device_proc_addr,
+        "vkDestroyDevice" => device::destroy,
+        "vkDeviceWaitIdle" => queue::device_wait_idle,
+        "vkQueueWaitIdle" => queue::wait_idle,
+        "vkQueueSubmit" => queue::submit,
+        "vkQueueSubmit2" => queue::submit2::<0>,
+        "vkQueueSubmit2KHR" => queue::submit2::<1>,
+        "vkQueueBindSparse" => queue::bind_sparse,
+        "vkQueuePresentKHR" => present::present,
+        "vkCreateSwapchainKHR" => swapchain::create,
+        "vkCreateSharedSwapchainsKHR" => swapchain::create_shared,
+        "vkDestroySwapchainKHR" => swapchain::destroy,
+        "vkAcquireNextImageKHR" => acquire::acquire,
+        "vkAcquireNextImage2KHR" => acquire::acquire2,
+        "vkWaitForPresentKHR" => acquire::wait_for_present,
+        "vkWaitForPresent2KHR" => acquire::wait_for_present2,
+    })
+    .or_else(|| serialised::hook(name))
+}

@@ -1,0 +1,224 @@
+//! Joining, binding and intervals: by variable, by `VK_NV_present_barrier`, and for the API.
+
+use crate::engine::ENGINE;
+use crate::modes::Modes;
+use crate::surface::{Native, Surface};
+use crate::swapchain::{Swapchain, is_shared};
+use ash::vk;
+use parking_lot::Mutex;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+use swaplock_barrier::{Table, runtime_folder};
+use swaplock_gate::{BarrierId, GroupId};
+
+/// Serialises changes of membership. It holds the groups that the layer bound of its own accord,
+/// and so unbinds when their last window leaves.
+static CHANGING: Mutex<Vec<GroupId>> = Mutex::new(Vec::new());
+
+pub fn group_of(surface: &Surface) -> Option<GroupId> {
+    ENGINE.with(|state, _| state.gate.window(surface.id)?.group())?
+}
+
+pub fn barrier_of(group: GroupId) -> Option<BarrierId> {
+    ENGINE.with(|state, _| state.gate.group(group)?.barrier_id())?
+}
+
+fn is_empty(group: GroupId) -> bool {
+    let empty = ENGINE.with(|state, _| {
+        state
+            .gate
+            .windows()
+            .iter()
+            .all(|it| it.group() != Some(group))
+    });
+    empty.unwrap_or(true)
+}
+
+/// Moves a window to `group`, or out of any.
+pub fn join(surface: &Arc<Surface>, group: Option<GroupId>) {
+    let _changing = CHANGING.lock();
+    move_to(surface, group);
+}
+
+/// Binds `group` to `barrier`, or to none. On an error nothing changes.
+pub fn bind(group: GroupId, barrier: Option<BarrierId>) -> Result<(), swaplock_barrier::Error> {
+    let mut automatic = CHANGING.lock();
+    take_seat(group, barrier)?;
+    automatic.retain(|each| *each != group);
+    Ok(())
+}
+
+pub fn set_interval(surface: &Arc<Surface>, interval: u32) {
+    let _changing = CHANGING.lock();
+    ENGINE.with(|state, _| state.gate.set_interval(surface.id, interval));
+    engage(surface);
+    // A present mode only changes with a new swapchain, so tell the program when one would be better.
+    let Some(device) = surface.setup.lock().device.upgrade() else {
+        return;
+    };
+    for swapchain in device.swapchains.all() {
+        if swapchain.surface.id == surface.id
+            && Modes::choose(&device, surface, swapchain.asked).given != swapchain.given
+        {
+            swapchain.defer(vk::Result::SUBOPTIMAL_KHR);
+        }
+    }
+}
+
+fn move_to(surface: &Arc<Surface>, group: Option<GroupId>) {
+    let first_present = surface.first_present.load(Relaxed);
+    // The thread comes first: a window that gates must be able to report.
+    if group.is_some() {
+        start(surface);
+    }
+    ENGINE.with(|state, now| {
+        if first_present != 0 {
+            state.gate.was_presented(surface.id, first_present);
+        }
+        state.gate.join(surface.id, group, now);
+        state.publish_status();
+    });
+    engage(surface);
+}
+
+fn take_seat(group: GroupId, barrier: Option<BarrierId>) -> Result<(), swaplock_barrier::Error> {
+    if barrier_of(group) == barrier {
+        return Ok(());
+    }
+    let folder = runtime_folder(
+        ENGINE
+            .with(|state, _| state.folder.clone())
+            .flatten()
+            .as_deref(),
+    );
+    let seat = barrier.map(|id| Table::open(&folder)?.seat(id).map(|seat| (id, seat)));
+    let seat = seat.transpose()?;
+    ENGINE.with(|state, now| {
+        state.gate.bind(group, seat, now);
+        state.publish_status();
+    });
+    crate::engine::leave_at_exit();
+    Ok(())
+}
+
+/// Binds a group that is bound to nothing, for as long as it has windows.
+fn bind_automatically(automatic: &mut Vec<GroupId>, group: GroupId, barrier: BarrierId) {
+    if barrier_of(group).is_some() {
+        return;
+    }
+    match take_seat(group, Some(barrier)) {
+        Ok(()) => automatic.push(group),
+        Err(error) => crate::logger::warn_once!("not locked to barrier {barrier}: {error}"),
+    }
+}
+
+fn unbind_emptied(automatic: &mut Vec<GroupId>) {
+    automatic.retain(|group| !(is_empty(*group) && take_seat(*group, None).is_ok()));
+}
+
+/// Starts what a member needs. Without a swapchain it needs nothing yet.
+fn start(surface: &Arc<Surface>) {
+    if surface.setup.lock().device.strong_count() > 0 && surface.start_thread() {
+        surface.start_clock();
+    }
+}
+
+/// Routes the window's presents through the gate, or past it, as its settings now require.
+fn engage(surface: &Arc<Surface>) {
+    let wanted = ENGINE.with(|state, _| {
+        state
+            .gate
+            .window(surface.id)
+            .is_some_and(|it| it.is_active())
+    });
+    let wanted = wanted.unwrap_or(false);
+    if wanted {
+        start(surface);
+    }
+    surface.active.store(wanted, Release);
+}
+
+/// A new surface takes what the variables say.
+pub fn welcome(surface: &Arc<Surface>) {
+    let mut automatic = CHANGING.lock();
+    let settings = &surface.instance.settings;
+    ENGINE.with(|state, _| {
+        state.gate.add_window(surface.id);
+        if let Some(interval) = settings.interval {
+            state.gate.set_interval(surface.id, interval);
+        }
+    });
+    if let (Some(group), Some(barrier)) = (settings.group, settings.barrier)
+        && is_empty(group)
+    {
+        bind_automatically(&mut automatic, group, barrier);
+    }
+    move_to(surface, settings.group);
+}
+
+pub fn farewell(surface: &Surface) {
+    let mut automatic = CHANGING.lock();
+    // A program that leaks its swapchain still must not leave presents behind.
+    ENGINE.stop_worker(surface.id);
+    ENGINE.drain(|| surface.held.load(Relaxed) == 0);
+    ENGINE.with(|state, now| {
+        state.gate.remove_window(surface.id, now);
+        state.publish_status();
+    });
+    unbind_emptied(&mut automatic);
+}
+
+/// A window has a new swapchain, which may ask for the present barrier.
+pub fn swapchain_made(swapchain: &Swapchain, wants_barrier: bool) {
+    let mut automatic = CHANGING.lock();
+    let surface = &swapchain.surface;
+    let was_member = {
+        let mut setup = surface.setup.lock();
+        setup.device = Arc::downgrade(&swapchain.device);
+        setup.barrier_swapchain.take().is_some()
+    };
+    if wants_barrier {
+        let barrier = surface
+            .instance
+            .settings
+            .barrier
+            .unwrap_or(BarrierId::FIRST);
+        let joined = group_of(surface);
+        let on_barrier = || GroupId::all().find(|it| barrier_of(*it) == Some(barrier));
+        let unused = || GroupId::all().find(|it| is_empty(*it) && barrier_of(*it).is_none());
+        let group = joined
+            .or_else(on_barrier)
+            .or_else(unused)
+            .unwrap_or(GroupId::FIRST);
+        bind_automatically(&mut automatic, group, barrier);
+        if was_member || joined.is_none() {
+            surface.setup.lock().barrier_swapchain = Some(swapchain.handle);
+        }
+        move_to(surface, Some(group));
+    } else if was_member {
+        move_to(surface, None);
+        unbind_emptied(&mut automatic);
+    }
+    engage(surface);
+    let live = surface.native != Native::Headless && !is_shared(swapchain.given);
+    ENGINE.with(|state, now| {
+        state.gate.disturb(surface.id);
+        state.gate.set_live(surface.id, live, now);
+        state.publish_status();
+    });
+}
+
+/// Membership through the present barrier ends with its swapchain.
+pub fn swapchain_gone(swapchain: &Swapchain) {
+    let mut automatic = CHANGING.lock();
+    let surface = &swapchain.surface;
+    let ended = surface
+        .setup
+        .lock()
+        .barrier_swapchain
+        .take_if(|it| *it == swapchain.handle);
+    if ended.is_some() {
+        move_to(surface, None);
+        unbind_emptied(&mut automatic);
+    }
+}
