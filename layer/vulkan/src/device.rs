@@ -22,6 +22,8 @@ pub struct Device {
     /// The core command, and the one of the extension.
     pub submit2: [Option<vk::PFN_vkQueueSubmit2>; 2],
     pub wait_for_present: Option<vk::PFN_vkWaitForPresentKHR>,
+    /// Others that have been looked up, by the address of their name.
+    pub functions: Registry<vk::PFN_vkVoidFunction>,
     /// The program's queues, and our spare ones.
     pub queues: Vec<Queue>,
     pub swapchains: Registry<Swapchain>,
@@ -57,6 +59,16 @@ impl Device {
     pub fn next(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
         // SAFETY: the device outlives every call on it, and our threads that use it.
         unsafe { (self.proc_addr)(self.handle(), name.as_ptr()) }
+    }
+
+    /// As [`Self::next`], for commands that may be called in every frame.
+    pub fn remembered(&self, name: &'static CStr) -> vk::PFN_vkVoidFunction {
+        let key = name.as_ptr() as u64;
+        *self.functions.get(key).unwrap_or_else(|| {
+            let function = Arc::new(self.next(name));
+            self.functions.insert(key, function.clone());
+            function
+        })
     }
 
     pub fn queue(&self, handle: vk::Queue) -> Option<&Queue> {

@@ -104,10 +104,9 @@ fn card(instance: &Instance, physical: vk::PhysicalDevice) -> Option<(u32, u32)>
 }
 
 fn name(instance: &Instance, mode: &Mode) -> Option<String> {
-    // SAFETY: that is the command's type, and the names last as long as the instance.
+    // SAFETY: the program enabled VK_KHR_display, and the names last as long as the instance.
     unsafe {
-        let query: vk::PFN_vkGetPhysicalDeviceDisplayPropertiesKHR =
-            typed(instance.next(c"vkGetPhysicalDeviceDisplayPropertiesKHR"))?;
+        let query = instance.display.get_physical_device_display_properties_khr;
         let all = chain::list(|count, out| query(mode.physical, count, out));
         let found = all.iter().find(|each| each.display == mode.display)?;
         Some(

@@ -120,7 +120,7 @@ pub fn is_shown(swapchain: &Swapchain, id: u64) -> Option<bool> {
     if device.abilities.feedback == Feedback::Timing {
         // SAFETY: that is the command's type.
         let past: vk::PFN_vkGetPastPresentationTimingGOOGLE =
-            unsafe { typed(device.next(c"vkGetPastPresentationTimingGOOGLE")) }?;
+            unsafe { typed(device.remembered(c"vkGetPastPresentationTimingGOOGLE")) }?;
         let mut records = [vk::PastPresentationTimingGOOGLE::default(); 16];
         let mut count = records.len() as u32;
         // SAFETY: the swapchain is live and locked, and the count is the array's.

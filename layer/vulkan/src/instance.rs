@@ -5,7 +5,7 @@ use crate::loader::{typed, untyped};
 use crate::registry::{Registry, dispatch_key};
 use crate::{chain, extensions};
 use ash::vk;
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 use std::sync::Arc;
 use swaplock_settings::Settings;
 
@@ -14,7 +14,11 @@ pub static INSTANCES: Registry<Instance> = Registry::new();
 pub struct Instance {
     pub handle: vk::Instance,
     proc_addr: vk::PFN_vkGetInstanceProcAddr,
+    /// The next layer's functions for the commands that we intercept. They are fetched at once:
+    /// later, the loader answers with the top of the chain, and a hook would call itself.
+    beneath: Vec<(CString, vk::PFN_vkVoidFunction)>,
     pub core: ash::InstanceFnV1_0,
+    pub display: ash::khr::display::InstanceFn,
     pub surface: ash::khr::surface::InstanceFn,
     pub features2: Option<vk::PFN_vkGetPhysicalDeviceFeatures2>,
     pub properties2: Option<vk::PFN_vkGetPhysicalDeviceProperties2>,
@@ -48,9 +52,14 @@ impl Instance {
                 (false, true) => next(khr),
                 (false, false) => None,
             };
+            let names = crate::hooks::INSTANCE_COMMANDS
+                .iter()
+                .flat_map(|name| CString::new(*name));
             Self {
                 handle,
                 proc_addr,
+                beneath: names.map(|name| (name.clone(), next(&name))).collect(),
+                display: ash::khr::display::InstanceFn::load(|name| untyped(next(name))),
                 core: ash::InstanceFnV1_0::load(|name| untyped(next(name))),
                 surface: ash::khr::surface::InstanceFn::load(|name| untyped(next(name))),
                 features2: typed(either(
@@ -78,6 +87,9 @@ impl Instance {
     }
 
     pub fn next(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
+        if let Some((_, function)) = self.beneath.iter().find(|(known, _)| **known == *name) {
+            return *function;
+        }
         // SAFETY: we are only called within the program's calls on this instance.
         unsafe { (self.proc_addr)(self.handle, name.as_ptr()) }
     }

@@ -86,6 +86,7 @@ pub unsafe extern "system" fn create(
             swapchain: ash::khr::swapchain::DeviceFn::load(|name| untyped(load(name))),
             submit2: [c"vkQueueSubmit2", c"vkQueueSubmit2KHR"].map(|name| typed(load(name))),
             wait_for_present: typed(load(c"vkWaitForPresentKHR")),
+            functions: Registry::new(),
             swapchains: Registry::new(),
             has_held: false.into(),
             instance,

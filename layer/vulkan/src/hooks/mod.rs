@@ -18,10 +18,10 @@ use std::ffi::CStr;
 
 /// Matches a name against a table of hooks.
 macro_rules! lookup {
-    ($name:expr, { $($($command:literal)|+ => $hook:expr,)* }) => {
+    ($name:expr, { $($command:literal => $hook:expr,)* }) => {
         match $name.to_str().unwrap_or_default() {
             // SAFETY: the caller casts it back to the type of the command that it named.
-            $($($command)|+ => Some(unsafe {
+            $($command => Some(unsafe {
                 std::mem::transmute::<*const (), unsafe extern "system" fn()>($hook as *const ())
             }),)*
             _ => None,
@@ -39,26 +39,34 @@ pub fn global(name: &CStr) -> vk::PFN_vkVoidFunction {
     })
 }
 
-pub fn instance(name: &CStr) -> vk::PFN_vkVoidFunction {
-    lookup!(name, {
-        "vkDestroyInstance" => instance::destroy,
-        "vkEnumerateDeviceExtensionProperties" => physical::extensions,
-        "vkGetPhysicalDeviceFeatures2" => physical::features2::<false>,
-        "vkGetPhysicalDeviceFeatures2KHR" => physical::features2::<true>,
-        "vkGetPhysicalDeviceSurfaceCapabilities2KHR" => physical::surface_capabilities2,
-        "vkCreateXcbSurfaceKHR" => surface::create_xcb,
-        "vkCreateXlibSurfaceKHR" => surface::create_xlib,
-        "vkCreateWaylandSurfaceKHR" => surface::create_wayland,
-        "vkCreateDisplayPlaneSurfaceKHR" => surface::create_display,
-        "vkCreateHeadlessSurfaceEXT" => surface::create_headless,
-        "vkDestroySurfaceKHR" => surface::destroy,
-        "vkGetDisplayModePropertiesKHR" => display::modes,
-        "vkGetDisplayModeProperties2KHR" => display::modes2,
-        "vkCreateDisplayModeKHR" => display::create_mode,
-        "vkGetDrmDisplayEXT" => display::get_drm,
-        "vkAcquireDrmDisplayEXT" => display::acquire_drm,
-        "vkReleaseDisplayEXT" => display::release,
-    })
+macro_rules! instance_hooks {
+    ($($command:literal => $hook:expr,)*) => {
+        pub const INSTANCE_COMMANDS: &[&str] = &[$($command),*];
+
+        pub fn instance(name: &CStr) -> vk::PFN_vkVoidFunction {
+            lookup!(name, { $($command => $hook,)* })
+        }
+    };
+}
+
+instance_hooks! {
+    "vkDestroyInstance" => instance::destroy,
+    "vkEnumerateDeviceExtensionProperties" => physical::extensions,
+    "vkGetPhysicalDeviceFeatures2" => physical::features2::<false>,
+    "vkGetPhysicalDeviceFeatures2KHR" => physical::features2::<true>,
+    "vkGetPhysicalDeviceSurfaceCapabilities2KHR" => physical::surface_capabilities2,
+    "vkCreateXcbSurfaceKHR" => surface::create_xcb,
+    "vkCreateXlibSurfaceKHR" => surface::create_xlib,
+    "vkCreateWaylandSurfaceKHR" => surface::create_wayland,
+    "vkCreateDisplayPlaneSurfaceKHR" => surface::create_display,
+    "vkCreateHeadlessSurfaceEXT" => surface::create_headless,
+    "vkDestroySurfaceKHR" => surface::destroy,
+    "vkGetDisplayModePropertiesKHR" => display::modes,
+    "vkGetDisplayModeProperties2KHR" => display::modes2,
+    "vkCreateDisplayModeKHR" => display::create_mode,
+    "vkGetDrmDisplayEXT" => display::get_drm,
+    "vkAcquireDrmDisplayEXT" => display::acquire_drm,
+    "vkReleaseDisplayEXT" => display::release,
 }
 
 pub fn device(name: &CStr) -> vk::PFN_vkVoidFunction {

@@ -68,7 +68,7 @@ macro_rules! serialised {
                     guard(|| unsafe {
                         let device = Device::of($first)?;
                         let next: unsafe extern "system" fn($kind $(, $type)*) $(-> $result)? =
-                            typed(device.next(NAME))?;
+                            typed(device.remembered(NAME))?;
                         Some(locked(&device, $touches, || next($first $(, $name)*)))
                     })
                 }
