@@ -226,6 +226,10 @@ impl<P, B: Barrier> Gate<P, B> {
         };
         let window = &mut self.windows[index];
         window.pacer.sight = sight.filter(|sight| sight.grid.is_known());
+        if let Some(sight) = &mut window.pacer.sight {
+            // Displays drift apart, so their phases only compare at one time.
+            sight.grid.vblank = sight.grid.last(now);
+        }
         window.parked = parked;
         if window.hidden != hidden {
             self.change(id, now, |window| window.hidden = hidden);

@@ -1,0 +1,135 @@
+//! The table, through its real file, locks and segment.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use swaplock_barrier::{Error, SEATS, Seat, State, Table};
+use swaplock_gate::{Barrier, BarrierId, Report, Round, Span, Time};
+
+const NOW: Time = Time(1_000_000_000);
+
+fn seat(folder: &Path) -> Seat {
+    Table::open(folder).unwrap().seat(BarrierId::FIRST).unwrap()
+}
+
+fn report(seat: &mut Seat, ready: bool) {
+    let report = Report {
+        seen: seat.ledger().serial,
+        gates: true.into(),
+        ready: ready.into(),
+        groups: 1,
+        ready_at: NOW,
+        timeout: Span::millis(500),
+        ..Report::default()
+    };
+    seat.publish(&report);
+}
+
+fn round(seat: &mut Seat, now: Time) -> Round {
+    seat.decide(now);
+    seat.ledger().round
+}
+
+#[test]
+fn a_full_barrier_waits_for_its_last_seat_and_refuses_one_more() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut seats: Vec<_> = (0..SEATS).map(|_| seat(folder.path())).collect();
+    let refused = Table::open(folder.path()).unwrap().seat(BarrierId::FIRST);
+    assert!(matches!(refused, Err(Error::Full(_))));
+    seats.iter_mut().for_each(|seat| report(seat, false));
+    for (index, seat) in seats.iter_mut().enumerate() {
+        report(seat, true);
+        assert_eq!(round(seat, NOW), Round((index + 1 == SEATS).into()));
+    }
+    assert_eq!(seats[0].ledger().groups, SEATS as u64);
+}
+
+#[test]
+fn a_silent_seat_is_dropped_at_the_timeout_and_not_waited_for_again() {
+    let folder = tempfile::tempdir().unwrap();
+    let (mut waiting, mut silent) = (seat(folder.path()), seat(folder.path()));
+    report(&mut silent, false);
+    report(&mut waiting, true);
+    assert_eq!(round(&mut waiting, NOW + Span::millis(499)), Round(0));
+    assert_eq!(round(&mut waiting, NOW + Span::millis(500)), Round(1));
+    report(&mut waiting, true);
+    assert_eq!(round(&mut waiting, NOW), Round(2));
+    let observed = Table::existing(folder.path()).unwrap().unwrap().observe();
+    assert_eq!(observed[0].members[1].state, State::Dropped);
+}
+
+#[test]
+fn the_master_is_the_longest_bound_and_counters_restart_when_all_have_left() {
+    let folder = tempfile::tempdir().unwrap();
+    let _keeps_the_table = Table::open(folder.path()).unwrap();
+    let (first, mut second) = (seat(folder.path()), seat(folder.path()));
+    report(&mut second, true);
+    assert_eq!(
+        (round(&mut second, NOW), second.is_master()),
+        (Round(1), false)
+    );
+    drop(first);
+    // It takes the first one's place in the table, but not its rank.
+    let mut third = seat(folder.path());
+    assert_eq!(
+        (second.is_master(), third.is_master(), third.ledger().round),
+        (true, false, Round(1))
+    );
+    drop((second, third));
+    assert_eq!(seat(folder.path()).ledger().round, Round(0));
+}
+
+#[test]
+fn members_defer_to_a_link_only_while_it_beats() {
+    let folder = tempfile::tempdir().unwrap();
+    let link = Table::open(folder.path()).unwrap().link().unwrap();
+    assert!(matches!(
+        Table::open(folder.path()).unwrap().link(),
+        Err(Error::LinkRunning(_))
+    ));
+    link.beat(NOW);
+    let mut member = seat(folder.path());
+    report(&mut member, true);
+    assert_eq!(round(&mut member, NOW + Span::millis(499)), Round(0));
+    assert_eq!(round(&mut member, NOW + Span::millis(500)), Round(1));
+}
+
+#[test]
+fn a_bad_file_is_replaced_unless_others_use_it() {
+    for (text, complaint) in [
+        ("", "damaged"),
+        ("swaplock-table 1 12", "damaged"),
+        ("\u{0}\u{ff}rubbish", "damaged"),
+        ("swaplock-table 99 anything\n", "version 99"),
+        ("swaplock-table 1 2147483647 1\n", "IPC namespace"),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        let mut user = seat(folder.path());
+        fs::write(folder.path().join("table"), text).unwrap();
+        let error = Table::open(folder.path()).err().unwrap().to_string();
+        assert!(error.contains(complaint), "{text:?}: {error}");
+        report(&mut user, true);
+        assert_eq!(round(&mut user, NOW), Round(1));
+        drop(user);
+        assert_eq!(seat(folder.path()).ledger().round, Round(0));
+    }
+}
+
+#[test]
+fn the_folder_and_the_file_are_private() {
+    let base = tempfile::tempdir().unwrap();
+    let folder = base.path().join("new");
+    drop(seat(&folder));
+    let mode = |path: &Path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
+    assert_eq!((mode(&folder), mode(&folder.join("table"))), (0o700, 0o600));
+
+    let victim = base.path().join("victim");
+    fs::write(&victim, "precious").unwrap();
+    fs::remove_file(folder.join("table")).unwrap();
+    std::os::unix::fs::symlink(&victim, folder.join("table")).unwrap();
+    assert!(matches!(Table::open(&folder), Err(Error::Io { .. })));
+    assert_eq!(fs::read_to_string(&victim).unwrap(), "precious");
+
+    fs::set_permissions(&folder, fs::Permissions::from_mode(0o777)).unwrap();
+    assert!(matches!(Table::open(&folder), Err(Error::NotPrivate(_))));
+}
