@@ -26,6 +26,10 @@ pub struct GroupCounts {
     /// Rounds that waited for this group alone, and for how long in all.
     pub times_last: u64,
     pub delayed: Span,
+    /// Rounds that waited over a refresh for one seat; the latest such seat, and how long.
+    pub stalls: u64,
+    pub staller: Who,
+    pub stall: Span,
 }
 
 #[derive(Debug)]
@@ -213,6 +217,10 @@ impl<B: Barrier> Group<B> {
             if !left_out {
                 notices.push(Notice::TimedOut(self.id));
             }
+        }
+        if ledger.master.is_known() && ledger.delay > ledger.master.period {
+            self.counts.stalls += 1;
+            (self.counts.staller, self.counts.stall) = (ledger.last, ledger.delay);
         }
         if ledger.last == self.report.who && ledger.delay > Span::ZERO {
             self.counts.times_last += 1;

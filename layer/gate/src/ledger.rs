@@ -12,8 +12,8 @@ const LOOKAHEAD: usize = 3;
 pub struct Moment {
     /// Since the first round was shown.
     pub elapsed: Span,
-    /// The master's refreshes, never reset.
-    pub refreshes: i64,
+    /// The frame counter, as it was reckoned when the moment was fixed.
+    pub frame_count: u64,
 }
 
 /// All zeros is a barrier that has had no round.
@@ -83,19 +83,16 @@ impl Ledger {
         next.moment = Moment {
             elapsed: self.moment.elapsed + gap,
             // The quarter keeps a vblank from being counted on either side of itself.
-            refreshes: next.refreshes_at(plan.shown + plan.spread + next.master.period / 4),
+            frame_count: next.frame_count(plan.shown + plan.spread + next.master.period / 4),
         };
         next.spacing = match self.spacing {
             Span::ZERO => next.master.period,
             // One stall must not bend the forecast for long.
             mean => mean + (gap.min(mean * 2 + next.master.period) - mean) / 8,
         };
-        let newest = next.extrapolate(LOOKAHEAD as i64);
+        let newest = next.extrapolate(LOOKAHEAD as i64).elapsed;
         next.forecast.rotate_left(1);
-        next.forecast[LOOKAHEAD - 1] = Moment {
-            elapsed: newest.elapsed.max(self.forecast[LOOKAHEAD - 1].elapsed),
-            refreshes: newest.refreshes.max(self.forecast[LOOKAHEAD - 1].refreshes),
-        };
+        next.forecast[LOOKAHEAD - 1] = next.at(newest.max(self.forecast[LOOKAHEAD - 1].elapsed));
         (next.last, next.delay, next.groups) = (offer.last, offer.delay, offer.groups);
         (next.partial, next.timed_out) = (offer.partial.into(), offer.timed_out.into());
         next
@@ -136,12 +133,13 @@ impl Ledger {
 
     /// The frame counter at `time`.
     pub fn frame_count(&self, time: Time) -> u64 {
-        self.since_reset(self.refreshes_at(time))
+        let count = self.refreshes_at(time).saturating_sub(self.zero);
+        count.max(0).unsigned_abs()
     }
 
     /// The frame counter on the refresh that shows the latest round.
     pub fn frame_count_shown(&self) -> u64 {
-        self.since_reset(self.moment.refreshes)
+        self.moment.frame_count
     }
 
     /// What to add to this host's time to get the timeline.
@@ -159,7 +157,7 @@ impl Ledger {
         };
         Forecast {
             round: self.round.plus(ahead as u64),
-            frame_count: self.since_reset(moment.refreshes),
+            frame_count: moment.frame_count,
             elapsed: moment.elapsed,
             shown: soonest.max(self.shown + (latest.elapsed - self.moment.elapsed)),
         }
@@ -177,21 +175,29 @@ impl Ledger {
         }
     }
 
-    fn since_reset(&self, refreshes: i64) -> u64 {
-        refreshes.saturating_sub(self.zero).max(0).unsigned_abs()
+    /// The whole number of the master's refreshes that is nearest to `span`.
+    fn refreshes_in(&self, span: Span) -> i64 {
+        let period = self.master.period.max(Span::ZERO);
+        (span + period / 2).0.checked_div(period.0).unwrap_or(0)
+    }
+
+    fn at(&self, elapsed: Span) -> Moment {
+        let refreshes = self.refreshes_in(elapsed - self.moment.elapsed);
+        Moment {
+            elapsed,
+            frame_count: self.moment.frame_count.saturating_add_signed(refreshes),
+        }
     }
 
     fn extrapolate(&self, rounds: i64) -> Moment {
         let (span, period) = (self.spacing * rounds, self.master.period);
-        let refreshes = (span + period / 2)
-            .0
-            .checked_div(period.0.max(0))
-            .unwrap_or(0);
         // Rounds that outrun the display do not fall on its refreshes.
         let paced = self.master.is_known() && self.spacing >= period * 3 / 4;
-        Moment {
-            elapsed: self.moment.elapsed + if paced { period * refreshes } else { span },
-            refreshes: self.moment.refreshes.saturating_add(refreshes),
-        }
+        let span = if paced {
+            period * self.refreshes_in(span)
+        } else {
+            span
+        };
+        self.at(self.moment.elapsed + span)
     }
 }
