@@ -102,6 +102,14 @@ pub fn present(
                 api.wait_for_present(frame.swapchain, number + 1, PATIENCE_NS)?;
             }
         }
+        if options.uses(Extra::PastTimes) {
+            let api = ash::google::display_timing::Device::new(&gpu.vulkan.instance, &gpu.device);
+            for frame in frames {
+                for past in api.get_past_presentation_timing(frame.swapchain)? {
+                    println!("timing {} {}", past.present_id, past.actual_present_time);
+                }
+            }
+        }
         Ok(results)
     }
 }

@@ -125,6 +125,8 @@ pub enum Extra {
     Wait,
     /// VkPresentTimesInfoGOOGLE, with the id frame + 1
     Times,
+    /// Print `timing ID NANOSECONDS` for each record of vkGetPastPresentationTimingGOOGLE
+    PastTimes,
     /// VkSwapchainPresentFenceInfoEXT; the fence is awaited after each present
     Fence,
     /// VkSwapchainPresentModeInfoEXT

@@ -41,7 +41,11 @@ impl Layer {
         let layer = Self::built("driver").offering("device", &on_devices);
         layer.offering(
             "instance",
-            &["VK_KHR_display", "VK_EXT_surface_maintenance1"],
+            &[
+                "VK_KHR_display",
+                "VK_EXT_display_surface_counter",
+                "VK_EXT_surface_maintenance1",
+            ],
         )
     }
 

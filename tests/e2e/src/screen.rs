@@ -71,6 +71,13 @@ impl Screen {
         })
     }
 
+    /// Sends a signal to a private server.
+    pub fn signal(&self, signal: crate::Signal) {
+        let server = self.server.as_ref().expect("this is not our own server");
+        rustix::process::kill_process(rustix::process::Pid::from_child(&server.child), signal)
+            .unwrap();
+    }
+
     /// The value for `DISPLAY`.
     pub fn name(&self) -> &str {
         &self.name

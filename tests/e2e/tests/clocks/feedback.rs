@@ -1,0 +1,165 @@
+//! A FIFO queue remembers a late present for ever, unless everyone skips a refresh.
+
+use crate::shown::{self, differ};
+use swaplock_e2e::{Launch, Member, Rig};
+
+const LATE_FRAME: u64 = 12;
+const WATCHED: u64 = 12;
+
+/// Slow, so that a busy machine adds no lateness of its own. `FEEDBACK_HZ=60` is for measuring.
+fn hz() -> u32 {
+    std::env::var("FEEDBACK_HZ").map_or(20, |hz| hz.parse().unwrap())
+}
+
+/// What three members show from the late frame on. One present of the first is late by as much of
+/// a refresh as 22 ms is at 60 Hz; `fault` is the variable that makes it so.
+fn after_a_late_present(
+    fault: &str,
+    offers: &str,
+    arguments: &str,
+    adjust: fn(Launch) -> Launch,
+) -> Vec<Vec<u64>> {
+    let rig = Rig::new(hz());
+    let member = || adjust(rig.actor(arguments).modelled(hz(), offers).barrier_of(3));
+    let late = member().env(fault, format!("{LATE_FRAME}:{}", 22 * 60 / hz()));
+    let members = [late, member(), member()].map(Launch::start);
+    shown::screens(&members, LATE_FRAME, WATCHED)
+}
+
+/// The fault must show, and be gone three refreshes later, at the cost of no more than that.
+#[track_caller]
+fn assert_realigned(screens: &[Vec<u64>]) {
+    let apart = screens.iter().take_while(|screens| differ(screens)).count();
+    println!("the screens differed for {apart} refresh(es)");
+    // Any present may be late on a busy machine, and is then put right in the same way.
+    let apart_again = screens[apart..]
+        .iter()
+        .filter(|screens| differ(screens))
+        .count();
+    let frames = screens[screens.len() - 1][0] - LATE_FRAME;
+    assert!(
+        (1..=3).contains(&apart) && apart_again <= 2 && frames >= WATCHED - 6,
+        "{screens:?}"
+    );
+}
+
+#[test]
+fn a_late_return_realigns_everyone() {
+    assert_realigned(&after_a_late_present("DRIVER_LATE", "", "", |launch| {
+        launch
+    }));
+}
+
+#[test]
+fn a_driver_that_blocks_in_present_gives_silent_lateness_away() {
+    let blocking = |launch: Launch| launch.env("DRIVER_BLOCKS", "present");
+    assert_realigned(&after_a_late_present("DRIVER_SILENT", "", "", blocking));
+}
+
+#[test]
+fn present_wait_reveals_silent_lateness() {
+    assert_realigned(&after_a_late_present(
+        "DRIVER_SILENT",
+        "wait",
+        "",
+        |launch| launch,
+    ));
+}
+
+#[test]
+fn present_wait_reveals_it_by_the_programs_own_ids_too() {
+    assert_realigned(&after_a_late_present(
+        "DRIVER_SILENT",
+        "wait",
+        "--use id",
+        |launch| launch,
+    ));
+}
+
+#[test]
+fn display_timing_reveals_silent_lateness() {
+    assert_realigned(&after_a_late_present(
+        "DRIVER_SILENT",
+        "timing",
+        "",
+        |launch| launch,
+    ));
+}
+
+#[test]
+fn with_realignment_off_the_late_member_stays_behind() {
+    let off = |launch: Launch| launch.env("SWAPLOCK_REALIGN", "0");
+    let screens = after_a_late_present("DRIVER_SILENT", "wait", "", off);
+    assert!(
+        screens[..6].iter().all(|screens| differ(screens)),
+        "{screens:?}"
+    );
+}
+
+/// Two members on the model, which must show every frame together and at the full rate.
+#[track_caller]
+fn in_step(rig: &Rig, launch: impl Fn() -> Launch) -> Member {
+    let members = [launch(), rig.actor("--load 20").modelled(20, "")];
+    let members = members.map(|launch| launch.barrier_of(2).start());
+    let screens = shown::screens(&members, 5, WATCHED);
+    assert!(
+        screens.iter().filter(|screens| differ(screens)).count() <= 2,
+        "{screens:?}"
+    );
+    shown::assert_every(&shown::latches(&members[0])[5..], 1);
+    let [member, _] = members;
+    member.tell("exit clean");
+    member.succeed();
+    member
+}
+
+#[test]
+fn a_program_that_waits_for_its_own_presents_and_fences_keeps_the_full_rate() {
+    let rig = Rig::new(20);
+    in_step(&rig, || {
+        rig.actor("--use id,wait,fence,mode")
+            .modelled(20, "wait,maintenance")
+    });
+}
+
+#[test]
+fn a_program_that_reads_display_timing_gets_every_record() {
+    let rig = Rig::new(20);
+    let member = in_step(&rig, || {
+        rig.actor("--use times,past-times").modelled(20, "timing")
+    });
+    let read = member.said("timing ");
+    let expected = shown::latches(&member)
+        .into_iter()
+        .map(|it| format!("timing {} {}", it.ordinal + 1, it.time));
+    assert!(read.len() >= WATCHED as usize);
+    assert_eq!(read, expected.take(read.len()).collect::<Vec<_>>());
+}
+
+#[test]
+fn any_number_of_queues_serves_with_or_without_one_to_spare() {
+    for (queues, arguments) in [
+        ("2", ""),
+        ("2", "--use two-queues"),
+        ("3", "--use two-queues --wait-idle device"),
+    ] {
+        let rig = Rig::new(20);
+        in_step(&rig, || {
+            rig.actor(arguments)
+                .modelled(20, "wait")
+                .env("DRIVER_QUEUES", queues)
+        });
+    }
+}
+
+#[test]
+fn an_error_that_sticks_to_a_swapchain_reaches_the_program_and_frames_go_on() {
+    let rig = Rig::new(20);
+    let actor = rig
+        .actor("--use fence --frames 12")
+        .modelled(20, "wait,maintenance");
+    let actor = actor.env("DRIVER_FAIL", "4:-1000001004").barrier().start();
+    actor.succeed();
+    assert_eq!(actor.said("ERROR_OUT_OF_DATE_KHR").len(), 1);
+    assert!(shown::latches(&actor).len() >= 9);
+}

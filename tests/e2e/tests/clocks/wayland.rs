@@ -1,0 +1,141 @@
+//! Stock programs on headless Weston.
+
+use crate::{printed, vblank};
+use std::process::{Command, Stdio};
+use std::time::Duration;
+use swaplock_e2e::{Launch, Member, Process, Rig, installed, wait_for};
+
+/// The rate that Weston states. Its headless output in fact repaints about every 26 ms.
+const REFRESH: Duration = Duration::from_nanos(16_666_666);
+
+struct Weston {
+    _process: Process,
+    rig: Rig,
+}
+
+impl Weston {
+    fn start(shell: &str) -> Self {
+        let rig = Rig::on(None);
+        let mut command = Command::new(installed("weston", "weston"));
+        command.args(
+            "--backend=headless-backend.so --use-pixman --no-config --idle-time=0".split(' '),
+        );
+        command.args([
+            "--width=256",
+            "--height=256",
+            "--socket=wayland",
+            &format!("--shell={shell}-shell.so"),
+        ]);
+        command
+            .env("XDG_RUNTIME_DIR", rig.path(""))
+            .stderr(Stdio::null());
+        let process = Process::start(&mut command);
+        wait_for("Weston's socket", || {
+            rig.path("wayland").exists().then_some(())
+        });
+        Self {
+            _process: process,
+            rig,
+        }
+    }
+
+    fn client(&self, launch: Launch) -> Launch {
+        launch.env("WAYLAND_DISPLAY", self.rig.path("wayland"))
+    }
+
+    fn cube(&self, arguments: &str) -> Launch {
+        let cube = self
+            .rig
+            .program(installed("vkcube-wayland", "vulkan-tools"));
+        self.client(cube.args("--width 64 --height 64").args(arguments))
+    }
+}
+
+/// The times of presents 10 to 39.
+fn times(member: &Member) -> Vec<Duration> {
+    member.wait_for_presents(40);
+    member.record().presents[10..40]
+        .iter()
+        .map(|present| present.returned)
+        .collect()
+}
+
+fn median(values: impl Iterator<Item = Duration>) -> Duration {
+    let mut values: Vec<_> = values.collect();
+    values.sort();
+    values[values.len() / 2]
+}
+
+/// The second cube has no interval and a mailbox, so only the barrier holds it back.
+#[test]
+fn two_cubes_keep_step_and_intervals_hold() {
+    let weston = Weston::start("desktop");
+    for interval in [1, 2, 3] {
+        let paced = weston
+            .cube("")
+            .env("SWAPLOCK_INTERVAL", interval.to_string());
+        let members = [paced, weston.cube("--present_mode 1")];
+        let members = members.map(|it| it.barrier_of(2).env("SWAPLOCK_LOG", "info").start());
+        let [paced, free] = members.each_ref().map(times);
+        let skews: Vec<_> = paced
+            .iter()
+            .zip(&free)
+            .map(|(a, b)| a.abs_diff(*b))
+            .collect();
+        let step = median(paced.windows(2).map(|pair| pair[1] - pair[0]));
+        let skew = median(skews.iter().copied());
+        println!("interval {interval}: a frame every {step:?}, skew {skew:?}");
+        assert!(skew < REFRESH / 4, "{skews:?}");
+        assert!(
+            paced[29] - paced[0] > REFRESH * (29 * interval - 1),
+            "{paced:?}"
+        );
+        // At interval 1 it is Weston that sets the pace.
+        assert!(step < REFRESH * interval.max(2) + REFRESH / 2, "{step:?}");
+        members
+            .iter()
+            .for_each(|member| drop(member.wait_for_line("using the wayland clock")));
+    }
+}
+
+/// The kiosk shell shows only the newest window, and sends the other no frame callbacks.
+#[test]
+fn a_hidden_surface_holds_no_one_and_comes_back() {
+    let weston = Weston::start("kiosk");
+    let start = || {
+        weston
+            .cube("")
+            .barrier()
+            .env("SWAPLOCK_TIMEOUT_MS", "0")
+            .start()
+    };
+    let covered = start();
+    covered.wait_for_presents(5);
+    let cover = start();
+    cover.wait_for_presents(10);
+    let before = covered.record().presents.len();
+    cover.wait_for_presents(30);
+    assert!(
+        covered.record().presents.len() <= before + 1,
+        "the surface was never hidden"
+    );
+    drop(cover);
+    covered.wait_for_presents(before + 10);
+}
+
+#[test]
+fn the_command_finds_the_compositors_rate() {
+    let weston = Weston::start("desktop");
+    let command = weston.client(vblank(&weston.rig, "")).start();
+    command.wait_for_line("wayland clock, 60.000 Hz");
+    let before = printed(&command).len();
+    let lines = command.wait_for("vblanks", || {
+        printed(&command).get(before..before + 5).map(<[_]>::to_vec)
+    });
+    assert!(
+        lines
+            .windows(2)
+            .all(|pair| pair[1] == (pair[0].0 + 1, pair[0].1 + 16_666_666)),
+        "{lines:?}"
+    );
+}
