@@ -5,12 +5,11 @@ use crate::plan::Plan;
 use crate::shared::Shared;
 use crate::wayland::Link;
 use crate::{Choice, Target};
-use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, JoinHandle};
-use std::{io, process, ptr};
+use std::{io, process};
 use swaplock_gate::{Grid, Span};
 
 /// What a clock knows at one moment.
@@ -132,20 +131,5 @@ fn spawn(plan: Plan, shared: Arc<Shared>) -> io::Result<JoinHandle<()>> {
             }));
         }
     };
-    let builder = thread::Builder::new().name("swaplock-vblank".into());
-    with_signals_blocked(|| builder.spawn(body))
-}
-
-/// A new thread inherits the mask, so none of the program's signals is ever delivered to it.
-fn with_signals_blocked<T>(run: impl FnOnce() -> T) -> T {
-    let (mut all, mut old) = (MaybeUninit::uninit(), MaybeUninit::uninit());
-    // SAFETY: `sigfillset` initialises `all` before it is read.
-    unsafe {
-        libc::sigfillset(all.as_mut_ptr());
-        libc::pthread_sigmask(libc::SIG_SETMASK, all.as_ptr(), old.as_mut_ptr());
-    }
-    let result = run();
-    // SAFETY: the call above filled `old`.
-    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, old.as_ptr(), ptr::null_mut()) };
-    result
+    swaplock_thread::spawn("swaplock-vblank", body)
 }

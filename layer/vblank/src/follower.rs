@@ -19,6 +19,8 @@ const MODESET_WITHIN: Span = Span::secs(3);
 /// How often a source that has nothing to report is asked again, at first and at last.
 const IDLE: (Span, Span) = (Span::millis(4), Span::millis(250));
 
+type Opened = Result<Box<dyn Window>, Failure>;
+
 enum Active {
     Polled(Box<dyn Source>),
     Window,
@@ -29,7 +31,7 @@ pub(crate) struct Follower {
     plan: Plan,
     shared: Arc<Shared>,
     /// With the choice that takes its ticks.
-    window: Option<(Choice, Result<Box<dyn Window>, Failure>)>,
+    window: Option<(Choice, Opened)>,
     cards: Cards,
     active: Active,
     /// The place of `active` among the plan's choices; past their end while there is none.

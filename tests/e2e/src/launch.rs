@@ -163,8 +163,13 @@ impl Launch {
                 command.env_remove(name);
             }
         }
-        // The system's folders come last: a machine's own driver is found there.
+        // A machine's own driver is found in the system's folders. So is a second manifest of
+        // validation, which takes the place of ours; the driver model must still come after it.
+        let modelled = names.last() == Some(&"VK_LAYER_SWAPLOCK_driver");
+        let model = modelled.then(|| self.folder.join(format!("layer{}", names.len() - 1)));
+        folders.retain(|folder| Some(folder) != model.as_ref());
         folders.extend(["/usr/local/share", "/usr/share"].map(PathBuf::from));
+        folders.extend(model);
         command.env("XDG_DATA_DIRS", std::env::join_paths(folders).unwrap());
         command.env("VK_INSTANCE_LAYERS", names.join(":"));
         for (name, value) in self.variables {

@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 use swaplock_e2e::{Launch, Member, Process, Rig, installed, wait_for};
 
-/// The rate that Weston states. Its headless output in fact repaints about every 26 ms.
+/// The period that Weston states.
 const REFRESH: Duration = Duration::from_nanos(16_666_666);
 
 struct Weston {
@@ -90,37 +90,28 @@ fn two_cubes_keep_step_and_intervals_hold() {
             paced[29] - paced[0] > REFRESH * (29 * interval - 1),
             "{paced:?}"
         );
-        // At interval 1 it is Weston that sets the pace.
-        assert!(step < REFRESH * interval.max(2) + REFRESH / 2, "{step:?}");
+        assert!(step < REFRESH * interval + REFRESH / 2, "{step:?}");
         members
             .iter()
             .for_each(|member| drop(member.wait_for_line("using the wayland clock")));
     }
 }
 
-/// The kiosk shell shows only the newest window, and sends the other no frame callbacks.
+/// The kiosk shell shows one window at most, the newest, and sends the others no frame callbacks.
 #[test]
-fn a_hidden_surface_holds_no_one_and_comes_back() {
-    let weston = Weston::start("kiosk");
-    let start = || {
-        weston
-            .cube("")
-            .barrier()
-            .env("SWAPLOCK_TIMEOUT_MS", "0")
-            .start()
+fn a_hidden_surface_holds_no_one() {
+    let (desktop, kiosk) = (Weston::start("desktop"), Weston::start("kiosk"));
+    let join = |cube: Launch| {
+        let cube = cube.env("SWAPLOCK_RUNTIME_DIR", desktop.rig.runtime_dir());
+        cube.barrier_of(2).env("SWAPLOCK_TIMEOUT_MS", "0").start()
     };
-    let covered = start();
-    covered.wait_for_presents(5);
-    let cover = start();
-    cover.wait_for_presents(10);
-    let before = covered.record().presents.len();
-    cover.wait_for_presents(30);
-    assert!(
-        covered.record().presents.len() <= before + 1,
-        "the surface was never hidden"
-    );
-    drop(cover);
-    covered.wait_for_presents(before + 10);
+    let slow = join(kiosk.cube("").env("SWAPLOCK_INTERVAL", "12"));
+    let shown = join(desktop.cube(""));
+    slow.wait_for_presents(1);
+    let _cover = kiosk.cube("").start();
+    let times = times(&shown);
+    let step = median(times.windows(2).map(|pair| pair[1] - pair[0]));
+    assert!(step < REFRESH * 4, "{step:?}");
 }
 
 #[test]
