@@ -102,26 +102,16 @@ unsafe extern "system" fn extensions(
     }
 }
 
-/// The next layer's function by its core name, or its `KHR` name on a Vulkan 1.0 instance.
-unsafe fn either<F>(physical: vk::PhysicalDevice, core: &CStr, khr: &CStr) -> F {
-    // SAFETY: the callers pass a live device, and name a function of type `F`.
-    unsafe {
-        let instance = kit::instance(physical);
-        std::mem::transmute_copy(&instance.next(khr).or(instance.next(core)).unwrap())
-    }
-}
-
 unsafe extern "system" fn features(
     physical: vk::PhysicalDevice,
     out: *mut vk::PhysicalDeviceFeatures2,
 ) {
     // SAFETY: the caller passes a valid chain, and `on` is written only where the tag says it is.
     unsafe {
-        let next: vk::PFN_vkGetPhysicalDeviceFeatures2 = either(
-            physical,
-            c"vkGetPhysicalDeviceFeatures2",
-            c"vkGetPhysicalDeviceFeatures2KHR",
-        );
+        let next = kit::instance(physical)
+            .vk
+            .fp_v1_1()
+            .get_physical_device_features2;
         next(physical, out);
         let mut node = (*out).p_next.cast::<Feature>();
         while !node.is_null() {
@@ -139,11 +129,10 @@ unsafe extern "system" fn properties(
 ) {
     // SAFETY: the caller passes a valid chain.
     let drm = unsafe {
-        let next: vk::PFN_vkGetPhysicalDeviceProperties2 = either(
-            physical,
-            c"vkGetPhysicalDeviceProperties2",
-            c"vkGetPhysicalDeviceProperties2KHR",
-        );
+        let next = kit::instance(physical)
+            .vk
+            .fp_v1_1()
+            .get_physical_device_properties2;
         next(physical, out);
         output::<vk::PhysicalDeviceDrmPropertiesEXT>(out)
     };
