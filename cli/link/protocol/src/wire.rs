@@ -56,19 +56,19 @@ impl From<WireWho> for Who {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-struct WireMoment(Nanos, i64);
+struct WireMoment(Nanos, u64);
 
 impl From<Moment> for WireMoment {
     fn from(moment: Moment) -> Self {
-        Self(moment.elapsed.into(), moment.refreshes)
+        Self(moment.elapsed.into(), moment.frame_count)
     }
 }
 
 impl From<WireMoment> for Moment {
-    fn from(WireMoment(elapsed, refreshes): WireMoment) -> Self {
+    fn from(WireMoment(elapsed, frame_count): WireMoment) -> Self {
         Self {
             elapsed: elapsed.into(),
-            refreshes,
+            frame_count,
         }
     }
 }
