@@ -1,0 +1,174 @@
+//! What a run measured, all from outside the layer: the recorder, the program's clock, and `/proc`.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::ops::Range;
+use std::path::Path;
+use std::time::Duration;
+use swaplock_e2e::{Analysis, Grid, Record, Track};
+
+/// What some processes have used so far, and what the machine has.
+#[derive(Clone, Copy, Default)]
+pub struct Usage {
+    cpu: Duration,
+    resident_kb: u64,
+    /// Clock ticks of all processors: in all, idle, and taken by the hypervisor.
+    ticks: [u64; 3],
+}
+
+impl Usage {
+    pub fn of(pids: &[u32]) -> Self {
+        let numbers =
+            |text: &str| -> Vec<u64> { text.split_whitespace().flat_map(str::parse).collect() };
+        let line = |path: &Path, start: &str| {
+            let text = fs::read_to_string(path).unwrap_or_default();
+            numbers(
+                text.lines()
+                    .find(|line| line.starts_with(start))
+                    .unwrap_or("0"),
+            )
+        };
+        let machine = line(Path::new("/proc/stat"), "cpu ");
+        let mut usage = Self {
+            ticks: [machine[..8].iter().sum(), machine[3], machine[7]],
+            ..Self::default()
+        };
+        for folder in pids
+            .iter()
+            .map(|pid| Path::new("/proc").join(pid.to_string()))
+        {
+            usage.resident_kb += line(&folder.join("status"), "VmRSS")[0];
+            for task in fs::read_dir(folder.join("task"))
+                .expect("a member has ended")
+                .flatten()
+            {
+                usage.cpu += Duration::from_nanos(line(&task.path().join("schedstat"), "")[0]);
+            }
+        }
+        usage
+    }
+}
+
+pub struct Figures {
+    pub refreshes: usize,
+    pub splits: usize,
+    pub fps: f64,
+    /// The median and the 99th percentile.
+    pub skew: [Duration; 2],
+    /// Medians, to the vblank that shows the frame: from the end of the last member's work, and
+    /// from the start of each member's.
+    pub from_ready: Duration,
+    pub from_start: Duration,
+    /// For each member, links included: percent of a core, and resident megabytes.
+    pub cpu: f64,
+    pub memory: f64,
+    /// Percent of the machine that was busy, and that its hypervisor took.
+    pub busy: f64,
+    pub stolen: f64,
+    /// A line for each frame that was split.
+    pub causes: Vec<String>,
+}
+
+fn median(mut values: Vec<Duration>) -> Duration {
+    values.sort();
+    values.get(values.len() / 2).copied().unwrap_or_default()
+}
+
+impl Figures {
+    pub const HEADING: &str = "\
+| Method | Split | fps | Skew p50, p99 (µs) | Ready to screen (ms) | Start to screen (ms) | CPU (%) | Memory (MB) | Machine busy, stolen (%) |
+| --- | --- | --- | --- | --- | --- | --- | --- | --- |";
+
+    pub fn read(
+        folder: &Path,
+        members: usize,
+        grid: Grid,
+        span: Range<Duration>,
+        usage: [Usage; 2],
+    ) -> Self {
+        let track = |rank: usize| Track {
+            name: rank.to_string(),
+            presents: Record::read(&folder.join(format!("record.{rank}"))).presents,
+        };
+        let tracks: Vec<_> = (0..members).map(track).collect();
+        let run = Analysis::new(&tracks, grid, span.clone());
+
+        // For each frame number, each member's work and present.
+        let mut frames = BTreeMap::<u64, Vec<_>>::new();
+        for (rank, track) in tracks.iter().enumerate() {
+            let text = fs::read_to_string(folder.join(format!("times.{rank}"))).unwrap();
+            let times = text
+                .split_whitespace()
+                .map(|word| Duration::from_nanos(word.parse().unwrap()));
+            let times: Vec<_> = times.collect();
+            for (work, present) in times.chunks_exact(2).zip(&track.presents) {
+                frames
+                    .entry(present.frame)
+                    .or_default()
+                    .push((work[0]..work[1], present));
+            }
+        }
+        frames.retain(|_, all| all.len() == members && span.contains(&all[0].1.returned));
+        let (mut from_ready, mut from_start, mut causes) = (Vec::new(), Vec::new(), Vec::new());
+        for (number, all) in &frames {
+            let presents = || all.iter().map(|(_, present)| *present);
+            let first = presents().min_by_key(|it| it.returned).unwrap();
+            let last = presents().max_by_key(|it| it.returned).unwrap();
+            let shown = grid.vblank(grid.refresh(last.returned) + 1);
+            from_ready.extend(
+                all.iter()
+                    .map(|(work, _)| shown.saturating_sub(work.end))
+                    .min(),
+            );
+            from_start.extend(all.iter().map(|(work, _)| shown.saturating_sub(work.start)));
+            if grid.refresh(first.returned) != grid.refresh(last.returned) {
+                let vblank = grid.vblank(grid.refresh(first.returned) + 1);
+                causes.push(format!(
+                    "frame {number}: the first present began {:.1?} before the vblank; the last began {:.1?} \
+                     after it, and was in the driver for {:.1?}",
+                    vblank.saturating_sub(first.called),
+                    last.called.saturating_sub(first.called),
+                    last.returned - last.called,
+                ));
+            }
+        }
+        let [before, after] = usage;
+        let ticks = |index: usize| (after.ticks[index] - before.ticks[index]) as f64;
+        let seconds = (span.end - span.start).as_secs_f64();
+        Self {
+            refreshes: run.refreshes.len(),
+            splits: run.splits(),
+            fps: run.fps(),
+            skew: [run.skew(0.5), run.skew(0.99)],
+            from_ready: median(from_ready),
+            from_start: median(from_start),
+            cpu: (after.cpu - before.cpu).as_secs_f64() / seconds / members as f64 * 100.0,
+            memory: after.resident_kb as f64 / 1024.0 / members as f64,
+            busy: 100.0 - ticks(1) / ticks(0) * 100.0,
+            stolen: ticks(2) / ticks(0) * 100.0,
+            causes,
+        }
+    }
+
+    pub fn split_percent(&self) -> f64 {
+        self.splits as f64 / self.refreshes as f64 * 100.0
+    }
+
+    pub fn row(&self, method: &str) -> String {
+        let millis = |time: Duration| time.as_secs_f64() * 1e3;
+        format!(
+            "| {method} | {} of {} | {:.1} | {}, {} | {:.1} | {:.1} | {:.2} | {:.1} | {:.0}, {:.1} |",
+            self.splits,
+            self.refreshes,
+            self.fps,
+            self.skew[0].as_micros(),
+            self.skew[1].as_micros(),
+            millis(self.from_ready),
+            millis(self.from_start),
+            self.cpu,
+            self.memory,
+            self.busy,
+            self.stolen,
+        )
+    }
+}

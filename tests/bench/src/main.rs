@@ -1,0 +1,128 @@
+//! Measures Swaplock beside the usual software swap barriers, with one program and one load.
+
+mod case;
+mod figures;
+mod idle;
+mod plot;
+
+use case::{Case, Method};
+use figures::Figures;
+use lexopt::prelude::*;
+use std::time::Duration;
+use swaplock_wall::Result;
+
+const USAGE: &str = "\
+Usage: tests/bench/run [OPTIONS]
+
+With no case given, it runs the whole suite and then --idle.
+
+  --members N       one case, of this many processes
+  --hosts N         spread over this many linked hosts [1]
+  --load MS         work a frame: 1, or 2..18 for random [2..18]
+  --hz N            the refresh rate [60]
+  --methods A,B     of alone, barrier-blocking, barrier-queued, guard-blocking, guard-queued,
+                    swaplock, swaplock-no-realtime and swaplock-low-latency [all]
+  --seconds N       how long to measure each [10]
+  --causes          describe each split frame
+  --plot FILE       also draw the results, as SVG
+  --idle            only count the instructions of a layer that is loaded but not joined";
+
+fn suite() -> Vec<Case> {
+    let case = |members, hosts, load: &str, hz| Case {
+        members,
+        hosts,
+        load: load.into(),
+        hz,
+    };
+    let uneven = [2, 4, 16].map(|members| case(members, 1, "2..18", 60));
+    let light = [(4, 60), (64, 60), (4, 240)].map(|(members, hz)| case(members, 1, "1", hz));
+    let linked = [2, 4, 8].map(|hosts| case(hosts, hosts, "2..18", 60));
+    [uneven, light, linked].concat()
+}
+
+/// Some methods only say something new in some cases.
+fn is_usual(method: Method, case: &Case) -> bool {
+    match method {
+        Method::Alone => case.load == "1",
+        Method::Swaplock {
+            low_latency: true, ..
+        } => case.members == 4 && case.hosts == 1 && case.hz == 60,
+        Method::Swaplock {
+            realtime: false, ..
+        } => case.hosts == 1,
+        _ => true,
+    }
+}
+
+fn main() -> Result<()> {
+    let mut one = Case {
+        members: 0,
+        hosts: 1,
+        load: "2..18".into(),
+        hz: 60,
+    };
+    let (mut methods, mut plot) = (None::<String>, None);
+    let (mut seconds, mut causes) = (10, false);
+    let mut parser = lexopt::Parser::from_env();
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Long("members") => one.members = parser.value()?.parse()?,
+            Long("hosts") => one.hosts = parser.value()?.parse::<std::num::NonZeroUsize>()?.get(),
+            Long("load") => one.load = parser.value()?.string()?,
+            Long("hz") => one.hz = parser.value()?.parse()?,
+            Long("methods") => methods = Some(parser.value()?.string()?),
+            Long("seconds") => seconds = parser.value()?.parse()?,
+            Long("causes") => causes = true,
+            Long("plot") => plot = Some(parser.value()?),
+            Long("idle") => {
+                println!("{}", idle::report());
+                return Ok(());
+            }
+            Short('h') | Long("help") => {
+                println!("{USAGE}");
+                return Ok(());
+            }
+            _ => return Err(format!("{}; see --help", argument.unexpected()).into()),
+        }
+    }
+    let named: Option<Vec<&str>> = methods.as_ref().map(|list| list.split(',').collect());
+    if let Some(unknown) = named
+        .iter()
+        .flatten()
+        .find(|name| Method::ALL.iter().all(|it| it.0 != **name))
+    {
+        return Err(format!("there is no method `{unknown}`; see --help").into());
+    }
+
+    let whole = one.members == 0;
+    let mut results = plot::Results::new();
+    for case in if whole { suite() } else { vec![one] } {
+        println!("\n**{}**\n\n{}", case.title(), Figures::HEADING);
+        let mut rows = Vec::new();
+        for (name, method) in Method::ALL {
+            if named
+                .as_ref()
+                .map_or(!whole || is_usual(method, &case), |named| {
+                    named.contains(&name)
+                })
+            {
+                let figures = case.run(method, Duration::from_secs(seconds));
+                println!("{}", figures.row(name));
+                figures
+                    .causes
+                    .iter()
+                    .filter(|_| causes)
+                    .for_each(|cause| println!("  {cause}"));
+                rows.extend((method != Method::Alone).then_some((name, figures)));
+            }
+        }
+        results.push((case.title(), case.hz, rows));
+    }
+    if let Some(path) = plot {
+        std::fs::write(path, plot::svg(&results))?;
+    }
+    if whole {
+        println!("\n{}", idle::report());
+    }
+    Ok(())
+}
