@@ -6,6 +6,7 @@ use swaplock_gate::{Span, Time};
 const WINDOW: usize = 64;
 /// Fewer ticks than this say little about their noise.
 const FEW: usize = 8;
+const DOUBT_FIRST_AT: usize = 5;
 /// Timestamps come in microseconds; a tick this near the line is never an outlier.
 const LEAST_TOLERANCE: f64 = 200e3;
 /// How far a true period may be from the stated one: 59.94 Hz is often stated as 60.
@@ -112,7 +113,24 @@ impl Run {
         });
         self.stated = tick.period;
         self.fit();
+        if self.len() == DOUBT_FIRST_AT {
+            self.doubt_first();
+        }
         true
+    }
+
+    /// After a modeset the kernel may make up a vblank, earlier than the line. The fit would rest
+    /// on it for a whole window, so it stays only if the ticks after it vouch for it.
+    fn doubt_first(&mut self) {
+        let first = self.points.remove(0);
+        self.fit();
+        let early = self
+            .line
+            .map_or(0, |line| (line.time_of(first.count) - first.time).0);
+        if early as f64 <= (8.0 * self.spread).max(LEAST_TOLERANCE) {
+            self.points.insert(0, first);
+            self.fit();
+        }
     }
 
     fn fit(&mut self) {

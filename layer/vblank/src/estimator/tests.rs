@@ -197,6 +197,14 @@ fn a_new_mode_or_output_is_followed_within_half_a_second() {
 }
 
 #[test]
+fn a_made_up_first_tick_is_soon_forgotten() {
+    let mut bench = Bench::new(50.0, |_| -4.0, 1);
+    bench.stated = Some(Span::millis(20));
+    bench.run(Span(1)).noise = EXACT;
+    assert_eq!(bench.run(Span::millis(200)).miss(), Span::ZERO);
+}
+
+#[test]
 fn the_count_runs_on_when_the_counter_restarts_or_leaps() {
     for count in [0, 1 << 40] {
         let mut bench = Bench::new(50.0, EXACT, 1);

@@ -32,6 +32,8 @@ fn on_vkms() {
     let rig = Rig::on(None);
     a_forbidden_card_gives_one_message(&rig);
 
+    // The kernel's console has lit the display; this puts it to sleep.
+    std::fs::write("/sys/class/graphics/fb0/blank", "4").unwrap();
     // It has the card open before anyone else, and must leave DRM master to the program.
     let early = vblank(&rig, "--clock drm").start();
     early.wait_for_line("timer clock, ");
@@ -155,13 +157,14 @@ fn follows_through_sleep_and_a_new_mode(command: &Member, flips: &[Latch]) {
         |pair: &[(u64, u64)]| pair[1].0 == pair[0].0 + 1 && pair[1].1 < pair[0].1 + 250_000_000;
     assert!(lines.windows(2).all(steady), "{lines:?}");
 
-    let stat = std::fs::read_to_string(format!("/proc/{}/stat", command.pid())).unwrap();
-    let centiseconds: u64 = stat
-        .split(' ')
-        .skip(13)
-        .take(2)
-        .map(|it| it.parse::<u64>().unwrap())
-        .sum();
-    println!("swaplock vblank used {centiseconds}0 ms of the emulated processor");
-    assert!(centiseconds < 80, "it spun while the display slept");
+    let threads = std::fs::read_dir(format!("/proc/{}/task", command.pid())).unwrap();
+    let mut stats =
+        threads.map(|it| std::fs::read_to_string(it.unwrap().path().join("stat")).unwrap());
+    let stat = stats
+        .find(|stat| stat.contains("(swaplock-vblank)"))
+        .unwrap();
+    let times = stat.split(' ').skip(13).take(2);
+    let millis: u64 = times.map(|it| it.parse::<u64>().unwrap() * 10).sum();
+    println!("the clock's thread used {millis} ms of the emulated processor");
+    assert!(millis < 700, "it spun while the display slept");
 }
