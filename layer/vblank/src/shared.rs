@@ -136,6 +136,7 @@ impl Shared {
             if now() < self.first_estimate_by {
                 until = until.min(self.first_estimate_by);
             } else {
+                log::info!("no vblank has come yet; the timer stands in until one does");
                 self.publish_timer();
             }
         }
