@@ -145,11 +145,7 @@ impl Launch {
             let folder = self.folder.join("swaplock");
             swaplock.write(&folder, true);
             swaplock.write(&folder, false);
-            let named = self
-                .layers
-                .iter()
-                .any(|layer| layer.name() == swaplock.name());
-            folders.insert(if named { folders.len() } else { 0 }, folder);
+            folders.insert(0, folder);
         }
         let names: Vec<_> = self.layers.iter().map(Layer::name).collect();
 
@@ -163,13 +159,11 @@ impl Launch {
                 command.env_remove(name);
             }
         }
-        // A machine's own driver is found in the system's folders. So is a second manifest of
-        // validation, which takes the place of ours; the driver model must still come after it.
-        let modelled = names.last() == Some(&"VK_LAYER_SWAPLOCK_driver");
-        let model = modelled.then(|| self.folder.join(format!("layer{}", names.len() - 1)));
-        folders.retain(|folder| Some(folder) != model.as_ref());
-        folders.extend(["/usr/local/share", "/usr/share"].map(PathBuf::from));
-        folders.extend(model);
+        // A machine's own driver is found in the system's folders. Otherwise they are left out,
+        // since a manifest there would take the place of ours of the same name.
+        if self.variables["VK_ICD_FILENAMES"].is_none() {
+            folders.extend(["/usr/local/share", "/usr/share"].map(PathBuf::from));
+        }
         command.env("XDG_DATA_DIRS", std::env::join_paths(folders).unwrap());
         command.env("VK_INSTANCE_LAYERS", names.join(":"));
         for (name, value) in self.variables {

@@ -164,9 +164,27 @@ impl Member {
         assert!(status.success(), "{} ended with {status}", self.name);
     }
 
+    fn complaints(&self) -> Vec<String> {
+        ["Validation Error", "Validation Warning"]
+            .map(|kind| self.said(kind))
+            .concat()
+    }
+
     /// Overlooks validation messages that hold `text`: for faults of the program, not of Swaplock.
     pub fn tolerate(&self, text: &str) {
         self.tolerated.borrow_mut().push(text.into());
+    }
+
+    /// Overlooks the kinds of validation message that `bare`, a run without Swaplock, drew too.
+    pub fn tolerate_faults_of(&self, bare: &Member) {
+        for line in bare.complaints() {
+            let id = line
+                .split(['[', ']'])
+                .nth(1)
+                .expect("a message has its id in brackets");
+            self.tolerate(id);
+            bare.tolerate(id);
+        }
     }
 
     fn fault(&self) -> Option<String> {
@@ -175,11 +193,10 @@ impl Member {
             .status()
             .filter(|it| !(it.success() || killed(it) || self.judged.get()));
         let tolerated = |line: &String| self.tolerated.borrow().iter().any(|it| line.contains(it));
-        let mut messages = ["Validation Error", "Validation Warning"].map(|kind| self.said(kind));
-        let message = messages.iter_mut().flatten().find(|line| !tolerated(line));
+        let complaint = self.complaints().into_iter().find(|line| !tolerated(line));
         crash
             .map(|status| format!("ended with {status}"))
-            .or(message.cloned())
+            .or(complaint)
     }
 }
 

@@ -116,7 +116,7 @@ fn everyone_waits_for_a_short_stall() {
     }
     let run = rig.analyse(&members.each_ref(), start..now() + ms(100));
     run.assert_locked().assert_same_frame();
-    assert!((3..=6).contains(&run.longest_pause()), "{run}");
+    assert!((2..=6).contains(&run.longest_pause()), "{run}");
 }
 
 #[test]

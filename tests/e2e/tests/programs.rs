@@ -67,7 +67,7 @@ fn two_mpv_play_one_video_as_a_wall() {
     let device = info.wait_for_line("deviceName");
     let device = device.split_once("= ").unwrap().1;
 
-    let players = [0, 1].map(|half| {
+    let mpv = |half: u32| {
         let mpv = rig
             .program(installed("mpv", "mpv"))
             .arg(rig.path("video.y4m"));
@@ -76,10 +76,18 @@ fn two_mpv_play_one_video_as_a_wall() {
             .arg(format!("--vulkan-device={device}"))
             .arg(format!("--vf=lavfi=[crop=iw/2:ih:{half}*iw/2:0]"))
             .arg(format!("--geometry=64x64+{}+0", half * 64))
+    };
+    let bare = mpv(0).arg("--frames=8").start();
+    bare.succeed();
+    let players = [0, 1].map(|half| {
+        mpv(half)
             .barrier_of(2)
             .env("SWAPLOCK_INTERVAL", "2")
             .start()
     });
+    players
+        .iter()
+        .for_each(|player| player.tolerate_faults_of(&bare));
     rig.observe(&players.each_ref(), 16)
         .assert_locked()
         .assert_every(2);

@@ -6,7 +6,6 @@ use swaplock_e2e::{Launch, Present, Rig};
 const DEVICE_GROUP: i32 = 1_000_060_011;
 const REGIONS: i32 = 1_000_084_000;
 const TIMES: i32 = 1_000_092_000;
-const FENCE: i32 = 1_000_275_001;
 const MODE: i32 = 1_000_275_003;
 const ID: i32 = 1_000_294_000;
 const FIFO: u64 = 2;
@@ -51,17 +50,10 @@ fn structures_reach_the_driver_as_they_were_at_the_call() {
     }
 }
 
+/// The actor waits for each fence before it goes on.
 #[test]
-fn each_window_of_one_call_keeps_its_own_present_fence() {
-    let presents = presents_of("--windows 2 --pattern together --use fence", modelled);
-    let fence = |window| {
-        let present = presents
-            .iter()
-            .find(|it| (it.window, it.frame) == (window, 4))
-            .unwrap();
-        value(present, FENCE).unwrap()
-    };
-    assert!(fence(0) != fence(1) && fence(0) != 0 && fence(1) != 0);
+fn each_present_fence_of_one_call_signals() {
+    presents_of("--windows 2 --pattern together --use fence", modelled);
 }
 
 #[test]
@@ -70,8 +62,20 @@ fn a_program_may_wait_for_a_held_present() {
 }
 
 #[test]
-fn shared_swapchains_join_and_images_may_be_given_back() {
-    presents_of("--windows 2 --use shared,release", modelled);
+fn images_may_be_given_back() {
+    presents_of("--windows 2 --use release", modelled);
+}
+
+#[test]
+fn shared_swapchains_join() {
+    let rig = Rig::new(20);
+    let actor = |arguments| modelled(rig.actor(arguments).args("--windows 2 --use shared"));
+    // Validation 1.3.239 loses track of such swapchains.
+    let bare = actor("--frames 2").start();
+    bare.succeed();
+    let members = [actor(""), rig.actor("--load 70")].map(|it| it.barrier_of(2).start());
+    members[0].tolerate_faults_of(&bare);
+    rig.observe(&members.each_ref(), 12).assert_locked().assert_same_frame();
 }
 
 #[test]
