@@ -42,7 +42,7 @@ pub enum Task<'a, P> {
     Present,
     /// Ask the driver whether this present has been shown, then call [`Gate::probed`].
     Probe(u64),
-    /// Call [`Gate::step`] at this time, or when the barrier has a new round.
+    /// Call [`Gate::step`] at this time, or at a new round if [`Window::awaits_round`].
     Sleep(Time),
 }
 
@@ -249,8 +249,12 @@ impl<P, B: Barrier> Gate<P, B> {
     /// `thread` is about to begin a frame of this window.
     pub fn turn_to(&mut self, id: WindowId, thread: ThreadId, now: Time) {
         if let Some(index) = self.index(id) {
+            let entries = |gate: &Self| gate.windows.iter().map(|it| it.queue.len()).sum::<usize>();
+            let before = entries(self);
             order::level(&mut self.windows, index, thread, now);
-            self.step(now);
+            if entries(self) != before {
+                self.step(now);
+            }
         }
     }
 
@@ -313,6 +317,9 @@ impl<P, B: Barrier> Gate<P, B> {
             Task::Sleep(release.min(probe_at))
         } else if let Some(payload) = front.and_then(|front| front.payload.as_ref()) {
             Task::AwaitGpu(payload, probe_at)
+        } else if window.ready_at().is_some() && now < window.not_before() {
+            // Whatever the round decides, nothing leaves before this, so one wake-up will do.
+            Task::Sleep(window.not_before().min(probe_at))
         } else {
             let group = window.group.filter(|_| !window.queue.is_empty());
             let group = group.and_then(|id| self.group(id));
@@ -341,7 +348,7 @@ impl<P, B: Barrier> Gate<P, B> {
                 .pacer
                 .landed(release.at, called, now, probe.filter(|_| paced));
             landing.late &= paced;
-            window.active_at = now;
+            (window.active_at, window.released_at) = (now, release.at);
             let counts = &mut window.counts;
             // A true mean at first, then one that forgets.
             if let weight @ 1.. = counts.presents.min(32) as i64 {
@@ -379,14 +386,8 @@ impl<P, B: Barrier> Gate<P, B> {
         });
     }
 
-    /// When the window's next present goes to the driver, if that is decided.
-    pub fn release_time(&self, id: WindowId) -> Option<Time> {
-        Some(self.window(id)?.leaving.as_ref()?.1.at)
-    }
-
     /// Takes back the oldest present that `wanted` accepts. It still counts for its round.
     pub fn withdraw(&mut self, id: WindowId, wanted: impl Fn(&P) -> bool, now: Time) -> Option<P> {
-        self.window(id)?.payloads().find(|each| wanted(each))?;
         self.change(id, now, |window| {
             let is_wanted = |held: &Held<P>| held.payload.as_ref().is_some_and(&wanted);
             if let Some((held, release)) = window.leaving.take_if(|(held, _)| is_wanted(held)) {

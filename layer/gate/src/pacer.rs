@@ -92,6 +92,12 @@ impl Pacer {
         (learnt + error + latch).min(grid.period * 2 / 3)
     }
 
+    /// How long after a release the members' presents may still be under way.
+    pub fn rush(&self) -> Span {
+        let period = self.grid().period;
+        self.lateness.0.clamp(period / 8, period / 2)
+    }
+
     pub fn guard(&self) -> Span {
         let Sight { grid, error, .. } = self.sight.unwrap_or_default();
         (error + grid.period / 16).min(grid.period / 4)

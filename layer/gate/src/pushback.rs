@@ -43,23 +43,30 @@ impl<P, B: Barrier> Gate<P, B> {
             .map(|each| each.work.0);
         let work = works.fold(Span::ZERO, |sum, each| sum + each);
         let frame = period * i64::from(window.pace);
-        // A frame that may outlast its interval begins that much before the present ahead leaves.
         let spare = frame - work * 9 / 8;
-        let earliest = window.pacer.not_before(window.pace);
-        let start = match held {
-            0 if self.config.low_latency => {
-                let deadline = window.pacer.shown + frame - window.pacer.margin();
+        let start_after = |release: Time| match self.config.low_latency {
+            true => {
+                let deadline = window.pacer.grid().next(release) + frame - window.pacer.margin();
                 deadline - work * 5 / 4 - period / 16
             }
             // Drawing at once would compete with the other members' presents for the processor.
-            0 => window.active_at + spare.min(period / 8),
-            1 if spare < Span::ZERO && !self.config.low_latency => earliest + spare,
-            _ => Time::NEVER,
+            // A frame that may outlast its interval begins that much *before* the release.
+            false => release + spare.min(window.pacer.rush()),
         };
-        match held {
-            _ if now >= start => Admission::Now,
-            0 => Admission::Paced(start),
-            _ => Admission::Held(start),
+        if held == 0 {
+            let start = start_after(window.released_at);
+            return if now >= start {
+                Admission::Now
+            } else {
+                Admission::Paced(start)
+            };
+        }
+        let start = start_after(window.next_release());
+        let head_start = held == 1 && spare < Span::ZERO && !self.config.low_latency;
+        match now < start {
+            true => Admission::Held(start),
+            false if head_start => Admission::Now,
+            false => Admission::Held(Time::NEVER),
         }
     }
 

@@ -91,6 +91,8 @@ pub struct Window<P> {
     pub(crate) leaving: Option<(Held<P>, Release)>,
     /// When it last had a present returned by the driver, or ready.
     pub(crate) active_at: Time,
+    /// When its latest present was due to leave.
+    pub(crate) released_at: Time,
     pub(crate) pacer: Pacer,
     /// The interval of the latest present.
     pub(crate) pace: u32,
@@ -116,6 +118,7 @@ impl<P> Window<P> {
             queue: VecDeque::with_capacity(4),
             leaving: None,
             active_at: Time(0),
+            released_at: Time(0),
             pacer: Pacer::new(realign),
             pace: 0,
             started: None,
@@ -155,9 +158,22 @@ impl<P> Window<P> {
         self.group.is_some() || self.interval.unwrap_or(0) > 0
     }
 
-    /// Whether the next thing that happens to it is a round's decision.
-    pub fn awaits_round(&self) -> bool {
-        self.in_rounds() && self.leaving.is_none() && !self.queue.is_empty()
+    /// Whether a round that is decided now could release its present at once.
+    pub fn awaits_round(&self, now: Time) -> bool {
+        let waiting = self.in_rounds() && self.leaving.is_none() && !self.queue.is_empty();
+        waiting && (self.ready_at().is_none() || now >= self.not_before())
+    }
+
+    /// Whether the release of its next present is decided.
+    pub fn is_leaving(&self) -> bool {
+        self.leaving.is_some()
+    }
+
+    /// The soonest that its next present goes to the driver.
+    pub fn next_release(&self) -> Time {
+        self.leaving
+            .as_ref()
+            .map_or_else(|| self.not_before(), |(_, release)| release.at)
     }
 
     /// How many presents the driver has yet to be done with.

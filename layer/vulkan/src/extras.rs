@@ -2,6 +2,7 @@
 
 use crate::chain::{self, array};
 use ash::vk::{self, StructureType as Kind};
+use smallvec::SmallVec;
 use std::ffi::c_void;
 use std::ptr;
 
@@ -40,7 +41,7 @@ pub struct Extras {
     pub mode: Option<vk::PresentModeKHR>,
     /// Not passed on: we signal it once the program's semaphores are consumed.
     pub fence: Option<vk::Fence>,
-    regions: Vec<vk::RectLayerKHR>,
+    regions: SmallVec<[vk::RectLayerKHR; 4]>,
     group: Option<(Option<u32>, vk::DeviceGroupPresentModeFlagsKHR)>,
     display: Option<(vk::Rect2D, vk::Rect2D, vk::Bool32)>,
 }
@@ -83,8 +84,7 @@ impl Extras {
                     Kind::PRESENT_REGIONS_KHR => {
                         let region: vk::PresentRegionKHR<'_> =
                             entry(link, index).unwrap_or_default();
-                        extras.regions =
-                            array(region.p_rectangles, region.rectangle_count).to_vec();
+                        extras.regions = array(region.p_rectangles, region.rectangle_count).into();
                     }
                     Kind::DEVICE_GROUP_PRESENT_INFO_KHR => {
                         let mode = (*link.cast::<vk::DeviceGroupPresentInfoKHR<'_>>()).mode;

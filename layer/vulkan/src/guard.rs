@@ -34,20 +34,8 @@ pub fn contain<T>(work: impl FnOnce() -> T) -> Option<T> {
     result
 }
 
-/// Panics at the Nth `event`, if `SWAPLOCK_TEST_PANIC` is `event:N`.
 #[cfg(feature = "fault-injection")]
-pub fn inject(event: &str) {
-    use std::sync::atomic::{AtomicU64, Ordering};
-    static SEEN: AtomicU64 = AtomicU64::new(0);
-    let wanted = std::env::var("SWAPLOCK_TEST_PANIC").unwrap_or_default();
-    if let Some((_, count)) = wanted.split_once(':').filter(|(name, _)| *name == event) {
-        let seen = SEEN.fetch_add(1, Ordering::Relaxed) + 1;
-        assert!(
-            count.parse() != Ok(seen),
-            "injected fault at {event} {seen}"
-        );
-    }
-}
+pub use crate::faults::inject;
 
 #[cfg(not(feature = "fault-injection"))]
 pub fn inject(_event: &str) {}

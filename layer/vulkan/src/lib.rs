@@ -30,6 +30,8 @@ mod display;
 mod engine;
 mod extensions;
 mod extras;
+#[cfg(feature = "fault-injection")]
+mod faults;
 mod feedback;
 mod guard;
 mod held;

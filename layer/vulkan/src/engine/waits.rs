@@ -10,6 +10,9 @@ use swaplock_barrier::Seat;
 use swaplock_gate::{Admission, Gate, Span, ThreadId, Time, WindowId};
 use swaplock_vblank::now;
 
+/// Going on this much sooner is not worth a wake-up.
+const SLACK: Span = Span::micros(100);
+
 #[derive(Clone, Copy)]
 enum Want {
     /// To begin a frame of this window, by this time.
@@ -44,7 +47,7 @@ impl Want {
 impl Waiter {
     pub fn is_due(&self, gate: &Gate<Present, Seat>, now: Time) -> bool {
         let wait = self.want.and_then(|want| want.wait(gate, self.thread, now));
-        wait.is_none_or(|until| until < self.until)
+        wait.is_none_or(|until| until + SLACK < self.until)
     }
 }
 

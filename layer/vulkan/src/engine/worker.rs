@@ -16,7 +16,7 @@ use swaplock_gate::{Sight, Span, Task, Time};
 
 /// The longest wait for a fence before looking for other work.
 const GPU_SLICE: Span = Span::millis(50);
-/// A present whose swapchain is going still waits this long for a release that is decided.
+/// A present whose swapchain is going still waits this long for its refresh.
 const HURRY_GRACE: Span = Span::millis(120);
 
 enum Job {
@@ -137,13 +137,14 @@ impl Thread {
         if stop {
             return None;
         }
-        let decided = state
-            .gate
-            .release_time(id)
-            .is_some_and(|at| at < now + HURRY_GRACE);
+        // A present whose swapchain is going waits for its own refresh, if that is near. By then its
+        // round is usually decided; if not, it leaves alone.
+        let window = state.gate.window(id)?;
         let is_hurried = |present: &Present| present.work.swapchain.is_hurried();
-        if !decided && let Some(present) = state.gate.withdraw(id, is_hurried, now) {
-            return Some(Job::Flush(present));
+        let (hurried, release) = (window.payloads().any(is_hurried), window.next_release());
+        let in_time = release < now + HURRY_GRACE && (window.is_leaving() || now < release);
+        if hurried && !in_time {
+            return state.gate.withdraw(id, is_hurried, now).map(Job::Flush);
         }
         Some(match state.gate.task(id, now) {
             Task::AwaitGpu(present, until) => {
@@ -155,8 +156,9 @@ impl Thread {
             }
             Task::Probe(probe) => Job::Probe(probe),
             Task::Sleep(until) => {
+                let until = if hurried { until.min(release) } else { until };
                 // Rounds only concern a thread whose present waits for one.
-                let (bell, listening) = match state.gate.window(id)?.awaits_round() {
+                let (bell, listening) = match state.gate.window(id)?.awaits_round(now) {
                     true => (bell, listening),
                     false => (self.bell.clone(), self.bell.listen()),
                 };

@@ -6,6 +6,7 @@ use crate::device::Device;
 use crate::guard::guard;
 use crate::loader::typed;
 use ash::vk::{self, Handle};
+use smallvec::SmallVec;
 use std::ffi::{CStr, c_void};
 
 /// Structures are opaque here, but for the few that name the object.
@@ -21,6 +22,9 @@ enum Touches<'a> {
 }
 
 fn locked<T>(device: &Device, touches: Touches<'_>, call: impl FnOnce() -> T) -> T {
+    if !device.has_held.load(std::sync::atomic::Ordering::Acquire) {
+        return call();
+    }
     let (queue, handles) = match touches {
         Touches::Queue(queue) => (device.queue(queue), &[][..]),
         Touches::Swapchains(handles) => (None, handles),
@@ -29,13 +33,13 @@ fn locked<T>(device: &Device, touches: Touches<'_>, call: impl FnOnce() -> T) ->
             &[Handle::from_raw(raw)][..],
         ),
     };
-    let mut swapchains: Vec<_> = handles
+    let mut swapchains: SmallVec<[_; 4]> = handles
         .iter()
         .filter_map(|it| device.swapchains.get(it.as_raw()))
         .collect();
     swapchains.sort_by_key(|each| each.handle);
     swapchains.dedup_by_key(|each| each.handle);
-    let _swapchains: Vec<_> = swapchains.iter().map(|each| each.lock.lock()).collect();
+    let _swapchains: SmallVec<[_; 4]> = swapchains.iter().map(|each| each.lock.lock()).collect();
     let _queue = queue.map(|queue| queue.lock.lock());
     call()
 }

@@ -1,0 +1,66 @@
+//! What the layer takes from the program that it lives in.
+
+use swaplock_e2e::{Layer, Member, Rig, artefact};
+
+fn own_threads(member: &Member) -> Vec<String> {
+    let tasks = std::fs::read_dir(format!("/proc/{}/task", member.pid())).unwrap();
+    let names = tasks
+        .flatten()
+        .flat_map(|task| std::fs::read_to_string(task.path().join("comm")));
+    let mut names: Vec<_> = names.filter(|name| name.starts_with("swaplock")).collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn only_a_member_has_threads() {
+    let rig = Rig::new(20);
+    let (idle, member) = (rig.actor("").on().start(), rig.actor("").barrier().start());
+    [&idle, &member]
+        .iter()
+        .for_each(|each| each.wait_for_presents(3));
+    let maps = std::fs::read_to_string(format!("/proc/{}/maps", idle.pid())).unwrap();
+    assert!(maps.contains("libVkLayer_swaplock.so"));
+    assert_eq!(own_threads(&idle), [""; 0]);
+    assert_eq!(
+        own_threads(&member),
+        ["swaplock-swap\n", "swaplock-vblank\n"]
+    );
+}
+
+#[test]
+fn frames_allocate_nothing() {
+    let rig = Rig::new(60);
+    let counting = Layer::swaplock_at(&artefact("../faulty/libVkLayer_swaplock.so"));
+    let member = rig
+        .actor("--windows 2 --use labels,regions")
+        .swaplock(Some(counting))
+        .unvalidated();
+    let member = member
+        .env("SWAPLOCK_TEST_ALLOCATIONS", "1")
+        .barrier_of(2)
+        .start();
+    let _peer = rig
+        .actor("--load 1..10")
+        .barrier_of(2)
+        .unvalidated()
+        .start();
+    member.wait_for_presents(240);
+    let counts = member.said("allocations ");
+    let mut steady = counts[120..230].to_vec();
+    steady.dedup();
+    assert_ne!(counts[0], "allocations 0");
+    // The clock's few questions a second to the X server allocate, in x11rb.
+    assert!(steady.len() <= 110 / 4, "{steady:?}");
+}
+
+/// With nothing beneath, the loader's own look-ups answer differently.
+#[test]
+fn it_runs_as_the_only_layer() {
+    let rig = Rig::new(20);
+    rig.actor("--frames 5")
+        .layers([])
+        .barrier()
+        .start()
+        .succeed();
+}
