@@ -1,7 +1,7 @@
 //! The files that the command carries inside it, and how they are put on disk.
 
 use anyhow::{Context, Result};
-use serde_json::Value;
+use serde_json::{Value, json};
 use std::borrow::Cow;
 use std::fs::{self, Permissions};
 use std::io::{self, Write};
@@ -49,6 +49,10 @@ pub fn files(prefix: &Path) -> Result<Vec<File>> {
     if let Some(layer) = manifest["layer"].as_object_mut() {
         layer.retain(|key, _| !key.ends_with("_environment"));
     }
+    // Only a program that names the layer is offered this. Many enable all that implicit layers
+    // offer, and a loader that does not know an instance extension then refuses the instance.
+    manifest["layer"]["instance_extensions"] =
+        json!([{ "name": "VK_EXT_layer_settings", "spec_version": "2" }]);
     let explicit = format!("{manifest:#}\n");
     for (place, text) in [(EXPLICIT_MANIFEST, explicit), (IMPLICIT_MANIFEST, implicit)] {
         files.push(File {
