@@ -1,10 +1,8 @@
 //! `vk_layer_settings.txt`: lines of `layer.setting = value`, shared with every other layer.
 
 use crate::{Environment, Given};
-use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 /// The first is the ecosystem's form: the layer's name without `VK_LAYER_`, in lower case.
@@ -61,7 +59,14 @@ fn parse(line: &[u8], number: usize, path: &Path, warnings: &mut Vec<String>) ->
         ));
         return None;
     };
-    Given::named(name, OsStr::from_bytes(text).into(), origin, warnings)
+    // A guess at a legacy code page would name the wrong folder.
+    let Ok(text) = str::from_utf8(text) else {
+        warnings.push(format!(
+            "ignoring {origin}: its value is not UTF-8; save the file as UTF-8"
+        ));
+        return None;
+    };
+    Given::named(name, text.into(), origin, warnings)
 }
 
 /// The file's bytes, converted if they are UTF-16, as Windows tools write it.

@@ -221,10 +221,10 @@ fn the_file_may_come_from_any_editor() {
 fn mistakes_in_the_file_are_named_by_line() {
     let (settings, warnings) = load_file(
         b"swaplock_swap_group.barier = 1\r\nswaplock_swap_group.group: 1\r\n\
-          SWAPLOCK_BARRIER=1\r\nswaplock_swap_group.group = x",
+          SWAPLOCK_BARRIER=1\r\nswaplock.trace = caf\xe9\r\nswaplock_swap_group.group = x",
     );
     assert!(is_default(&settings));
-    assert_eq!(warnings.len(), 4, "{warnings:?}");
+    assert_eq!(warnings.len(), 5, "{warnings:?}");
     for (line, warning) in (1..).zip(warnings) {
         assert!(warning.contains(&format!("line {line} ")), "{warning}");
     }
