@@ -18,11 +18,8 @@ fn main() {
         }
     }
 
-    let mut files = Vec::new();
-    if root.join("layer/vulkan").exists() {
-        let built = build(&root, &out, &["swaplock-layer"]);
-        files.push(("lib", built.join("libVkLayer_swaplock.so")));
-    }
+    let built = build(&root, &out, &["swaplock-layer"]);
+    let files = [("lib", built.join("libVkLayer_swaplock.so"))];
 
     let mut hasher = DefaultHasher::new();
     read(&root.join("manifest/VkLayer_swaplock.json")).hash(&mut hasher);

@@ -268,9 +268,7 @@ impl Seen<'_> {
         let drift = reference.map(|it| (seconds(it.period) / seconds(display.period) - 1.0) * 1e6);
         let silent = Time(self.host.read_ns) - Time(now.presented_ns);
         let missing = self.host.reachable && now.state == swaplock_barrier::State::Drawing;
-        let share = |nanos: Option<f64>, among: u32| {
-            nanos.map(|it| rounded((it / 1e9 / f64::from(among.max(1))).min(1.0)))
-        };
+        let share = |nanos: Option<f64>| nanos.map(|it| rounded((it / 1e9).min(1.0)));
         Member {
             host: self.host.name.clone(),
             pid: now.pid,
@@ -288,8 +286,8 @@ impl Seen<'_> {
             // Beyond a hundredth, it is another rate.
             drift_ppm: drift.filter(|it| it.abs() < 1e4).map(rounded),
             fps: self.fps().map(rounded),
-            waits: share(self.rate(|it| it.waited_ns as f64), now.windows),
-            holds: share(self.rate(|it| it.delayed_ns as f64), 1),
+            waits: share(self.rate(|it| it.waited_ns as f64)),
+            holds: share(self.rate(|it| it.delayed_ns as f64)),
             silent_ms: (missing && someone_waits && silent > STOPPED && now.presents > 0)
                 .then(|| millis(silent.0)),
             presents: now.presents,

@@ -36,7 +36,7 @@ fn sample(hosts: u32, second: i64, fps: i64) -> Sample {
             missed: 0,
             timeouts: 0,
             drops: 0,
-            waited_ns: if is_last { 0 } else { 2 * frames * 8 * MS },
+            waited_ns: if is_last { 0 } else { frames * 8 * MS },
             times_last: 0,
             delayed_ns: if is_last { frames * 8 * MS } else { 0 },
         };

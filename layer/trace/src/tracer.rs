@@ -4,13 +4,12 @@ use crate::events::Events;
 use crate::{Frame, Process};
 use std::fs::File;
 use std::io;
-use std::mem::MaybeUninit;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 /// Two seconds of four windows at 240 Hz.
@@ -73,7 +72,7 @@ impl Tracer {
         let (frames, queue) = sync_channel(QUEUE);
         let shared = Arc::new(Shared::default());
         let (theirs, name) = (Arc::clone(&shared), path.clone());
-        let thread = spawn_without_signals(move || {
+        let thread = swaplock_thread::spawn("swaplock-trace", move || {
             if let Err(error) = writer.run(&queue, &theirs) {
                 log::warn!("the trace {name:?} ends here: {error}");
                 writer.close_after_failure();
@@ -188,22 +187,4 @@ impl Writer {
         let _ = self.file.set_len(self.length);
         let _ = self.file.write_all_at(CLOSE.as_bytes(), self.length);
     }
-}
-
-/// The program's signals must go to the program's threads. A new thread inherits its creator's
-/// mask, so blocking around the spawn leaves no gap.
-fn spawn_without_signals(work: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
-    let mut all = MaybeUninit::uninit();
-    let mut before = MaybeUninit::uninit();
-    // SAFETY: sigfillset initialises `all` before it is read, and both point to a sigset_t.
-    unsafe {
-        libc::sigfillset(all.as_mut_ptr());
-        libc::pthread_sigmask(libc::SIG_SETMASK, all.as_ptr(), before.as_mut_ptr());
-    }
-    let thread = thread::Builder::new()
-        .name("swaplock-trace".into())
-        .spawn(work);
-    // SAFETY: the call above cannot fail with SIG_SETMASK, so it initialised `before`.
-    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
-    thread
 }
