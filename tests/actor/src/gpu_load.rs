@@ -2,8 +2,8 @@
 
 use ash::prelude::VkResult;
 use ash::vk;
+use rustix::time::{ClockId, clock_gettime};
 use std::sync::Arc;
-use std::time::Instant;
 use swaplock_wall::Gpu;
 
 const BYTES: u64 = 1 << 20;
@@ -17,7 +17,7 @@ pub struct GpuLoad {
 }
 
 impl GpuLoad {
-    /// Work that takes about `millis` when nothing else runs.
+    /// Work that takes lavapipe about `millis` when nothing else runs.
     pub fn new(gpu: &Arc<Gpu>, millis: f64) -> VkResult<Self> {
         let device = &gpu.device;
         let buffer = vk::BufferCreateInfo::default()
@@ -49,15 +49,19 @@ impl GpuLoad {
             }
         };
 
-        // Noise only adds time, so the fastest of several trials is the truest.
-        const TRIAL: u32 = 8;
+        // Lavapipe works in this process, whose processor time a busy machine does not stretch.
+        const TRIAL: u32 = 64;
+        let spent = || {
+            let time = clock_gettime(ClockId::ProcessCPUTime);
+            time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6
+        };
         load.record(TRIAL)?;
         let mut fastest = f64::MAX;
-        for _ in 0..8 {
-            let start = Instant::now();
+        for _ in 0..4 {
+            let start = spent();
             load.submit()?;
             gpu.wait_idle()?;
-            fastest = fastest.min(start.elapsed().as_secs_f64() * 1e3);
+            fastest = fastest.min(spent() - start);
         }
         load.record((millis / fastest * f64::from(TRIAL)).ceil() as u32)?;
         Ok(load)

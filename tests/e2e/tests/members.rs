@@ -1,7 +1,8 @@
 //! Members that leave, freeze, stall, hide and arrive. The time-out of 500 ms is ten refreshes.
 
+use serde_json::Value;
 use std::time::Duration;
-use swaplock_e2e::{Member, Rig, Signal, ms, now};
+use swaplock_e2e::{Member, Rig, Signal, artefact, ms, now};
 
 /// `leave` ends the first member while the others wait for it, and gives the time of that.
 fn peers_lose_at_most_three_refreshes(leave: impl FnOnce(&Member) -> Duration) {
@@ -106,7 +107,7 @@ fn gates(rig: &Rig, member: &Member, peer: &Member) {
 }
 
 #[test]
-fn everyone_waits_for_a_short_stall() {
+fn everyone_waits_for_a_short_stall_and_the_statistics_name_its_cause() {
     let rig = Rig::new(20);
     let members = rig.actors(["", "--windows 2", ""]);
     let start = now();
@@ -117,6 +118,14 @@ fn everyone_waits_for_a_short_stall() {
     let run = rig.analyse(&members.each_ref(), start..now() + ms(100));
     run.assert_locked().assert_same_frame();
     assert!((2..=6).contains(&run.longest_pause()), "{run}");
+
+    let status = rig.program(artefact("swaplock")).args("status --json").start();
+    status.succeed();
+    let status: Value = serde_json::from_str(&status.output()).unwrap();
+    let listed = status["barriers"][0]["members"].as_array().unwrap();
+    let held_ms = |member: &&Value| member["held_ms"].as_f64().unwrap() as u64;
+    assert_eq!(listed.iter().max_by_key(held_ms).unwrap()["pid"], members[1].pid(), "{status}");
+    assert!(listed.iter().all(|member| member["drops"] == 0), "{status}");
 }
 
 #[test]

@@ -81,9 +81,14 @@ fn many_threads_each_present_and_resize_their_own_window() {
         "too few resizes\n{run}"
     );
     // The last present of a swapchain may be shown before its round, since a destroy never waits.
-    let apart = run.rounds().filter(|round| round.iter().any(|it| it.frame != round[0].frame));
+    let apart = run
+        .rounds()
+        .filter(|round| round.iter().any(|it| it.frame != round[0].frame));
     assert!(apart.count() <= run.crowded() + 1, "{run}");
-    assert!(run.rounds().count() >= 12 && run.longest_pause() < 8, "{run}");
+    assert!(
+        run.rounds().count() >= 12 && run.longest_pause() < 8,
+        "{run}"
+    );
     members[0].tell("exit clean");
     members[0].succeed();
 }

@@ -75,7 +75,9 @@ fn shared_swapchains_join() {
     bare.succeed();
     let members = [actor(""), rig.actor("--load 70")].map(|it| it.barrier_of(2).start());
     members[0].tolerate_faults_of(&bare);
-    rig.observe(&members.each_ref(), 12).assert_locked().assert_same_frame();
+    rig.observe(&members.each_ref(), 12)
+        .assert_locked()
+        .assert_same_frame();
 }
 
 #[test]
@@ -94,7 +96,7 @@ fn a_present_on_another_queue_is_not_released_before_the_rendering_ends() {
         .actor("--use two-queues --gpu-load 150")
         .modelled(10, "");
     let members = [heavy.env("DRIVER_QUEUES", "3"), rig.actor("")];
-    let members = members.map(|launch| launch.barrier_of(2).start());
+    let members = members.map(|it| it.barrier_of(2).env("SWAPLOCK_TIMEOUT_MS", "0").start());
     let run = rig.observe(&members.each_ref(), 18);
     run.assert_locked().assert_same_frame();
     assert!(

@@ -185,7 +185,12 @@ unsafe extern "system" fn set_name(
     }
     // SAFETY: the caller's arguments, unchanged.
     unsafe {
-        let next = ash::ext::debug_utils::DeviceFn::load(kit::device(device).loader());
+        let beneath = kit::device(device);
+        // mpv names objects without enabling the extension.
+        if beneath.next(c"vkSetDebugUtilsObjectNameEXT").is_none() {
+            return vk::Result::SUCCESS;
+        }
+        let next = ash::ext::debug_utils::DeviceFn::load(beneath.loader());
         (next.set_debug_utils_object_name_ext)(device, info)
     }
 }
