@@ -9,7 +9,7 @@ use swaplock_wall::Result;
 use swaplock_wall::picture::SWEEP;
 
 const TILE: (u32, u32) = (320, 180);
-const LOAD: &str = "2..18";
+const LOAD: &str = "2..24";
 const REFRESHES: u32 = 300;
 
 pub struct Run {
@@ -40,12 +40,12 @@ fn torn(analysis: &Analysis) -> usize {
     torn.count()
 }
 
-/// The first screenshot in which the first tile has the bar near its right edge.
+/// The first screenshot in which the first tile has the bar across its right edge.
 fn photograph(screen: &Screen) -> Option<Shot> {
     let shots = (0..4 * SWEEP).map_while(|_| screen.shoot(2 * TILE.0, 2 * TILE.1));
     let mut shots = shots.map_while(|shot| Some((shot.frame(tiles()[0])?, shot)));
     shots
-        .find(|(frame, _)| (14..=17).contains(&(frame % SWEEP)))
+        .find(|(frame, _)| (22..=23).contains(&(frame % SWEEP)))
         .map(|(_, shot)| shot)
 }
 
@@ -76,7 +76,7 @@ fn run(rig: &Rig, real_display: bool, barrier: bool) -> Run {
     };
     let figures = [
         format!("{splits} of {count} refreshes split, {fps:.0} fps"),
-        format!("tiles on different frames in {} of them", torn(&analysis)),
+        format!("{} showed a mix of frames", torn(&analysis)),
     ];
     println!("{title}: {}; {}", figures[0], figures[1]);
     Run {

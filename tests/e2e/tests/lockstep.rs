@@ -23,7 +23,11 @@ fn two_vkcubes_take_the_rate_of_a_slow_third_program() {
 fn gpu_bound_member_keeps_step(arguments: &str) {
     let rig = Rig::new(10);
     // On a busy machine the work may outlast the usual time-out.
-    let start = |arguments| rig.actor(arguments).barrier_of(2).env("SWAPLOCK_TIMEOUT_MS", "0");
+    let start = |arguments| {
+        rig.actor(arguments)
+            .barrier_of(2)
+            .env("SWAPLOCK_TIMEOUT_MS", "0")
+    };
     let members = [start("").start(), start(arguments).start()];
     let run = rig.observe(&members.each_ref(), 22);
     run.assert_locked().assert_same_frame();

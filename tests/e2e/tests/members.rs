@@ -119,12 +119,19 @@ fn everyone_waits_for_a_short_stall_and_the_statistics_name_its_cause() {
     run.assert_locked().assert_same_frame();
     assert!((2..=6).contains(&run.longest_pause()), "{run}");
 
-    let status = rig.program(artefact("swaplock")).args("status --json").start();
+    let status = rig
+        .program(artefact("swaplock"))
+        .args("status --json")
+        .start();
     status.succeed();
     let status: Value = serde_json::from_str(&status.output()).unwrap();
     let listed = status["barriers"][0]["members"].as_array().unwrap();
     let held_ms = |member: &&Value| member["held_ms"].as_f64().unwrap() as u64;
-    assert_eq!(listed.iter().max_by_key(held_ms).unwrap()["pid"], members[1].pid(), "{status}");
+    assert_eq!(
+        listed.iter().max_by_key(held_ms).unwrap()["pid"],
+        members[1].pid(),
+        "{status}"
+    );
     assert!(listed.iter().all(|member| member["drops"] == 0), "{status}");
 }
 
