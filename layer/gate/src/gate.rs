@@ -46,6 +46,16 @@ pub enum Task<'a, P> {
     Sleep(Time),
 }
 
+impl<P> Task<'_, P> {
+    /// When the thread must be awake for it. One that sleeps longer must be woken.
+    pub fn due(&self, now: Time) -> Time {
+        match self {
+            Self::Sleep(until) => *until,
+            _ => now,
+        }
+    }
+}
+
 /// The whole story of one present.
 #[derive(Clone, Copy, Debug)]
 pub struct Receipt {

@@ -312,6 +312,10 @@ impl<B: Barrier> Group<B> {
             (report.ready_at, report.not_before) = (Time(i64::MIN), Time(i64::MIN));
             for window in mine().filter(|each| self.rides(each)) {
                 report.ready_at = report.ready_at.max(window.ready_at().unwrap_or_default());
+                // A hidden window keeps its own interval, and imposes nothing on the rest.
+                if !self.waits_for(window) {
+                    continue;
+                }
                 report.not_before = report.not_before.max(window.not_before());
                 report
                     .displays

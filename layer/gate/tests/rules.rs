@@ -175,6 +175,17 @@ fn a_hidden_window_holds_no_one() {
 }
 
 #[test]
+fn a_hidden_window_keeps_its_interval_to_itself() {
+    let mut sim = running(&[1, 1]);
+    sim.program(1).panes[0].hidden = true;
+    sim.program(1).gate.set_interval(window(0), 12);
+    sim.run(SECOND);
+    let swaps = sim.run(SECOND);
+    let count = |program| swaps.iter().filter(|swap| swap.program == program).count();
+    assert_eq!((count(0), count(1)), (60, 5));
+}
+
+#[test]
 fn the_first_swap_waits_for_a_quorum_but_not_for_ever() {
     let mut sim = Sim::new(1);
     sim.config.members = 3;

@@ -15,7 +15,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Acquire;
 use std::sync::{LazyLock, OnceLock};
 use swaplock_barrier::{Bell, Seat};
-use swaplock_gate::{Config, Gate, Task, ThreadId, Time, WindowId};
+use swaplock_gate::{Config, Gate, ThreadId, Time, WindowId};
 use swaplock_settings::Settings;
 use swaplock_trace::Tracer;
 use swaplock_vblank::now;
@@ -114,10 +114,7 @@ impl Engine {
         let mut bells: [Option<Bell>; 4] = Default::default();
         let mut places = bells.iter_mut();
         for worker in &mut state.workers {
-            let due = match state.gate.task(worker.window, now) {
-                Task::Sleep(until) => until,
-                _ => now,
-            };
+            let due = state.gate.task(worker.window, now).due(now);
             if let Some((bell, _)) = worker.asleep.take_if(|(_, until)| due < *until) {
                 match places.next() {
                     Some(place) => *place = Some(bell),

@@ -1,0 +1,202 @@
+//! A model check of the hand-over between a program's thread and its release thread.
+//!
+//! The gate is the real one. The two threads follow the layer's engine: listen to a bell, look at
+//! the gate, and sleep unless the bell has rung since. Here no sleep ever times out, so a lost
+//! wake-up is a deadlock, which loom reports.
+
+#[path = "sim/host.rs"]
+mod host;
+
+use loom::sync::{Condvar, Mutex, MutexGuard};
+use loom::thread;
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use swaplock_gate::{Admission, Barrier, BarrierId, Config, Gate, GroupId, Ledger, Report, Task};
+use swaplock_gate::{ThreadId, Time, WindowId};
+
+const NOW: Time = Time(1);
+const WINDOW: WindowId = WindowId(1);
+const THREAD: ThreadId = ThreadId(1);
+
+/// A futex.
+#[derive(Default)]
+struct Bell(Mutex<u32>, Condvar);
+
+impl Bell {
+    fn listen(&self) -> u32 {
+        *self.0.lock().unwrap()
+    }
+
+    fn wait(&self, heard: u32) {
+        let mut rings = self.0.lock().unwrap();
+        while *rings == heard {
+            rings = self.1.wait(rings).unwrap();
+        }
+    }
+
+    fn ring(&self) {
+        *self.0.lock().unwrap() += 1;
+        self.1.notify_all();
+    }
+}
+
+/// A seat whose every use lets other threads in first, and which rings for each round.
+struct Shared(host::Seat, Rc<Bell>);
+
+impl Shared {
+    fn seat(&mut self) -> &mut host::Seat {
+        self.1.listen();
+        &mut self.0
+    }
+}
+
+impl Barrier for Shared {
+    fn ledger(&mut self) -> Ledger {
+        self.seat().ledger()
+    }
+
+    fn publish(&mut self, report: &Report) {
+        self.seat().publish(report);
+    }
+
+    fn decide(&mut self, now: Time) -> Time {
+        let before = self.seat().ledger().serial;
+        let again = self.0.decide(now);
+        if self.0.ledger().serial != before {
+            self.1.ring();
+        }
+        again
+    }
+
+    fn amend(&mut self, change: &dyn Fn(&Ledger) -> Ledger) {
+        self.seat().amend(change);
+    }
+
+    fn is_master(&mut self) -> bool {
+        self.seat().is_master()
+    }
+
+    fn groups(&mut self) -> u64 {
+        self.seat().groups()
+    }
+}
+
+fn member(board: &Rc<RefCell<host::Board>>, rounds: &Rc<Bell>) -> Gate<u32, Shared> {
+    let mut gate = Gate::new(Config::default());
+    gate.add_window(WINDOW);
+    gate.set_live(WINDOW, true, NOW);
+    gate.join(WINDOW, Some(GroupId::FIRST), NOW);
+    let seat = Shared(host::Seat::take(board), rounds.clone());
+    gate.bind(GroupId::FIRST, Some((BarrierId::FIRST, seat)), NOW);
+    gate
+}
+
+struct State {
+    gate: Gate<u32, Shared>,
+    asleep: Option<(Rc<Bell>, Time)>,
+    /// The swapchain is being destroyed.
+    hurried: bool,
+}
+
+struct Engine {
+    state: Mutex<State>,
+    progress: Condvar,
+}
+
+impl Engine {
+    fn settle(&self, mut state: MutexGuard<'_, State>) {
+        let due = state.gate.task(WINDOW, NOW).due(NOW);
+        let bell = state.asleep.take_if(|(_, until)| due < *until);
+        drop(state);
+        bell.inspect(|(bell, _)| bell.ring());
+        self.progress.notify_all();
+    }
+
+    /// Runs until the flush. Returns each frame, and whether it left in a round.
+    fn release(&self, rounds: &Rc<Bell>, peer_is_ready: &Cell<bool>) -> Vec<(u32, bool)> {
+        let (own, mut presented) = (Rc::new(Bell::default()), Vec::new());
+        let mut done: fn(&mut Gate<u32, Shared>) = |gate| gate.step(NOW);
+        loop {
+            let mut state = self.state.lock().unwrap();
+            state.asleep = None;
+            let heard = rounds.listen();
+            done(&mut state.gate);
+            done = |gate| gate.step(NOW);
+            let mut sleep = None;
+            if state.hurried && !state.gate.window(WINDOW).unwrap().is_leaving() {
+                presented.extend(
+                    state
+                        .gate
+                        .withdraw(WINDOW, |_| true, NOW)
+                        .map(|frame| (frame, false)),
+                );
+                return presented;
+            }
+            match state.gate.task(WINDOW, NOW) {
+                Task::AwaitGpu(..) => done = |gate| gate.finished(WINDOW, NOW),
+                Task::Present => {
+                    assert!(peer_is_ready.get(), "released before the peer was ready");
+                    presented.push((state.gate.depart(WINDOW).unwrap(), true));
+                    done = |gate| assert!(gate.landed(WINDOW, NOW, None, NOW).is_some());
+                }
+                Task::Probe(_) => unreachable!("no present has an id"),
+                Task::Sleep(until) => {
+                    let (bell, heard) = match state.gate.window(WINDOW).unwrap().awaits_round(NOW) {
+                        true => (rounds, heard),
+                        false => (&own, own.listen()),
+                    };
+                    state.asleep = Some((bell.clone(), until));
+                    sleep = Some((bell, heard));
+                }
+            }
+            self.settle(state);
+            sleep.inspect(|(bell, heard)| bell.wait(*heard));
+        }
+    }
+}
+
+/// The program presents twice and destroys its swapchain; the peer only ever presents once.
+#[test]
+fn every_present_leaves_once_in_order_and_no_wake_up_is_lost() {
+    let mut model = loom::model::Builder::new();
+    model.preemption_bound = Some(3);
+    model.check(|| {
+        let (board, rounds, peer_is_ready) =
+            (Rc::default(), Rc::default(), Rc::new(Cell::new(false)));
+        let (gate, mut peer) = (member(&board, &rounds), member(&board, &rounds));
+        let engine = Rc::new(Engine {
+            state: Mutex::new(State {
+                gate,
+                asleep: None,
+                hurried: false,
+            }),
+            progress: Condvar::new(),
+        });
+        let (theirs, ready) = (engine.clone(), peer_is_ready.clone());
+        let releaser = thread::spawn(move || theirs.release(&rounds, &ready));
+        let peer = thread::spawn(move || {
+            peer.present(WINDOW, 0, false, (THREAD, 1), NOW);
+            peer_is_ready.set(true);
+            peer.finished(WINDOW, NOW);
+            peer
+        });
+
+        for frame in 0..2 {
+            let mut state = engine.state.lock().unwrap();
+            while state.gate.admission(WINDOW, THREAD, NOW) != Admission::Now {
+                state = engine.progress.wait(state).unwrap();
+            }
+            state
+                .gate
+                .present(WINDOW, frame, false, (THREAD, frame.into()), NOW);
+            engine.settle(state);
+        }
+        let mut state = engine.state.lock().unwrap();
+        state.hurried = true;
+        let asleep = state.asleep.take();
+        drop(state);
+        asleep.inspect(|(bell, _)| bell.ring());
+        assert_eq!(releaser.join().unwrap(), [(0, true), (1, false)]);
+        peer.join().unwrap();
+    });
+}
