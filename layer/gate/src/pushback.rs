@@ -3,8 +3,8 @@
 use crate::window::Window;
 use crate::{Barrier, Gate, Span, ThreadId, Time, WindowId};
 
-/// The longest that a submit waits for one present.
-const SUBMIT_LIMIT: Span = Span::secs(1);
+/// The longest that a call with no time-out waits for the GPU, or for the driver.
+const HOLD_LIMIT: Span = Span::secs(1);
 
 /// The answer to an acquire.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,23 +95,36 @@ impl<P, B: Barrier> Gate<P, B> {
     pub fn submit_hold(&self, on_queue: impl Fn(&P) -> bool, now: Time) -> Option<Time> {
         let hold = |window: &Window<P>| {
             let next = window.payloads().next().filter(|_| window.gates())?;
-            let (release, limit) = match &window.leaving {
-                Some((_, release)) => (release.at, release.at + SUBMIT_LIMIT),
-                None if self.peers(window).any(|each| each.queue.is_empty()) => return None,
-                None => {
-                    // Other threads may need the queue, so a peer that stalls is not waited for.
-                    let front = window.queue.front()?;
-                    let patience = self.group(window.group?)?.ledger.patience();
-                    let limit = front.done.map_or(front.issued + SUBMIT_LIMIT, |done| {
-                        done.max(window.not_before()) + patience
-                    });
-                    (window.not_before(), limit)
-                }
-            };
+            if !window.is_leaving() && self.peers(window).any(|each| each.queue.is_empty()) {
+                return None;
+            }
+            let (release, limit) = (window.next_release(), self.hold_limit(window)?);
             let reach = window.pacer.grid().period.max(window.gpu.0 * 2);
             (on_queue(next) && now + reach >= release && now < limit).then_some(limit)
         };
         self.windows.iter().filter_map(hold).min()
+    }
+
+    /// Until when `thread` must stay in its present of this window, unless that leaves first. It is
+    /// for window systems on which the program's next requests must follow the present.
+    pub fn present_hold(&self, id: WindowId, thread: ThreadId, now: Time) -> Option<Time> {
+        let window = self.window(id).filter(|it| it.held() > 0 && !it.hidden)?;
+        let limit = self.hold_limit(window)?;
+        (!self.owes_present(window, thread) && now < limit).then_some(limit)
+    }
+
+    /// When to stop waiting for the next present of `window` in a call that has no time-out. Other
+    /// threads may be stuck behind that call, so a peer that stalls is not waited for.
+    fn hold_limit(&self, window: &Window<P>) -> Option<Time> {
+        if window.is_leaving() {
+            return Some(window.next_release() + HOLD_LIMIT);
+        }
+        let group = window.group.and_then(|id| self.group(id));
+        let patience = group.map(|it| it.ledger).unwrap_or_default().patience();
+        let front = window.queue.front()?;
+        Some(front.done.map_or(front.issued + HOLD_LIMIT, |done| {
+            done.max(window.not_before()) + patience
+        }))
     }
 
     /// A submit by `thread` was held for `span`, which is no part of its frames' work.

@@ -6,9 +6,11 @@ use crate::queue::Queue;
 use crate::registry::{Registry, dispatch_key};
 use crate::swapchain::Swapchain;
 use ash::vk;
+use parking_lot::Mutex;
 use std::ffi::CStr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use swaplock_gate::WindowId;
 
 pub static DEVICES: Registry<Device> = Registry::new();
 
@@ -22,12 +24,17 @@ pub struct Device {
     /// The core command, and the one of the extension.
     pub submit2: [Option<vk::PFN_vkQueueSubmit2>; 2],
     pub wait_for_present: Option<vk::PFN_vkWaitForPresentKHR>,
+    /// A look-up takes the loader's lock, so what our threads need is fetched at creation.
+    pub past_timing: Option<vk::PFN_vkGetPastPresentationTimingGOOGLE>,
+    pub register_display_event: Option<vk::PFN_vkRegisterDisplayEventEXT>,
     /// Others that have been looked up, by the address of their name.
     pub functions: Registry<vk::PFN_vkVoidFunction>,
     /// The program's queues, and our spare ones.
     pub queues: Vec<Queue>,
     pub swapchains: Registry<Swapchain>,
     pub abilities: Abilities,
+    /// Our fences that were still in use when we stopped waiting for them.
+    pub strays: Mutex<Vec<vk::Fence>>,
     /// Whether a release thread has ever had a present of this device.
     pub has_held: AtomicBool,
 }
@@ -77,13 +84,26 @@ impl Device {
 
     /// The index of the queue that carries out a held present made on `handle`. A spare queue of
     /// the same family is best: there it waits neither for the program's lock nor for its work.
-    pub fn presenter(&self, handle: vk::Queue) -> Option<usize> {
+    pub fn presenter(&self, handle: vk::Queue, lane: usize) -> Option<usize> {
         let family = self.queue(handle)?.family;
-        let spare = self
-            .queues
-            .iter()
-            .position(|it| it.spare && it.family == family);
-        spare.or_else(|| self.queues.iter().position(|it| it.handle == handle))
+        let all = || self.queues.iter().enumerate();
+        let spares = all().filter(|(_, it)| it.spare && it.family == family);
+        let found = spares
+            .cycle()
+            .nth(lane)
+            .or_else(|| all().find(|(_, it)| it.handle == handle));
+        found.map(|(index, _)| index)
+    }
+
+    /// The lowest lane that no other window of this device has. Windows in different lanes get
+    /// different spare queues while there are enough, so one present that blocks delays no other.
+    pub fn free_lane(&self, window: WindowId) -> usize {
+        let all = self.swapchains.all();
+        let is_free = |lane: &usize| {
+            all.iter()
+                .all(|it| it.lane != *lane || it.surface.id == window)
+        };
+        (0..all.len()).find(is_free).unwrap_or(all.len())
     }
 
     pub fn new_fence(&self) -> Result<vk::Fence, vk::Result> {

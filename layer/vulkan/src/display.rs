@@ -2,7 +2,7 @@
 
 use crate::device::Device;
 use crate::instance::Instance;
-use crate::loader::typed;
+
 use crate::{chain, extensions};
 use ash::vk;
 use parking_lot::Mutex;
@@ -129,10 +129,10 @@ struct Control {
 
 impl Control {
     fn new(device: Arc<Device>, display: vk::DisplayKHR) -> Option<Self> {
-        let function = device.next(c"vkRegisterDisplayEventEXT");
         Some(Self {
-            // SAFETY: that is the command's type.
-            register: unsafe { typed(function.filter(|_| device.abilities.display_control)) }?,
+            register: device
+                .register_display_event
+                .filter(|_| device.abilities.display_control)?,
             device,
             display,
             pending: Mutex::new(None),

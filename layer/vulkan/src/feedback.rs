@@ -5,7 +5,7 @@ use crate::device::Device;
 use crate::extensions::{self, Enabled};
 use crate::extras::Extras;
 use crate::instance::Instance;
-use crate::loader::typed;
+
 use crate::swapchain::Swapchain;
 use ash::vk;
 use ash::{google::display_timing, khr::present_id, khr::present_wait};
@@ -118,9 +118,7 @@ pub fn is_shown(swapchain: &Swapchain, id: u64) -> Option<bool> {
     }
     let device: &Device = &swapchain.device;
     if device.abilities.feedback == Feedback::Timing {
-        // SAFETY: that is the command's type.
-        let past: vk::PFN_vkGetPastPresentationTimingGOOGLE =
-            unsafe { typed(device.remembered(c"vkGetPastPresentationTimingGOOGLE")) }?;
+        let past = device.past_timing?;
         let mut records = [vk::PastPresentationTimingGOOGLE::default(); 16];
         let mut count = records.len() as u32;
         // SAFETY: the swapchain is live and locked, and the count is the array's.

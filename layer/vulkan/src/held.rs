@@ -5,7 +5,7 @@ use crate::queue::Queue;
 use crate::swapchain::Swapchain;
 use ash::vk;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{AcqRel, Release};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use swaplock_gate::{Span, Time};
 use swaplock_vblank::now;
 
@@ -115,7 +115,7 @@ impl Present {
         self.work.wait(Span(i64::MAX));
         let swapchain = &self.work.swapchain;
         // No one would see it, and the driver would block until someone did.
-        if !(swapchain.is_hurried() && swapchain.would_block()) {
+        if !(swapchain.dying.load(Acquire) && swapchain.would_block()) {
             self.carry_out();
         }
     }

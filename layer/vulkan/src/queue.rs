@@ -48,7 +48,7 @@ impl Queue {
     }
 
     /// Waits for the queue's work without holding its lock, which a release may need meanwhile.
-    pub fn wait_idle(&self, device: &Device) -> Result<(), vk::Result> {
+    pub fn wait_idle(&self, device: &Device, timeout: u64) -> Result<(), vk::Result> {
         let fence = device.new_fence()?;
         // SAFETY: the fence is new, and is destroyed only after its wait or a failed submit.
         unsafe {
@@ -56,8 +56,11 @@ impl Queue {
             let submitted = self.signal(device, fence);
             drop(locked);
             let result =
-                submitted.and_then(|()| device.core.wait_for_fences(&[fence], true, u64::MAX));
-            device.core.destroy_fence(fence, None);
+                submitted.and_then(|()| device.core.wait_for_fences(&[fence], true, timeout));
+            match result {
+                Err(vk::Result::TIMEOUT) => device.strays.lock().push(fence),
+                _ => device.core.destroy_fence(fence, None),
+            }
             result
         }
     }

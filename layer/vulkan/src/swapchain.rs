@@ -13,6 +13,8 @@ pub struct Swapchain {
     pub handle: vk::SwapchainKHR,
     pub device: Arc<Device>,
     pub surface: Arc<Surface>,
+    /// Chooses among the device's spare queues.
+    pub lane: usize,
     /// The present mode that the program asked for, and the one that the driver was given.
     pub asked: vk::PresentModeKHR,
     pub given: vk::PresentModeKHR,
@@ -30,6 +32,8 @@ pub struct Swapchain {
     pub aside: AtomicBool,
     /// Its held presents must leave without waiting for any peer.
     pub hurried: AtomicBool,
+    /// It is being destroyed.
+    pub dying: AtomicBool,
     /// What the driver answered to a held present, until the program has been told.
     verdict: AtomicI32,
     /// One for each image. An image is presented again only after it is acquired again, which is
@@ -56,6 +60,7 @@ impl Swapchain {
     ) -> Self {
         Self {
             handle,
+            lane: device.free_lane(surface.id),
             device,
             surface,
             asked: modes.asked,
@@ -66,6 +71,7 @@ impl Swapchain {
             presented_id: AtomicU64::new(0),
             presented_on: AtomicUsize::new(usize::MAX),
             hurried: AtomicBool::new(false),
+            dying: AtomicBool::new(false),
             aside: AtomicBool::new(false),
             verdict: AtomicI32::new(0),
             fences: Mutex::default(),
@@ -120,14 +126,8 @@ impl Swapchain {
 
     /// The deferred result. One that ends the swapchain is repeated; others are told once.
     pub fn deferred(&self) -> vk::Result {
-        use vk::Result as R;
-        let result = R::from_raw(self.verdict.load(Acquire));
-        let lasting = [
-            R::ERROR_OUT_OF_DATE_KHR,
-            R::ERROR_SURFACE_LOST_KHR,
-            R::ERROR_DEVICE_LOST,
-        ];
-        if result != R::SUCCESS && !lasting.contains(&result) {
+        let result = vk::Result::from_raw(self.verdict.load(Acquire));
+        if result != vk::Result::SUCCESS && !ends_swapchain(result) {
             let _ = self
                 .verdict
                 .compare_exchange(result.as_raw(), 0, Release, Acquire);
@@ -135,10 +135,20 @@ impl Swapchain {
         result
     }
 
-    /// The deferred result, if it is an error.
+    /// The deferred result, if it ends the swapchain. Others are not an acquire's to give.
     pub fn deferred_error(&self) -> Option<vk::Result> {
-        (self.verdict.load(Acquire) < 0).then(|| self.deferred())
+        Some(vk::Result::from_raw(self.verdict.load(Acquire))).filter(|it| ends_swapchain(*it))
     }
+}
+
+fn ends_swapchain(result: vk::Result) -> bool {
+    use vk::Result as R;
+    [
+        R::ERROR_OUT_OF_DATE_KHR,
+        R::ERROR_SURFACE_LOST_KHR,
+        R::ERROR_DEVICE_LOST,
+    ]
+    .contains(&result)
 }
 
 /// Of two results, the one that Vulkan wants a present of both to return.

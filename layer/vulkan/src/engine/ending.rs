@@ -1,6 +1,7 @@
 //! The two ways in which the layer stops for good: a fault of its own, and the program's exit.
 
 use super::{ENGINE, State};
+use crate::surface::SURFACES;
 use std::fmt::Arguments;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{AcqRel, Release};
@@ -62,6 +63,19 @@ extern "C" fn on_exit() {
             while !state.workers.is_empty()
                 && !ENGINE.progress.wait_until(&mut state, deadline).timed_out()
             {}
+            drop(state);
+            // A clock on display control is in the driver too.
+            for surface in SURFACES
+                .try_read_until(deadline)
+                .iter()
+                .flat_map(|all| all.iter())
+            {
+                let clock = surface
+                    .clock
+                    .try_write_until(deadline)
+                    .and_then(|mut it| it.take());
+                drop(clock);
+            }
         }
         ENGINE.flush_trace();
     });

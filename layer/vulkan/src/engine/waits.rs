@@ -19,6 +19,8 @@ enum Want {
     Frame(WindowId, Time),
     /// To submit to this queue.
     Submit(vk::Queue),
+    /// To return from a present of this window.
+    Return(WindowId),
 }
 
 /// A thread of the program that sleeps, so that it is woken only when it can go on sooner.
@@ -39,6 +41,7 @@ impl Want {
                 Admission::Paced(start) => (start <= deadline).then_some(start),
                 Admission::Held(again) => Some(again.min(deadline)),
             },
+            Self::Return(window) => gate.present_hold(window, thread, now),
             Self::Submit(queue) => gate.submit_hold(|present| present.queue().handle == queue, now),
         }
     }
@@ -103,12 +106,21 @@ impl Engine {
         self.with(|state, now| state.gate.was_held(this_thread(), now - start));
     }
 
-    /// Waits for the release threads, until `finished`.
-    pub fn drain(&self, finished: impl Fn() -> bool) {
+    /// Waits while the program's next requests to its window system could overtake its present.
+    pub fn hold_return(&self, window: WindowId) {
+        self.wait(Want::Return(window), Time::NEVER);
+    }
+
+    /// Waits for the release threads, until `finished` or `deadline`.
+    pub fn drain_until(&self, deadline: Time, finished: impl Fn() -> bool) {
         let mut state = self.state.lock();
-        while !finished() && !state.workers.is_empty() {
-            self.sleep(&mut state, None, Time::NEVER);
+        while !finished() && !state.workers.is_empty() && now() < deadline {
+            self.sleep(&mut state, None, deadline);
         }
+    }
+
+    pub fn drain(&self, finished: impl Fn() -> bool) {
+        self.drain_until(Time::NEVER, finished);
     }
 
     /// Lets the held presents of `swapchain` go. It waits for their GPU work, but for no peer.

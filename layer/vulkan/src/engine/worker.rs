@@ -1,5 +1,5 @@
-//! A window's release thread. Each window has its own, so that a driver that blocks in one present
-//! delays no other, and so that waiting for the GPU needs no second thread.
+//! A window's release thread. Each window has its own, so that presents on different queues go to the
+//! driver at the same time, and so that waiting for the GPU needs no second thread.
 
 use super::{ENGINE, Engine, State, Worker};
 use crate::feedback;

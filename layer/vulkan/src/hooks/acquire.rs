@@ -32,9 +32,16 @@ fn poll(
 ) -> R {
     loop {
         let start = now();
-        let locked = swapchain.lock.lock();
-        let result = call(slice().min(deadline - start).0.max(0) as u64);
-        MutexGuard::unlock_fair(locked);
+        let patience = (deadline - start).clamp(PAUSE, Span::secs(1));
+        let result =
+            swapchain
+                .lock
+                .try_lock_for(patience.to_duration())
+                .map_or(R::TIMEOUT, |locked| {
+                    let result = call(slice().min(deadline - now()).0.max(0) as u64);
+                    MutexGuard::unlock_fair(locked);
+                    result
+                });
         if ![R::TIMEOUT, R::NOT_READY].contains(&result) {
             return result;
         }
@@ -126,7 +133,7 @@ pub unsafe extern "system" fn acquire2(
 }
 
 /// Programs wait for presents on one thread while they present on another, so this never blocks
-/// under the lock.
+/// for long under the lock.
 fn wait_with(
     device: &Device,
     handle: vk::SwapchainKHR,
@@ -143,12 +150,20 @@ fn wait_with(
     };
     // The driver must not be asked about a present that it has not had.
     let is_held = || swapchain.held.load(Acquire) > 0 && swapchain.presented_id.load(Acquire) < id;
-    poll(
-        &swapchain,
-        deadline(timeout),
-        || Span::ZERO,
-        |_| if is_held() { R::TIMEOUT } else { call(0) },
-    )
+    let deadline = deadline(timeout);
+    ENGINE.drain_until(deadline, || !is_held());
+    if is_held() {
+        return R::TIMEOUT;
+    }
+    // Never zero: some drivers only look for news from the window system while they wait.
+    let slice = || {
+        if swapchain.held.load(Acquire) > 0 {
+            PAUSE / 2
+        } else {
+            SLICE
+        }
+    };
+    poll(&swapchain, deadline, slice, call)
 }
 
 pub unsafe extern "system" fn wait_for_present(
@@ -186,7 +201,7 @@ pub unsafe extern "system" fn wait_for_present2(
     // SAFETY: the program's arguments, and that command's type.
     guard(|| unsafe {
         let (device, info) = (Device::of(handle)?, *info.as_ref()?);
-        let next: Next = typed(device.next(c"vkWaitForPresent2KHR"))?;
+        let next: Next = typed(device.remembered(c"vkWaitForPresent2KHR"))?;
         let call = |timeout| next(handle, swapchain, &Wait2 { timeout, ..info });
         Some(wait_with(&device, swapchain, info.id, info.timeout, call))
     })

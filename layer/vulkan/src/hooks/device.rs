@@ -86,8 +86,11 @@ pub unsafe extern "system" fn create(
             swapchain: ash::khr::swapchain::DeviceFn::load(|name| untyped(load(name))),
             submit2: [c"vkQueueSubmit2", c"vkQueueSubmit2KHR"].map(|name| typed(load(name))),
             wait_for_present: typed(load(c"vkWaitForPresentKHR")),
+            past_timing: typed(load(c"vkGetPastPresentationTimingGOOGLE")),
+            register_display_event: typed(load(c"vkRegisterDisplayEventEXT")),
             functions: Registry::new(),
             swapchains: Registry::new(),
+            strays: Default::default(),
             has_held: false.into(),
             instance,
             physical,
@@ -100,7 +103,10 @@ pub unsafe extern "system" fn create(
     })
 }
 
-/// The queues to create: the program's, and one more in each of its families that has room.
+/// How many queues we add to each family that the program uses, where it has room.
+const SPARES: u32 = 4;
+
+/// The queues to create: the program's, and our spare ones.
 struct Queues<'a> {
     infos: Vec<vk::DeviceQueueCreateInfo<'a>>,
     priorities: Vec<Vec<f32>>,
@@ -128,13 +134,12 @@ impl<'a> Queues<'a> {
                 .iter()
                 .filter(|it| it.queue_family_index == info.queue_family_index);
             let used: u32 = same_family.map(|it| it.queue_count).sum();
-            if families
-                .get(info.queue_family_index as usize)
-                .is_some_and(|it| used < it.queue_count)
-            {
+            let family = families.get(info.queue_family_index as usize);
+            let spares = family.map_or(0, |it| it.queue_count.saturating_sub(used).min(SPARES));
+            if spares > 0 {
                 // SAFETY: the program's arguments.
                 let theirs = unsafe { chain::array(info.p_queue_priorities, info.queue_count) };
-                let priorities = [theirs, &[1.0]].concat();
+                let priorities = [theirs, &vec![1.0; spares as usize]].concat();
                 (info.p_queue_priorities, info.queue_count) =
                     (priorities.as_ptr(), priorities.len() as u32);
                 self.priorities.push(priorities);
@@ -195,6 +200,9 @@ pub unsafe extern "system" fn destroy(
             if device.has_held.load(std::sync::atomic::Ordering::Acquire) {
                 // The program's own wait could not cover the presents that we made after it.
                 let _ = device.core.device_wait_idle();
+            }
+            for fence in device.strays.lock().drain(..) {
+                device.core.destroy_fence(fence, None);
             }
             (device.core.fp_v1_0().destroy_device)(handle, allocator);
         }

@@ -9,7 +9,7 @@ use crate::guard::{guard, inject};
 use crate::held::{Present, Work};
 use crate::logger::warn_once;
 use crate::queue::Queue;
-use crate::surface::next_number;
+use crate::surface::{Native, next_number};
 use crate::swapchain::{Swapchain, graver, is_shared, waits_for_vblank};
 use ash::vk::{self, Handle};
 use smallvec::SmallVec;
@@ -105,7 +105,7 @@ unsafe fn hold(
     {
         return None;
     }
-    let presenter = device.presenter(queue.handle)?;
+
     let mut presents = Each::new();
     // SAFETY: the program's arguments.
     let images = unsafe { array(info.p_image_indices, info.swapchain_count) };
@@ -122,12 +122,13 @@ unsafe fn hold(
             swapchain: swapchain.clone(),
             fence: swapchain.fence(*image).ok()?,
         };
-        presents.push((work, *image, extras.ok()?));
+        let presenter = device.presenter(queue.handle, swapchain.lane)?;
+        presents.push((work, *image, presenter, extras.ok()?));
     }
     device.has_held.store(true, Release);
     let fences = presents
         .iter()
-        .flat_map(|(work, _, extras)| [Some(work.fence), extras.fence]);
+        .flat_map(|(work, .., extras)| [Some(work.fence), extras.fence]);
     // SAFETY: the program's arguments, and fences that are ready for use.
     if let Err(error) = unsafe { consume(device, queue, info, fences.flatten()) } {
         swapchains.iter().for_each(|each| each.defer(error));
@@ -138,8 +139,14 @@ unsafe fn hold(
         });
         presents.clear();
     }
-    for (work, image, extras) in presents {
+    for (work, image, presenter, extras) in presents {
         enqueue(Present::new(work, image, presenter, extras));
+    }
+    // Vulkan promises that a Wayland surface is committed within the call, and a compositor may end
+    // a program whose later requests overtake that commit.
+    let on_wayland = |each: &&Arc<Swapchain>| matches!(each.surface.native, Native::Wayland { .. });
+    for swapchain in swapchains.iter().filter(on_wayland) {
+        ENGINE.hold_return(swapchain.surface.id);
     }
     // SAFETY: the program's arguments.
     Some(unsafe { tell_deferred(info, swapchains, false) })
@@ -188,11 +195,9 @@ fn enqueue(present: Present) {
     ENGINE.with(|state, now| {
         inject("present");
         if swapchain.aside.swap(false, Relaxed) {
-            state.gate.set_live(
-                surface.id,
-                surface.native != crate::surface::Native::Headless,
-                now,
-            );
+            state
+                .gate
+                .set_live(surface.id, surface.native != Native::Headless, now);
         }
         if let Some(present) = present.take() {
             state.gate.present(

@@ -73,7 +73,7 @@ pub unsafe extern "system" fn wait_idle(handle: vk::Queue) -> vk::Result {
         let device = Device::of(handle)?;
         let queue = device.queue(handle);
         if let Some(queue) = queue.filter(|_| device.has_held.load(Acquire)) {
-            return Some(queue.wait_idle(&device).err().unwrap_or_default());
+            return Some(queue.wait_idle(&device, u64::MAX).err().unwrap_or_default());
         }
         let _locked = queue.map(|queue| queue.lock.lock());
         Some((device.core.fp_v1_0().queue_wait_idle)(handle))
@@ -90,7 +90,7 @@ pub unsafe extern "system" fn device_wait_idle(handle: vk::Device) -> vk::Result
         let mut queues = device.queues.iter().filter(|queue| !queue.spare);
         Some(
             queues
-                .try_for_each(|queue| queue.wait_idle(&device))
+                .try_for_each(|queue| queue.wait_idle(&device, u64::MAX))
                 .err()
                 .unwrap_or_default(),
         )

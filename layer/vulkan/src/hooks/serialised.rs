@@ -1,7 +1,7 @@
 //! Commands that we only pass on, under the lock of the queue or swapchain that they touch.
 
 use super::lookup;
-use crate::chain::array;
+use crate::chain::{array, find};
 use crate::device::Device;
 use crate::guard::guard;
 use crate::loader::typed;
@@ -59,6 +59,20 @@ struct Naming {
     object: u64,
 }
 
+type Binds = *const vk::BindImageMemoryInfo<'static>;
+
+/// The swapchains whose memory is being bound to images. `all` must be `count` valid structures.
+unsafe fn bound(all: Binds, count: u32) -> SmallVec<[vk::SwapchainKHR; 4]> {
+    type Alias<'a> = vk::BindImageMemorySwapchainInfoKHR<'a>;
+    // SAFETY: as required.
+    unsafe {
+        let aliases = array(all, count)
+            .iter()
+            .filter_map(|it| find::<Alias<'_>>(it.p_next));
+        aliases.map(|alias| alias.swapchain).collect()
+    }
+}
+
 macro_rules! serialised {
     ($($command:literal ($first:ident: $kind:ty $(, $name:ident: $type:ty)*) $(-> $result:ty)? = $touches:expr;)*) => {
         pub fn hook(name: &CStr) -> vk::PFN_vkVoidFunction {
@@ -105,5 +119,7 @@ serialised! {
     "vkGetSwapchainTimeDomainPropertiesEXT"(device: D, one: S, out: Out, counter: Out) -> R = Swapchains(&[one]);
     "vkReleaseSwapchainImagesEXT"(device: D, info: *const About) -> R = Swapchains(&[(*info).swapchain]);
     "vkReleaseSwapchainImagesKHR"(device: D, info: *const About) -> R = Swapchains(&[(*info).swapchain]);
+    "vkBindImageMemory2"(device: D, count: u32, all: Binds) -> R = Swapchains(&bound(all, count));
+    "vkBindImageMemory2KHR"(device: D, count: u32, all: Binds) -> R = Swapchains(&bound(all, count));
     "vkSetHdrMetadataEXT"(device: D, count: u32, all: *const S, data: In) = Swapchains(array(all, count));
 }

@@ -11,7 +11,7 @@ use crate::surface::{Native, Surface};
 use crate::swapchain::Swapchain;
 use ash::vk::{self, Handle};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Acquire;
+use std::sync::atomic::Ordering::{Acquire, Release};
 
 type Info<'a> = vk::SwapchainCreateInfoKHR<'a>;
 type Allocator<'a> = *const vk::AllocationCallbacks<'a>;
@@ -126,10 +126,12 @@ pub unsafe extern "system" fn create_shared(
 /// Ends our part in a swapchain.
 pub fn forget(swapchain: &Swapchain) {
     let device = &swapchain.device;
+    swapchain.dying.store(true, Release);
     ENGINE.flush(swapchain);
     // The program's own wait could not cover a present that we made after it, or on our own queue.
     if let Some(queue) = device.queues.get(swapchain.presented_on.load(Acquire)) {
-        let _ = queue.wait_idle(device);
+        // Bounded, since later work on a shared queue may wait for something that follows this call.
+        let _ = queue.wait_idle(device, 250_000_000);
     }
     device.swapchains.remove(swapchain.handle.as_raw());
     swapchain.dismantle();
