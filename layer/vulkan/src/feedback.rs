@@ -10,7 +10,6 @@ use crate::swapchain::Swapchain;
 use ash::vk;
 use ash::{google::display_timing, khr::present_id, khr::present_wait};
 use std::ffi::c_void;
-use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Feedback {
@@ -111,8 +110,7 @@ impl Feedback {
 
 /// Whether the present labelled `id` has been shown; `None` if the driver cannot say.
 pub fn is_shown(swapchain: &Swapchain, id: u64) -> Option<bool> {
-    // The program may be in a driver call that began before its window became a member.
-    let mut progress = swapchain.lock.try_lock_for(Duration::from_millis(5))?;
+    let mut progress = swapchain.lock.lock();
     if progress.destroyed || progress.retired || !swapchain.is_engaged() {
         return None;
     }
