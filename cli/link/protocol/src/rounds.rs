@@ -51,6 +51,8 @@ pub struct Rounds {
     master_host: Option<HostId>,
     awaited: usize,
     reset: Option<Reset>,
+    /// When newcomers were last given the counters.
+    met_at: Time,
     examine_at: Time,
     announce_at: Time,
     has_followers: bool,
@@ -67,6 +69,7 @@ impl Rounds {
             master_host: None,
             awaited: 0,
             reset: None,
+            met_at: now,
             examine_at: now,
             announce_at: now,
             has_followers: false,
@@ -182,7 +185,7 @@ impl Rounds {
         if counters != self.ledger && !self.commit(counters, table, now, out) {
             return now;
         }
-        self.welcome(out);
+        self.welcome(now, out);
         if self.count_groups(table, out.id) {
             self.tell_all(now, out);
             // This host's own summary depends on the count.
@@ -196,6 +199,10 @@ impl Rounds {
         for host in self.hosts.values() {
             self.stand_ins
                 .extend(host.summary.stand_ins(&self.ledger, host.sender.ticket));
+        }
+        // The time spent waiting for a dead master must not count against the hosts that outlive it.
+        for seat in &mut self.stand_ins {
+            seat.not_before = seat.not_before.max(self.met_at);
         }
         match Tally::of(&self.ledger, &self.stand_ins, 0).verdict(now) {
             Verdict::Wait(until) => until,
@@ -256,13 +263,14 @@ impl Rounds {
     }
 
     /// Gives the newcomers the cluster's counters, and waits for those that gate.
-    fn welcome(&mut self, out: &mut Outbox) {
+    fn welcome(&mut self, now: Time, out: &mut Outbox) {
         let serial = self.ledger.serial;
         let mut newcomers = Vec::new();
         for (id, host) in &mut self.hosts {
             if host.history.take().is_some() {
                 host.summary.seen = serial;
                 newcomers.push(*id);
+                self.met_at = now;
             }
         }
         for id in newcomers {

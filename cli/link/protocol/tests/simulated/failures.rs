@@ -1,0 +1,246 @@
+//! Links, hosts and networks that fail, and come back.
+
+use crate::sim::{PERIOD, Sim, TIMEOUT};
+use swaplock_gate::Span;
+use swaplock_protocol::Lane;
+
+const SEEDS: std::ops::Range<u64> = 0..20;
+
+fn wall(hosts: usize, seed: u64) -> Sim {
+    let mut sim = Sim::wall(hosts, 2, seed);
+    sim.run(Span::micros(seed as i64 * 3_700));
+    sim
+}
+
+/// After a fault, `others` stall once, for little more than the time-out, and go on together.
+#[track_caller]
+fn assert_carry_on(sim: &mut Sim, others: &[usize]) {
+    let start = sim.run(Span::secs(1)).start;
+    let stall = sim.longest_stall(others.to_vec(), start);
+    assert!(stall <= TIMEOUT + Span::millis(250), "{stall:?}");
+    assert_eq!(sim.assert_in_step(others.to_vec()).slips, 0);
+}
+
+/// After a repair, all are soon in step under the listener, on the counters of `others`.
+#[track_caller]
+fn assert_rejoin(sim: &mut Sim, others: &[usize]) {
+    let start = sim.run(Span::millis(500)).start;
+    assert!(sim.longest_stall(others.to_vec(), start) < Span::millis(60));
+    let hosts = 0..sim.machines.len();
+    sim.assert_in_step(hosts.clone());
+    assert!(hosts.clone().all(|host| sim.view(host).master.name == "0"));
+    for host in others {
+        assert_unbroken(sim, *host);
+    }
+}
+
+/// The host's swap counter has gone up by one each frame, and its frame counter with time.
+#[track_caller]
+fn assert_unbroken(sim: &Sim, host: usize) {
+    for pair in sim.presents(host).windows(2) {
+        let refreshes = pair[1].at.0 / PERIOD.0 - pair[0].at.0 / PERIOD.0;
+        let counted = pair[1].frame_count as i64 - pair[0].frame_count as i64;
+        let was_late = refreshes > 20 || refreshes == 0;
+        assert!(
+            pair[1].round == pair[0].round + 1 && (counted == refreshes || was_late),
+            "{host}: {pair:?}"
+        );
+    }
+}
+
+#[test]
+fn a_killed_link_leaves_its_host_in_step_with_itself_and_rejoins() {
+    for seed in SEEDS {
+        let mut sim = wall(4, seed);
+        sim.kill_link(2);
+        assert_carry_on(&mut sim, &[0, 1, 3]);
+        sim.assert_in_step([2]);
+        assert!(
+            sim.round(2) > sim.round(0),
+            "it did not wait, so it is ahead"
+        );
+        sim.start_link(2);
+        assert_rejoin(&mut sim, &[0, 1, 3]);
+    }
+}
+
+#[test]
+fn the_others_outlive_the_master_together_and_it_returns_on_their_counters() {
+    for seed in SEEDS {
+        let mut sim = wall(4, seed);
+        sim.kill_host(0);
+        assert_carry_on(&mut sim, &[1, 2, 3]);
+        assert_eq!(
+            (1..4)
+                .filter(|host| sim.machines[*host].host.has_master)
+                .count(),
+            1
+        );
+        sim.start_link(0);
+        sim.bind(0, 0);
+        assert_rejoin(&mut sim, &[1, 2, 3]);
+    }
+}
+
+#[test]
+fn masters_may_die_one_after_another() {
+    for seed in SEEDS {
+        let mut sim = wall(6, seed);
+        let mut alive: Vec<usize> = (0..6).collect();
+        while alive.len() > 2 {
+            let master: usize = sim.view(alive[0]).master.name.parse().unwrap();
+            alive.retain(|host| *host != master);
+            sim.kill_host(master);
+            assert_carry_on(&mut sim, &alive);
+        }
+        assert_unbroken(&sim, alive[0]);
+    }
+}
+
+#[test]
+fn a_round_that_the_dying_master_told_to_only_some_is_had_by_all() {
+    for (seed, deaf) in SEEDS.zip([1, 2, 3].into_iter().cycle()) {
+        let mut sim = wall(4, seed);
+        sim.network.filter = Some(Box::new(move |from, to, packet| {
+            (from, to, packet.lane) == (0, deaf, Lane::Round)
+        }));
+        sim.run(Span::millis(40));
+        assert_eq!(sim.round(deaf) + 1, sim.round(0));
+        sim.kill_host(0);
+        sim.run(Span::secs(1));
+        assert_eq!(sim.assert_in_step(1..4).slips, 0);
+    }
+}
+
+#[test]
+fn a_host_that_is_cut_off_returns_on_the_counters_of_the_rest() {
+    for (seed, lone) in SEEDS.zip([0, 3].into_iter().cycle()) {
+        let mut sim = wall(4, seed);
+        let others: Vec<usize> = (0..4).filter(|host| *host != lone).collect();
+        sim.machines[lone].side = 1;
+        assert_carry_on(&mut sim, &others);
+        sim.assert_in_step([lone]);
+        // The rest fall behind, so the highest counter is not the right one.
+        sim.machines[1].host.members[0].work = 40_000..40_001;
+        sim.run(Span::secs(1));
+        sim.machines[1].host.members[0].work = 1_000..4_000;
+        sim.run(Span::millis(100));
+        assert!(sim.round(lone) > sim.round(1) + 20);
+        sim.machines[lone].side = 0;
+        assert_rejoin(&mut sim, &others);
+    }
+}
+
+#[test]
+fn each_side_of_a_partition_finds_its_own_hosts() {
+    for seed in SEEDS {
+        let mut sim = wall(9, seed);
+        (6..9).for_each(|host| sim.machines[host].side = 1);
+        assert_carry_on(&mut sim, &[0, 1, 2, 3, 4, 5]);
+        sim.assert_in_step(6..9);
+        assert_eq!(sim.view(6).hosts.len(), 2);
+        (6..9).for_each(|host| sim.machines[host].side = 0);
+        assert_rejoin(&mut sim, &[0, 1, 2, 3, 4, 5]);
+    }
+}
+
+#[test]
+fn a_partition_heals_while_the_listener_is_dead() {
+    for seed in SEEDS {
+        let mut sim = wall(5, seed);
+        sim.kill_host(0);
+        sim.run(Span::secs(2));
+        (3..5).for_each(|host| sim.machines[host].side = 1);
+        sim.run(Span::secs(2));
+        (3..5).for_each(|host| sim.machines[host].side = 0);
+        sim.run(Span::secs(1));
+        sim.assert_in_step(1..5);
+        assert_eq!(sim.view(1).hosts.len(), 3);
+    }
+}
+
+#[test]
+fn a_cut_of_any_length_leaves_the_counters_of_the_rest_alone() {
+    for (seed, millis) in (0..).zip((20..900).step_by(20)) {
+        let mut sim = wall(4, seed);
+        sim.machines[3].side = 1;
+        sim.run(Span::millis(millis));
+        sim.machines[3].side = 0;
+        sim.run(Span::secs(1));
+        sim.assert_in_step(0..4);
+        assert_unbroken(&sim, 1);
+    }
+}
+
+#[test]
+fn a_host_that_hears_and_is_not_heard_goes_on_alone() {
+    let mut sim = wall(3, 1);
+    sim.network.filter = Some(Box::new(|from, _, _| from == 2));
+    assert_carry_on(&mut sim, &[0, 1]);
+    sim.assert_in_step([2]);
+    sim.network.filter = None;
+    sim.run(Span::millis(300));
+    assert_rejoin(&mut sim, &[0, 1]);
+}
+
+#[test]
+fn a_link_that_was_frozen_comes_back() {
+    for (frozen, others) in [(0, [1, 2]), (2, [0, 1])] {
+        let mut sim = wall(3, 2);
+        sim.machines[frozen].is_link_frozen = true;
+        assert_carry_on(&mut sim, &others);
+        sim.machines[frozen].is_link_frozen = false;
+        assert_rejoin(&mut sim, &others);
+    }
+}
+
+#[test]
+fn a_link_that_is_stopped_in_good_order_costs_no_time_out() {
+    for (stopped, others) in [(0, [1, 2]), (2, [0, 1])] {
+        let mut sim = wall(3, 3);
+        sim.stop_link(stopped);
+        sim.assert_in_step([stopped]);
+        assert!(sim.longest_stall(others, sim.now - Span::secs(1)) < Span::millis(60));
+        assert_eq!(sim.assert_in_step(others).slips, 0);
+    }
+}
+
+#[test]
+fn after_any_run_of_faults_the_cluster_becomes_one_again() {
+    for seed in 0..60 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut sim = wall(5, seed);
+        (sim.network.delay, sim.network.loss, sim.network.duplication) = (200..3_000, 0.03, 0.03);
+        for _ in 0..25 {
+            let host = random.usize(0..5);
+            match random.u32(0..7) {
+                0 => sim.kill_link(host),
+                1 => {
+                    sim.kill_host(host);
+                    sim.bind(host, 0);
+                }
+                2 | 3 => sim.start_link(host),
+                4 => sim.machines[host].is_link_frozen = random.bool(),
+                _ => sim.machines[host].side = random.usize(0..2),
+            }
+            sim.run(Span::millis(random.i64(1..900)));
+        }
+        for host in 0..5 {
+            (sim.machines[host].side, sim.machines[host].is_link_frozen) = (0, false);
+            if sim.machines[host].node.is_none() {
+                sim.start_link(host);
+            }
+        }
+        sim.network.loss = 0.0;
+        sim.run(Span::secs(2));
+        sim.assert_in_step(0..5);
+        assert!(
+            (0..5).all(|host| sim.view(host).hosts.len() == 4),
+            "seed {seed}"
+        );
+        let longest = (0..5)
+            .map(|host| sim.longest_stall([host], sim.presents(host)[0].at))
+            .max();
+        assert!(longest < Some(Span::secs(2)), "seed {seed}: {longest:?}");
+    }
+}

@@ -1,0 +1,164 @@
+//! Messages that should not be believed.
+
+use crate::sim::Sim;
+use proptest::prelude::*;
+use proptest::sample::Index;
+use std::rc::Rc;
+use std::sync::LazyLock;
+use swaplock_gate::Span;
+use swaplock_protocol::{DecodeError, Event, MAX_MESSAGE_BYTES, Message, VERSION};
+
+/// A wall that has lost its master and got it back, and every message of that, with its receiver.
+fn recording() -> (Sim, Vec<(usize, Rc<[u8]>)>) {
+    let mut sim = Sim::new(3, 1);
+    sim.network.tape = Some(Vec::new());
+    (0..3).for_each(|host| sim.bind(host, 3));
+    sim.machines[1].host.members[0].work = 1_000..30_000;
+    sim.run(Span::millis(1_300));
+    sim.machines[1].host.members[0].work = 1_000..4_000;
+    for host in [2, 0] {
+        sim.stop_link(host);
+        sim.run(Span::millis(100));
+        sim.start_link(host);
+        sim.run(Span::millis(300));
+    }
+    let tape = sim.network.tape.take().unwrap();
+    (sim, tape)
+}
+
+static SAMPLES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
+    recording()
+        .1
+        .iter()
+        .map(|(_, bytes)| bytes.to_vec())
+        .collect()
+});
+
+fn sample() -> impl Strategy<Value = Vec<u8>> {
+    any::<Index>().prop_map(|index| index.get(&SAMPLES).clone())
+}
+
+proptest! {
+    #[test]
+    fn a_message_decodes_to_what_encodes_to_it(bytes in sample()) {
+        prop_assert_eq!(Message::decode(&bytes).unwrap().encode(), bytes);
+    }
+
+    #[test]
+    fn a_cut_or_lengthened_message_is_malformed(bytes in sample(), cut: Index, extra: u8) {
+        prop_assert_eq!(Message::decode(&bytes[..cut.index(bytes.len())]), Err(DecodeError::Malformed));
+        prop_assert_eq!(Message::decode(&[bytes, vec![extra]].concat()), Err(DecodeError::Malformed));
+    }
+
+    #[test]
+    fn whatever_decodes_does_so_again_the_same(mut bytes in sample(), changes: Vec<(Index, u8)>) {
+        for (index, byte) in changes.into_iter().take(4) {
+            *index.get_mut(&mut bytes) = byte;
+        }
+        if let Ok(message) = Message::decode(&bytes) {
+            prop_assert_eq!(Message::decode(&message.encode()), Ok(message));
+        }
+    }
+}
+
+#[test]
+fn every_message_of_a_round_fits_one_datagram() {
+    assert!(SAMPLES.iter().all(|bytes| bytes.len() < 1_000));
+}
+
+/// If this fails, the layout has changed: give the protocol a new version.
+#[test]
+fn version_1_stays_readable() {
+    let messages = include_str!("version-1.hex");
+    for line in messages.lines() {
+        let byte = |at| u8::from_str_radix(&line[at..at + 2], 16).unwrap();
+        let bytes: Vec<u8> = (0..line.len()).step_by(2).map(byte).collect();
+        assert_eq!(Message::decode(&bytes).unwrap().encode(), bytes);
+    }
+    assert_eq!(messages.lines().count(), 9, "one of each kind");
+}
+
+#[test]
+fn junk_and_other_versions_affect_no_round() {
+    let (mut sim, tape) = recording();
+    let mut random = fastrand::Rng::with_seed(1);
+    for (host, bytes) in &tape {
+        let other_version = [&(VERSION + 1).to_le_bytes(), &bytes[2..]].concat();
+        let junk: Vec<u8> = bytes[..2]
+            .iter()
+            .copied()
+            .chain((0..60).map(|_| random.u8(..)))
+            .collect();
+        for bytes in [other_version, junk] {
+            sim.inject(*host, bytes.into(), Span::micros(random.i64(0..900_000)));
+        }
+    }
+    let oversized = [tape[0].1.to_vec(), vec![0; MAX_MESSAGE_BYTES]].concat();
+    assert_eq!(Message::decode(&oversized), Err(DecodeError::Oversized));
+    sim.inject(0, oversized.into(), Span::ZERO);
+    sim.assert_in_step(0..3);
+    let refused: u64 = (0..3).map(|host| sim.view(host).counts.refused).sum();
+    assert_eq!(refused, tape.len() as u64 * 2 + 1);
+    assert!(
+        sim.machines[0]
+            .events
+            .contains(&Event::OtherVersion(VERSION + 1))
+    );
+}
+
+#[test]
+fn stale_messages_affect_no_round() {
+    let (mut sim, tape) = recording();
+    sim.run(Span::millis(100));
+    let mut random = fastrand::Rng::with_seed(2);
+    for (_, bytes) in tape {
+        for host in 0..3 {
+            sim.inject(host, bytes.clone(), Span::micros(random.i64(0..900_000)));
+        }
+    }
+    let events = |sim: &Sim| {
+        sim.machines
+            .iter()
+            .map(|machine| machine.events.len())
+            .sum::<usize>()
+    };
+    let (before, round) = (events(&sim), sim.round(0));
+    sim.assert_in_step(0..3);
+    assert_eq!((events(&sim), sim.round(0)), (before, round + 60));
+}
+
+#[test]
+fn recorded_pings_cannot_bring_a_dead_host_back() {
+    let mut sim = Sim::wall(3, 1, 3);
+    sim.network.tape = Some(Vec::new());
+    sim.run(Span::millis(200));
+    let tape = sim.network.tape.take().unwrap();
+    sim.kill_host(2);
+    sim.run(Span::secs(2));
+    for (host, bytes) in tape {
+        sim.inject(host, bytes, Span::millis(100));
+    }
+    sim.assert_in_step(0..2);
+}
+
+/// A link with the key can upset the rounds, but must not crash or hang another.
+#[test]
+fn no_value_in_a_message_makes_a_node_panic() {
+    for seed in 0..40 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut sim = Sim::wall(3, 1, seed);
+        for _ in 0..50 {
+            sim.network.tape = Some(Vec::new());
+            sim.run(Span::millis(20));
+            for (host, bytes) in sim.network.tape.take().unwrap() {
+                let mut bytes = bytes.to_vec();
+                // Keeping each byte's top bit keeps the lengths of the numbers, so most still decode.
+                for _ in 0..3 {
+                    let index = random.usize(12..bytes.len());
+                    bytes[index] = bytes[index] & 0x80 | random.u8(..0x80);
+                }
+                sim.inject(host, bytes.into(), Span::ZERO);
+            }
+        }
+    }
+}
