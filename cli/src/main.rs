@@ -4,6 +4,8 @@ mod carried;
 mod doctor;
 mod help;
 mod install;
+#[cfg(feature = "link")]
+mod link;
 mod loader;
 mod logger;
 mod receipt;
@@ -30,6 +32,12 @@ use std::process::ExitCode;
 enum Command {
     /// Run a program with the layer on; needs no install
     Run(run::Args),
+    /// Make the key that the hosts of a cluster share
+    #[cfg(feature = "link")]
+    Keygen(swaplock_link::KeygenArgs),
+    /// Carry this host's barriers to other hosts
+    #[cfg(feature = "link")]
+    Link(swaplock_link::LinkArgs),
     /// Install the layer, its manifests and the C library
     Install(install::Args),
     /// Remove what `install` put in place
@@ -53,6 +61,10 @@ impl Command {
     fn run(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::Run(args) => return Ok(run::run(args)),
+            #[cfg(feature = "link")]
+            Self::Keygen(args) => swaplock_link::keygen(&args)?,
+            #[cfg(feature = "link")]
+            Self::Link(args) => link::run(&args)?,
             Self::Install(args) => install::run(args)?,
             Self::Uninstall(args) => uninstall::run(args)?,
             Self::Vblank(args) => vblank::run(args)?,

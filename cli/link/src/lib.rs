@@ -1,0 +1,83 @@
+//! `swaplock link` and `swaplock keygen`: the I/O around [`swaplock_protocol`].
+//!
+//! | Thread | Job |
+//! | --- | --- |
+//! | main (`driver`) | sleeps on the table's bell; steps the protocol; sends what it says |
+//! | Zenoh's own | QUIC; unseals what arrives, queues it and rings the bell |
+//! | `link-dial` | opens and closes sessions, which may block |
+//! | `link-status` | shares the members' status, and writes `cluster.json` |
+//! | `link-signal` | waits for SIGINT or SIGTERM |
+
+/// Tells the operator. A closed standard error must not end the link.
+macro_rules! say {
+    ($($words:tt)*) => {{
+        use std::io::Write as _;
+        let line = format!("swaplock link: {}\n", format_args!($($words)*));
+        let _ = std::io::stderr().write_all(line.as_bytes());
+    }};
+}
+
+mod address;
+mod args;
+mod driver;
+mod faults;
+mod host;
+mod key;
+mod net;
+mod seal;
+mod status;
+mod system;
+mod text;
+mod tls;
+
+pub use address::Address;
+pub use args::{KeygenArgs, LinkArgs};
+pub use key::KeyError;
+
+use key::Key;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    #[error("{0}")]
+    Table(String),
+    #[error(
+        "cannot listen on {address}: {reason}; give an address of this host, and a free UDP port"
+    )]
+    Listen { address: Address, reason: String },
+    #[error("cannot use the Zenoh configuration {}: {reason}", path.display())]
+    ZenohConfig { path: PathBuf, reason: String },
+    #[error("cannot start the link: {0}")]
+    Start(String),
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::Start(error.to_string())
+    }
+}
+
+/// Writes a new key file.
+pub fn keygen(args: &KeygenArgs) -> Result<(), Error> {
+    Key::create(&args.file)?;
+    let (file, fingerprint) = (args.file.display(), Key::read(&args.file)?.fingerprint());
+    let _ = writeln!(
+        io::stdout(),
+        "Wrote key {fingerprint} to {file}. Copy it to every host, and keep it private."
+    );
+    Ok(())
+}
+
+/// Runs the link of the host whose members meet in `folder`, or in the default one, until SIGINT or SIGTERM.
+///
+/// Call it before starting any thread. `verbose` also shows Zenoh's own log.
+pub fn link(args: &LinkArgs, folder: Option<&Path>, verbose: bool) -> Result<(), Error> {
+    let key = args.key.as_deref().map_or(Ok(Key::PUBLIC), Key::read)?;
+    let folder = swaplock_barrier::runtime_folder(folder);
+    driver::Driver::start(args, &key, &folder, verbose)?.run();
+    Ok(())
+}

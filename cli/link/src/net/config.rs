@@ -1,0 +1,159 @@
+//! The Zenoh configuration of each kind of session.
+
+use crate::address::Address;
+use crate::{Error, text};
+use serde_json::{Value, json};
+use std::path::Path;
+use zenoh::Config;
+
+/// Makes configurations that carry the cluster's certificates.
+pub struct Configs {
+    tls: Value,
+}
+
+impl Configs {
+    pub fn new(tls: Value) -> Self {
+        Self { tls }
+    }
+
+    pub fn listening(&self, address: &Address) -> zenoh::Result<Config> {
+        self.build(json!({ "listen": { "endpoints": [address.endpoint()] } }))
+    }
+
+    pub fn dialling(&self, address: &Address) -> zenoh::Result<Config> {
+        self.build(json!({ "connect": { "endpoints": [address.endpoint()] } }))
+    }
+
+    /// The user's own configuration, in JSON5 or YAML. Ours fills in what it leaves out.
+    pub fn of_file(&self, path: &Path) -> Result<Config, Error> {
+        let fail = |reason: String| Error::ZenohConfig {
+            path: path.to_owned(),
+            reason,
+        };
+        let text = text::read(path).map_err(|error| fail(error.to_string()))?;
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        let settings: Value = if text.trim().is_empty() {
+            Err("it is empty".to_owned())
+        } else if extension == "yaml" || extension == "yml" {
+            serde_yaml::from_str(&text).map_err(|error| error.to_string())
+        } else {
+            json5::from_str(&text).map_err(|error| error.to_string())
+        }
+        .map_err(fail)?;
+        let has = |pointer| {
+            settings
+                .pointer(pointer)
+                .is_some_and(|value| *value != json!([]))
+        };
+        let scouts = settings.pointer("/scouting/multicast/enabled") == Some(&json!(true));
+        let leads_somewhere = has("/connect/endpoints") || has("/listen/endpoints") || scouts;
+        let config = self
+            .build(settings)
+            .map_err(|error| fail(super::plain(&error)))?;
+        if !leads_somewhere {
+            return Err(fail(
+                "it has neither connect.endpoints nor listen.endpoints".to_owned(),
+            ));
+        }
+        Ok(config)
+    }
+
+    fn build(&self, mut settings: Value) -> zenoh::Result<Config> {
+        // Certificates of the user's own replace ours as a whole.
+        if settings.pointer("/transport/link/tls").is_none() {
+            fill(
+                &mut settings,
+                json!({ "transport": { "link": { "tls": self.tls } } }),
+            );
+        }
+        fill(&mut settings, defaults());
+        Config::from_json5(&settings.to_string())
+    }
+}
+
+fn defaults() -> Value {
+    json!({
+        "mode": "peer",
+        // Left alone, Zenoh listens on every interface and scouts by multicast.
+        "listen": { "endpoints": [] },
+        "scouting": { "multicast": { "enabled": false }, "gossip": { "enabled": false } },
+        "open": { "return_conditions": { "connect_scouted": false, "declares": false } },
+        // The lease, the handshake's limit and the retry period bound how long a repair takes.
+        "connect": {
+            "timeout_ms": -1,
+            "exit_on_failure": false,
+            "retry": { "period_init_ms": 50, "period_max_ms": 200, "period_increase_factor": 2 },
+        },
+        "transport": {
+            "unicast": { "open_timeout": 500, "accept_timeout": 2_000 },
+            "link": {
+                "tx": { "lease": 1_000, "keep_alive": 4 },
+                "rx": { "max_message_size": 2 * super::MAX_STATUS_BYTES },
+            },
+        },
+    })
+}
+
+fn fill(settings: &mut Value, defaults: Value) {
+    match (settings, defaults) {
+        (Value::Object(settings), Value::Object(defaults)) => {
+            for (name, default) in defaults {
+                fill(settings.entry(name).or_insert(Value::Null), default);
+            }
+        }
+        (setting @ Value::Null, default) => *setting = default,
+        _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn load(name: &str, text: &str) -> Result<Config, Error> {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join(name);
+        std::fs::write(&path, text).unwrap();
+        Configs::new(json!({ "enable_mtls": true })).of_file(&path)
+    }
+
+    #[test]
+    fn a_file_neither_listens_nor_scouts_unless_it_says_so() {
+        let json5 = "\u{feff}// Router\r\n{ connect: { endpoints: ['tcp/127.0.0.1:7447'], }, }\r\n";
+        let yaml = "connect:\n  endpoints:\n    - tcp/127.0.0.1:7447\n";
+        for config in [
+            load("z.json5", json5).unwrap(),
+            load("z.YML", yaml).unwrap(),
+        ] {
+            assert_eq!(
+                config.get_json("connect/endpoints").unwrap(),
+                r#"["tcp/127.0.0.1:7447"]"#
+            );
+            assert_eq!(config.get_json("listen/endpoints").unwrap(), "[]");
+            assert_eq!(
+                config.get_json("scouting/multicast/enabled").unwrap(),
+                "false"
+            );
+            assert_eq!(
+                config.get_json("transport/link/tls/enable_mtls").unwrap(),
+                "true"
+            );
+        }
+    }
+
+    #[test]
+    fn a_bad_file_is_named_with_its_fault() {
+        for (text, fault) in [
+            ("", "is empty"),
+            ("{ conect: {} }", "conect"),
+            ("{}", "neither"),
+            ("{\n a", "2:"),
+        ] {
+            let message = load("z.json5", text).err().unwrap().to_string();
+            assert!(
+                message.contains("z.json5") && message.contains(fault),
+                "{message}"
+            );
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Keeps a session for each address that the protocol wants, and one on which to stand by.
+
+use super::{Configs, Net};
+use crate::address::Address;
+use crate::system::now;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::thread;
+use std::time::Duration;
+use swaplock_gate::{Span, Time};
+use zenoh::{Session, Wait};
+
+/// A session outlives the wish for it, because the other end may need a moment to dial us instead.
+const LINGER: Span = Span::secs(3);
+const RETRY: Duration = Duration::from_millis(500);
+
+pub struct Dialler {
+    pub net: Arc<Net>,
+    pub configs: Configs,
+    /// The listener, as long as this link has yet to find a place to stand by on the way to it.
+    pub seeking: Option<Address>,
+    pub standing_by: Box<dyn Fn(Address) + Send>,
+}
+
+impl Dialler {
+    /// Runs until `wishes` has no sender.
+    pub fn run(mut self, wishes: &Receiver<Vec<String>>) {
+        let mut sessions: BTreeMap<Address, (Session, Time)> = BTreeMap::new();
+        let mut wanted: Vec<Address> = Vec::new();
+        loop {
+            // At boot, the network and the name service may come up after the link.
+            if let Some(address) = self
+                .seeking
+                .as_ref()
+                .and_then(|listener| self.stand_by(listener))
+            {
+                self.seeking = None;
+                say!("standing by on {address}, in case the master is lost");
+                (self.standing_by)(address);
+            }
+            match wishes.recv_timeout(RETRY) {
+                Ok(addresses) => {
+                    wanted = addresses
+                        .iter()
+                        .filter_map(|text| text.parse().ok())
+                        .collect()
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(_) => return,
+            }
+            for address in &wanted {
+                if let Some((_, wanted_at)) = sessions.get_mut(address) {
+                    *wanted_at = now();
+                } else if let Ok(session) = self
+                    .configs
+                    .dialling(address)
+                    .and_then(|config| self.net.open(config))
+                {
+                    sessions.insert(address.clone(), (session, now()));
+                }
+            }
+            for (_, (session, _)) in sessions.extract_if(.., |_, (_, at)| now() - *at > LINGER) {
+                let net = self.net.clone();
+                let _ = thread::Builder::new()
+                    .name("link-close".to_owned())
+                    .spawn(move || net.close(&session));
+            }
+        }
+    }
+
+    fn stand_by(&self, listener: &Address) -> Option<Address> {
+        listener.standby_choices().ok()?.iter().find_map(|choice| {
+            let session = self.net.open(self.configs.listening(choice).ok()?).ok()?;
+            let locators = session.info().locators().wait();
+            locators.first()?.address().as_str().parse().ok()
+        })
+    }
+}

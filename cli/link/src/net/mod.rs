@@ -1,0 +1,176 @@
+//! Sealed messages between hosts, over any number of Zenoh sessions.
+//!
+//! A Zenoh session's endpoints are fixed when it opens, and Zenoh keeps them connected from then
+//! on. So there is one session that listens, and one for each address that is dialled. A message is
+//! put on them all, and Zenoh sends it only where its key has a subscriber.
+//!
+//! Keys are `swaplock/HOST/TOPIC`, where `HOST` is an id or `all`.
+
+mod config;
+mod dialler;
+mod log;
+
+pub use config::Configs;
+pub use dialler::Dialler;
+pub use log::{Failure, watch};
+
+use crate::faults::Faults;
+use crate::seal::{self, Seal};
+use crate::system::now;
+use std::sync::{Arc, PoisonError, RwLock};
+use swaplock_gate::Time;
+use swaplock_protocol::{HostId, Lane, MAX_MESSAGE_BYTES};
+use zenoh::qos::{CongestionControl, Priority, Reliability};
+use zenoh::sample::{Locality, Sample};
+use zenoh::{Config, Session, Wait};
+
+/// The status of a whole cluster.
+pub const MAX_STATUS_BYTES: usize = 4 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Topic {
+    Protocol,
+    Status,
+}
+
+impl Topic {
+    fn key(self, to: Option<HostId>) -> String {
+        let topic = if self == Self::Protocol {
+            "protocol"
+        } else {
+            "status"
+        };
+        match to {
+            Some(host) => format!("swaplock/{host}/{topic}"),
+            None => format!("swaplock/all/{topic}"),
+        }
+    }
+
+    fn max_bytes(self) -> usize {
+        seal::OVERHEAD
+            + if self == Self::Protocol {
+                MAX_MESSAGE_BYTES
+            } else {
+                MAX_STATUS_BYTES
+            }
+    }
+}
+
+/// Takes each message that a holder of the key sent, with the time that it came. It must not block.
+type Deliver = dyn Fn(Topic, Vec<u8>, Time) + Send + Sync;
+
+pub struct Net {
+    id: HostId,
+    seal: Seal,
+    faults: Arc<Faults>,
+    deliver: Box<Deliver>,
+    /// Replaced as a whole, so that nobody holds the lock while Zenoh works.
+    sessions: RwLock<Arc<[Session]>>,
+}
+
+impl Net {
+    pub fn new(id: HostId, seal: Seal, faults: Arc<Faults>, deliver: Box<Deliver>) -> Arc<Self> {
+        Arc::new(Self {
+            id,
+            seal,
+            faults,
+            deliver,
+            sessions: RwLock::default(),
+        })
+    }
+
+    pub fn open(self: &Arc<Self>, config: Config) -> zenoh::Result<Session> {
+        let session = zenoh::open(config).wait()?;
+        for topic in [Topic::Protocol, Topic::Status] {
+            for to in [None, Some(self.id)] {
+                let net = self.clone();
+                session
+                    .declare_subscriber(topic.key(to))
+                    .allowed_origin(Locality::Remote)
+                    .callback(move |sample| net.arrive(topic, &sample))
+                    .background()
+                    .wait()?;
+            }
+        }
+        self.edit(|sessions| sessions.push(session.clone()));
+        Ok(session)
+    }
+
+    /// This can take seconds if the other end is gone.
+    pub fn close(&self, session: &Session) {
+        self.edit(|sessions| sessions.retain(|each| each.zid() != session.zid()));
+        let _ = session.close().wait();
+    }
+
+    pub fn close_all(&self) {
+        self.sessions()
+            .iter()
+            .for_each(|session| self.close(session));
+    }
+
+    /// Never waits for the network. What cannot be sent is lost, which the protocol allows for.
+    pub fn send(&self, topic: Topic, to: Option<HostId>, lane: Lane, message: &[u8]) {
+        let (priority, reliability) = match (topic, lane) {
+            (Topic::Status, _) => (Priority::Background, Reliability::Reliable),
+            (_, Lane::Bulk) => (Priority::Data, Reliability::Reliable),
+            (_, Lane::Clock) => (Priority::InteractiveHigh, Reliability::BestEffort),
+            (_, Lane::Round) => (Priority::RealTime, Reliability::BestEffort),
+        };
+        let (key, sealed) = (
+            topic.key(to),
+            zenoh::bytes::ZBytes::from(self.seal.close(message)),
+        );
+        for session in self.sessions().iter() {
+            let put = session
+                .put(&key, sealed.clone())
+                .priority(priority)
+                .reliability(reliability);
+            let put = put
+                .express(true)
+                .congestion_control(CongestionControl::Drop);
+            let _ = put.allowed_destination(Locality::Remote).wait();
+        }
+    }
+
+    fn arrive(&self, topic: Topic, sample: &Sample) {
+        let arrived = now();
+        if sample.payload().len() > topic.max_bytes() {
+            return;
+        }
+        match self.seal.open(&sample.payload().to_bytes()) {
+            Some(message) => (self.deliver)(topic, message, arrived),
+            None => self.faults.wrong_key(),
+        }
+    }
+
+    fn sessions(&self) -> Arc<[Session]> {
+        self.sessions
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+    }
+
+    fn edit(&self, change: impl FnOnce(&mut Vec<Session>)) {
+        let mut shared = self
+            .sessions
+            .write()
+            .unwrap_or_else(PoisonError::into_inner);
+        let mut sessions = shared.to_vec();
+        change(&mut sessions);
+        *shared = sessions.into();
+    }
+}
+
+/// Zenoh's message, without the places in its source that it adds.
+pub fn plain(error: &dyn std::fmt::Display) -> String {
+    let text = error.to_string();
+    let mut words: Vec<&str> = Vec::new();
+    for word in text.split_whitespace() {
+        if word.contains(".rs:") {
+            words.pop_if(|last| *last == "at");
+        } else {
+            words.push(word);
+        }
+    }
+    words.join(" ").trim_end_matches('.').to_owned()
+}

@@ -1,0 +1,53 @@
+//! The clock, priorities and signals.
+
+use rustix::time::{ClockId, clock_gettime};
+use std::mem::MaybeUninit;
+use std::num::NonZeroU64;
+use std::{io, ptr, thread};
+use swaplock_gate::{Span, Time};
+
+pub fn now() -> Time {
+    let time = clock_gettime(ClockId::Monotonic);
+    Time(0) + Span::secs(time.tv_sec) + Span(time.tv_nsec)
+}
+
+pub fn host_name() -> String {
+    let name = rustix::system::uname()
+        .nodename()
+        .to_string_lossy()
+        .into_owned();
+    name[..name.floor_char_boundary(swaplock_protocol::Card::MAX_NAME)].to_owned()
+}
+
+/// Puts this thread, and those that it starts, ahead of the renderers, where that is permitted.
+/// Real-time priority would let a flood of packets take a core from them.
+pub fn hurry() {
+    let _ = rustix::thread::set_current_timer_slack(NonZeroU64::new(1));
+    let _ = rustix::process::setpriority_process(None, -15);
+}
+
+/// Gives this thread the ordinary priority again.
+pub fn relax() {
+    let _ = rustix::process::setpriority_process(None, 0);
+}
+
+/// Calls `stop` at SIGINT or SIGTERM. It only works for threads that are started after it.
+pub fn on_termination(stop: impl FnOnce() + Send + 'static) -> io::Result<()> {
+    let mut signals = MaybeUninit::uninit();
+    // SAFETY: `sigemptyset` initialises the set before anything reads it, and the signals exist.
+    let signals = unsafe {
+        libc::sigemptyset(signals.as_mut_ptr());
+        libc::sigaddset(signals.as_mut_ptr(), libc::SIGINT);
+        libc::sigaddset(signals.as_mut_ptr(), libc::SIGTERM);
+        libc::pthread_sigmask(libc::SIG_BLOCK, signals.as_ptr(), ptr::null_mut());
+        signals.assume_init()
+    };
+    thread::Builder::new()
+        .name("link-signal".to_owned())
+        .spawn(move || {
+            // SAFETY: both pointers are valid for the call.
+            unsafe { libc::sigwait(&signals, &mut 0) };
+            stop();
+        })?;
+    Ok(())
+}
