@@ -18,22 +18,28 @@ impl Address {
         format!("quic/{self}?mixed_rel=1")
     }
 
-    /// Where a link that connects to this address should stand by, best first: on the interface
-    /// that leads there, and on the same port, so that one firewall rule serves every host.
-    pub(crate) fn standby_choices(&self) -> io::Result<Vec<Self>> {
+    /// A socket for this address that never blocks. Making it sends nothing to the address.
+    pub(crate) fn socket(&self) -> io::Result<UdpSocket> {
         let target = self
             .to_string()
             .to_socket_addrs()?
             .next()
             .ok_or(io::ErrorKind::NotFound)?;
-        let probe = UdpSocket::bind(if target.is_ipv4() {
+        let socket = UdpSocket::bind(if target.is_ipv4() {
             "0.0.0.0:0"
         } else {
             "[::]:0"
         })?;
-        // This only consults the routing table; no packet is sent.
-        probe.connect(target)?;
-        let own = probe.local_addr()?.ip();
+        socket.connect(target)?;
+        socket.set_nonblocking(true)?;
+        Ok(socket)
+    }
+
+    /// Where a link that connects to this address should stand by, best first: on the interface
+    /// that leads there, and on the same port, so that one firewall rule serves every host.
+    pub(crate) fn standby_choices(&self) -> io::Result<Vec<Self>> {
+        let socket = self.socket()?;
+        let (own, target) = (socket.local_addr()?.ip(), socket.peer_addr()?);
         // On the listener's own machine its port must stay free, as it may start after us.
         let is_same_machine = own == target.ip() || own.is_loopback();
         let ports = if is_same_machine {

@@ -4,7 +4,7 @@ use crate::args::LinkArgs;
 use crate::faults::Faults;
 use crate::host::Host;
 use crate::key::{Key, random};
-use crate::net::{self, Configs, Dialler, Net, Topic};
+use crate::net::{self, Configs, Dial, Dialler, Net, Topic};
 use crate::seal::Seal;
 use crate::status::{News, Reporter};
 use crate::system::{self, now};
@@ -40,6 +40,7 @@ pub struct Driver {
     host: Host,
     net: Arc<Net>,
     faults: Arc<Faults>,
+    _listener: Option<Dial>,
     inputs: Receiver<Input>,
     wishes: Sender<Vec<String>>,
     wished: Vec<String>,
@@ -100,17 +101,14 @@ impl Driver {
                 reason: cause(&error),
             })?;
         }
-        if let Some(address) = &args.connect {
-            let session = configs
-                .dialling(address)
-                .and_then(|config| net.open(config));
-            session.map_err(|error| Error::Start(net::plain(&error)))?;
-        }
         if let Some((config, path)) = own_config.zip(args.zenoh_config.clone()) {
             open_patiently(&net, config, path)?;
         }
         greet(args, key, &card, folder);
 
+        let configs = Arc::new(configs);
+        let dial = |address| Dial::start(address, net.clone(), configs.clone());
+        let _listener = args.connect.clone().map(dial).transpose()?;
         let (wishes, wishes_for_dialler) = mpsc::channel();
         let dialler = Dialler {
             net: net.clone(),
@@ -121,7 +119,7 @@ impl Driver {
                 .filter(|_| args.standby.is_none() && !args.no_standby),
             standing_by: Box::new(move |address| post(Input::StandingBy(address))),
         };
-        spawn("link-dial", move || dialler.run(&wishes_for_dialler))?;
+        spawn("link-dialler", move || dialler.run(&wishes_for_dialler))?;
         let reporter = Reporter::new(args, key, folder, open()?, net.clone(), faults.clone());
         Ok(Self {
             node: Node::new(card, now()),
@@ -129,6 +127,7 @@ impl Driver {
             reporter: spawn("link-status", move || reporter.run(&news_for_reporter))?,
             net,
             faults,
+            _listener,
             inputs,
             wishes,
             wished: Vec::new(),

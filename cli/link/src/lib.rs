@@ -4,7 +4,8 @@
 //! | --- | --- |
 //! | main (`driver`) | sleeps on the table's bell; steps the protocol; sends what it says |
 //! | Zenoh's own | QUIC; unseals what arrives, queues it and rings the bell |
-//! | `link-dial` | opens and closes sessions, which may block |
+//! | `link-dialler` | starts and ends the dials that the protocol asks for |
+//! | `link-dial` | one for each address; opens and closes its session, which may block |
 //! | `link-status` | shares the members' status, and writes `cluster.json` |
 //! | `link-signal` | waits for SIGINT or SIGTERM |
 
@@ -27,6 +28,8 @@ mod net;
 mod seal;
 mod status;
 mod system;
+#[cfg(test)]
+mod tests;
 mod text;
 mod tls;
 

@@ -13,7 +13,11 @@ pub fn read(path: &Path) -> io::Result<String> {
     if bytes.len() as u64 > LIMIT {
         return Err(io::Error::other("it is larger than 1 MiB"));
     }
-    decode(&bytes).ok_or_else(|| io::Error::other("it is not text in UTF-8 or UTF-16"))
+    decode(&bytes).ok_or_else(|| {
+        let good = bytes.utf8_chunks().next().map_or("", |part| part.valid());
+        let line = good.split('\n').count();
+        io::Error::other(format!("line {line} is not UTF-8; save the file as UTF-8"))
+    })
 }
 
 fn decode(bytes: &[u8]) -> Option<String> {

@@ -2,6 +2,7 @@
 
 use crate::address::Address;
 use crate::{Error, text};
+use serde::Deserialize;
 use serde_json::{Value, json};
 use std::path::Path;
 use zenoh::Config;
@@ -21,7 +22,11 @@ impl Configs {
     }
 
     pub fn dialling(&self, address: &Address) -> zenoh::Result<Config> {
-        self.build(json!({ "connect": { "endpoints": [address.endpoint()] } }))
+        self.build(json!({
+            "connect": { "endpoints": [address.endpoint()] },
+            // See `dial` for why an attempt is never given up early.
+            "transport": { "unicast": { "open_timeout": 30_000 } },
+        }))
     }
 
     /// The user's own configuration, in JSON5 or YAML. Ours fills in what it leaves out.
@@ -67,7 +72,12 @@ impl Configs {
             );
         }
         fill(&mut settings, defaults());
-        Config::from_json5(&settings.to_string())
+        // JSON5's reader does not say which value has the wrong type; this one does.
+        Config::from_json5(&settings.to_string()).map_err(|error| {
+            Config::deserialize(&settings)
+                .err()
+                .map_or(error, Into::into)
+        })
     }
 }
 
@@ -78,14 +88,14 @@ fn defaults() -> Value {
         "listen": { "endpoints": [] },
         "scouting": { "multicast": { "enabled": false }, "gossip": { "enabled": false } },
         "open": { "return_conditions": { "connect_scouted": false, "declares": false } },
-        // The lease, the handshake's limit and the retry period bound how long a repair takes.
+        // The lease and the retry period bound how long a repair takes.
         "connect": {
             "timeout_ms": -1,
             "exit_on_failure": false,
             "retry": { "period_init_ms": 50, "period_max_ms": 200, "period_increase_factor": 2 },
         },
         "transport": {
-            "unicast": { "open_timeout": 500, "accept_timeout": 2_000 },
+            "unicast": { "open_timeout": 2_000 },
             "link": {
                 "tx": { "lease": 1_000, "keep_alive": 4 },
                 "rx": { "max_message_size": 2 * super::MAX_STATUS_BYTES },
@@ -147,6 +157,7 @@ mod tests {
             ("", "is empty"),
             ("{ conect: {} }", "conect"),
             ("{}", "neither"),
+            ("{ scouting: { delay: 'soon' } }", "soon"),
             ("{\n a", "2:"),
         ] {
             let message = load("z.json5", text).err().unwrap().to_string();

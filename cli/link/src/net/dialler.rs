@@ -1,15 +1,15 @@
 //! Keeps a session for each address that the protocol wants, and one on which to stand by.
 
-use super::{Configs, Net};
+use super::{Configs, Dial, Net};
 use crate::address::Address;
 use crate::system::now;
 use std::collections::BTreeMap;
+use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
-use std::thread;
 use std::time::Duration;
 use swaplock_gate::{Span, Time};
-use zenoh::{Session, Wait};
+use zenoh::Wait;
 
 /// A session outlives the wish for it, because the other end may need a moment to dial us instead.
 const LINGER: Span = Span::secs(3);
@@ -17,7 +17,7 @@ const RETRY: Duration = Duration::from_millis(500);
 
 pub struct Dialler {
     pub net: Arc<Net>,
-    pub configs: Configs,
+    pub configs: Arc<Configs>,
     /// The listener, as long as this link has yet to find a place to stand by on the way to it.
     pub seeking: Option<Address>,
     pub standing_by: Box<dyn Fn(Address) + Send>,
@@ -26,7 +26,7 @@ pub struct Dialler {
 impl Dialler {
     /// Runs until `wishes` has no sender.
     pub fn run(mut self, wishes: &Receiver<Vec<String>>) {
-        let mut sessions: BTreeMap<Address, (Session, Time)> = BTreeMap::new();
+        let mut dials: BTreeMap<Address, (Dial, Time)> = BTreeMap::new();
         let mut wanted: Vec<Address> = Vec::new();
         loop {
             // At boot, the network and the name service may come up after the link.
@@ -50,23 +50,18 @@ impl Dialler {
                 Err(_) => return,
             }
             for address in &wanted {
-                if let Some((_, wanted_at)) = sessions.get_mut(address) {
+                if let Some((_, wanted_at)) = dials.get_mut(address) {
                     *wanted_at = now();
-                } else if let Ok(session) = self
-                    .configs
-                    .dialling(address)
-                    .and_then(|config| self.net.open(config))
-                {
-                    sessions.insert(address.clone(), (session, now()));
+                } else if let Ok(dial) = self.dial(address) {
+                    dials.insert(address.clone(), (dial, now()));
                 }
             }
-            for (_, (session, _)) in sessions.extract_if(.., |_, (_, at)| now() - *at > LINGER) {
-                let net = self.net.clone();
-                let _ = thread::Builder::new()
-                    .name("link-close".to_owned())
-                    .spawn(move || net.close(&session));
-            }
+            dials.retain(|_, (_, wanted_at)| now() - *wanted_at < LINGER);
         }
+    }
+
+    fn dial(&self, address: &Address) -> io::Result<Dial> {
+        Dial::start(address.clone(), self.net.clone(), self.configs.clone())
     }
 
     fn stand_by(&self, listener: &Address) -> Option<Address> {

@@ -7,10 +7,12 @@
 //! Keys are `swaplock/HOST/TOPIC`, where `HOST` is an id or `all`.
 
 mod config;
+mod dial;
 mod dialler;
 mod log;
 
 pub use config::Configs;
+pub use dial::Dial;
 pub use dialler::Dialler;
 pub use log::{Failure, watch};
 

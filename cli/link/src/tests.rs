@@ -1,0 +1,196 @@
+//! Links in this process, on the loopback, beside peers that the `swaplock` command cannot play.
+
+use crate::driver::Driver;
+use crate::faults::Faults;
+use crate::key::Key;
+use crate::net::{Configs, Dial, Net, Topic};
+use crate::seal::Seal;
+use crate::{LinkArgs, tls};
+use clap::Parser;
+use std::net::{TcpListener, UdpSocket};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+use swaplock_protocol::cluster::{Cluster, FILE_NAME, FaultKind, Role};
+use swaplock_protocol::{HostId, Lane, MAX_MESSAGE_BYTES, VERSION};
+use zenoh::Wait;
+
+#[derive(Parser)]
+struct Line {
+    #[command(flatten)]
+    args: LinkArgs,
+}
+
+fn parse(words: &str) -> Result<LinkArgs, clap::Error> {
+    Line::try_parse_from(["link"].into_iter().chain(words.split_whitespace())).map(|line| line.args)
+}
+
+struct Site {
+    folder: tempfile::TempDir,
+}
+
+impl Site {
+    fn new() -> Self {
+        let site = Self {
+            folder: tempfile::tempdir().unwrap(),
+        };
+        Key::create(&site.path("key")).unwrap();
+        site
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// The link runs until the tests end.
+    fn link(&self, name: &str, words: &str, key: &Key) {
+        let args = parse(&format!("{words} --name {name} --key given")).unwrap();
+        let driver = Driver::start(&args, key, &self.path(name), false).unwrap();
+        thread::spawn(|| driver.run());
+    }
+
+    #[track_caller]
+    fn wait_for(&self, name: &str, mut is_so: impl FnMut(&Cluster) -> bool) -> Cluster {
+        let deadline = Instant::now() + Duration::from_secs(20);
+        loop {
+            let bytes = fs::read(self.path(name).join(FILE_NAME)).ok();
+            match bytes.map(|bytes| serde_json::from_slice(&bytes).unwrap()) {
+                Some(cluster) if is_so(&cluster) => return cluster,
+                last => assert!(Instant::now() < deadline, "{name}: {last:?}"),
+            }
+            thread::sleep(Duration::from_millis(20));
+        }
+    }
+}
+
+fn has_fault(cluster: &Cluster, kind: FaultKind) -> bool {
+    cluster
+        .error
+        .as_ref()
+        .is_some_and(|fault| fault.kind == kind)
+}
+
+#[test]
+fn a_link_needs_a_way_to_the_others_and_a_decision_about_the_key() {
+    for words in [
+        "--key k",
+        "--listen a:1",
+        "--listen a:1 --key k --no-key",
+        "--listen a:1 --connect b:1 --key k",
+        "--listen a:1 --master --key k",
+    ] {
+        assert!(parse(words).is_err(), "{words}");
+    }
+    for words in [
+        "--listen a:1 --no-key",
+        "--connect a:1 --no-standby --key k",
+        "--zenoh-config z --master --key k",
+    ] {
+        assert!(parse(words).is_ok(), "{words}");
+    }
+}
+
+#[test]
+fn a_peer_of_another_version_is_named_and_never_joins() {
+    let site = Site::new();
+    let key = Key::read(&site.path("key")).unwrap();
+    let address = UdpSocket::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap();
+    site.link("a", &format!("--listen {address}"), &key);
+    site.link("b", &format!("--connect {address}"), &key);
+    site.wait_for("b", |cluster| cluster.role == Role::Follower);
+
+    let faults = Arc::new(Faults::new(&parse("--listen a:1 --no-key").unwrap(), ""));
+    let peer = Net::new(HostId(1), Seal::new(&key), faults, Box::new(|_, _, _| {}));
+    let configs = Arc::new(Configs::new(tls::section(&key).unwrap()));
+    let _dial = Dial::start(address.into(), peer.clone(), configs).unwrap();
+    let cluster = site.wait_for("a", |cluster| {
+        for topic in [Topic::Protocol, Topic::Status] {
+            for junk in [&[][..], &[1, 0, 0xff], &vec![1; MAX_MESSAGE_BYTES + 1]] {
+                peer.send(topic, None, Lane::Bulk, junk);
+            }
+        }
+        peer.send(
+            Topic::Protocol,
+            None,
+            Lane::Clock,
+            &(VERSION + 1).to_le_bytes(),
+        );
+        has_fault(cluster, FaultKind::Version) && cluster.hosts.len() > 1
+    });
+    assert!(
+        cluster
+            .error
+            .unwrap()
+            .message
+            .contains("protocol version 2, not 1")
+    );
+    assert!(
+        cluster
+            .hosts
+            .iter()
+            .map(|host| (&*host.name, host.reachable))
+            .eq([("a", true), ("b", true)])
+    );
+}
+
+#[test]
+fn links_meet_through_a_router_that_can_read_nothing() {
+    let site = Site::new();
+    let key = Key::read(&site.path("key")).unwrap();
+    let address = TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap();
+    let file = site.path("zenoh.json5");
+    fs::write(
+        &file,
+        format!("{{ mode: 'client', connect: {{ endpoints: ['tcp/{address}'] }} }}"),
+    )
+    .unwrap();
+    let words = format!("--zenoh-config {}", file.display());
+    // One link starts before its router.
+    site.link("follower", &words, &key);
+    let config = format!(
+        "{{ mode: 'router', listen: {{ endpoints: ['tcp/{address}'] }}, scouting: {{ multicast: {{ enabled: false }} }} }}"
+    );
+    let router = zenoh::open(zenoh::Config::from_json5(&config).unwrap())
+        .wait()
+        .unwrap();
+    let (sender, seen) = std::sync::mpsc::channel();
+    let tap = router
+        .declare_subscriber("swaplock/**")
+        .callback(move |sample| drop(sender.send(sample)));
+    let _tap = tap.wait().unwrap();
+    site.link("master", &format!("{words} --master"), &key);
+    site.link("stranger", &words, &Key::PUBLIC);
+
+    let cluster = site.wait_for("follower", |cluster| {
+        cluster.hosts.len() > 1 && has_fault(cluster, FaultKind::TurnedAway)
+    });
+    assert!(
+        cluster
+            .hosts
+            .iter()
+            .map(|host| (&*host.name, host.master))
+            .eq([("follower", false), ("master", true)])
+    );
+    assert_eq!(
+        site.wait_for("stranger", |cluster| cluster.error.is_some())
+            .role,
+        Role::Alone
+    );
+    let payloads: Vec<Vec<u8>> = seen
+        .try_iter()
+        .map(|sample| sample.payload().to_bytes().into())
+        .collect();
+    assert!(
+        payloads.len() > 10
+            && !payloads
+                .iter()
+                .any(|bytes| bytes.windows(8).any(|part| part == b"follower"))
+    );
+}
