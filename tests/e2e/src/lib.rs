@@ -16,6 +16,7 @@
 //! Times are [`Duration`]s on `CLOCK_MONOTONIC`. Whatever goes wrong is a panic that says why.
 
 mod analysis;
+mod hosts;
 mod launch;
 mod layers;
 mod member;
@@ -26,6 +27,7 @@ mod screen;
 mod vblanks;
 
 pub use analysis::{Analysis, Track};
+pub use hosts::{Hosts, LISTENER, Tile, unequal_counters};
 pub use launch::Launch;
 pub use layers::{LAYER_NAME, Layer};
 pub use member::Member;
