@@ -1,6 +1,7 @@
 //! The Swaplock layer: it holds presents until their window, group and barrier are ready.
 //!
 //! - `loader` and `hooks` face the program. They translate and delegate.
+//! - `api` answers `libswaplock` and `VK_SWAPLOCK_swap_group`.
 //! - `instance`, `device`, `queue`, `surface` and `swapchain` are what we know of its objects.
 //! - `engine` owns the process's gate, and runs a release thread for each window that needs one.
 //!
@@ -24,6 +25,7 @@
     reason = "the library's name is the loader's convention"
 )]
 
+mod api;
 mod chain;
 mod device;
 mod display;

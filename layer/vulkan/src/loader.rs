@@ -138,6 +138,11 @@ pub unsafe extern "system" fn device_proc_addr(
     guard(|| {
         // SAFETY: the program's arguments.
         let (name, device) = unsafe { (CStr::from_ptr(name.as_ref()?), Device::of(device)?) };
+        if device.abilities.swap_group
+            && let Some(command) = crate::api::command(name)
+        {
+            return Some(Some(command));
+        }
         let next = device.next(name)?;
         Some(hooks::device(name).or(Some(next)))
     })

@@ -4,7 +4,6 @@ use crate::engine::ENGINE;
 use crate::modes::Modes;
 use crate::surface::{Native, Surface};
 use crate::swapchain::{Swapchain, is_shared};
-use ash::vk;
 use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
@@ -34,35 +33,90 @@ fn is_empty(group: GroupId) -> bool {
     empty.unwrap_or(true)
 }
 
-/// Moves a window to `group`, or out of any.
-pub fn join(surface: &Arc<Surface>, group: Option<GroupId>) {
-    let _changing = CHANGING.lock();
-    move_to(surface, group);
+/// A group with no windows and no barrier. The highest, since programs number theirs from 1.
+fn free_group() -> Result<GroupId, Refusal> {
+    let free = GroupId::all().filter(|it| is_empty(*it) && barrier_of(*it).is_none());
+    free.last().ok_or(Refusal::NoFreeGroup)
 }
 
-/// Binds `group` to `barrier`, or to none. On an error nothing changes.
-pub fn bind(group: GroupId, barrier: Option<BarrierId>) -> Result<(), swaplock_barrier::Error> {
+/// Why a program's request changed nothing.
+pub enum Refusal {
+    NoFreeGroup,
+    BarrierInUse,
+    Table(swaplock_barrier::Error),
+}
+
+/// Moves a window to `group`, or out of any.
+pub fn join(surface: &Arc<Surface>, group: Option<GroupId>) {
+    move_by_request(&mut CHANGING.lock(), surface, group);
+}
+
+/// Moves a window to the group of `member`, which is given one if it has none.
+pub fn join_window(surface: &Arc<Surface>, member: &Arc<Surface>) -> Result<(), Refusal> {
     let mut automatic = CHANGING.lock();
-    take_seat(group, barrier)?;
+    let joined = group_of(member);
+    let group = joined.map_or_else(free_group, Ok)?;
+    if joined.is_none() {
+        move_by_request(&mut automatic, member, Some(group));
+    }
+    move_by_request(&mut automatic, surface, Some(group));
+    Ok(())
+}
+
+/// Binds `group` to `barrier`, or to none, until it is bound again.
+pub fn bind(group: GroupId, barrier: Option<BarrierId>) -> Result<(), Refusal> {
+    let mut automatic = CHANGING.lock();
+    take_seat(group, barrier).map_err(Refusal::Table)?;
     automatic.retain(|each| *each != group);
+    Ok(())
+}
+
+/// Binds a window's group, which it is given if it has none. The program may not know that group's
+/// number, so the binding ends with the group's last window.
+pub fn bind_window(surface: &Arc<Surface>, barrier: Option<BarrierId>) -> Result<(), Refusal> {
+    let mut automatic = CHANGING.lock();
+    let joined = group_of(surface);
+    if joined.and_then(barrier_of) == barrier {
+        return Ok(());
+    }
+    if barrier.is_some() && GroupId::all().any(|other| barrier_of(other) == barrier) {
+        return Err(Refusal::BarrierInUse);
+    }
+    let group = joined.map_or_else(free_group, Ok)?;
+    take_seat(group, barrier).map_err(Refusal::Table)?;
+    automatic.retain(|each| *each != group);
+    automatic.extend(barrier.map(|_| group));
+    move_by_request(&mut automatic, surface, Some(group));
     Ok(())
 }
 
 pub fn set_interval(surface: &Arc<Surface>, interval: u32) {
     let _changing = CHANGING.lock();
-    ENGINE.with(|state, _| state.gate.set_interval(surface.id, interval));
-    engage(surface);
-    // A present mode only changes with a new swapchain, so tell the program when one would be better.
-    let Some(device) = surface.setup.lock().device.upgrade() else {
-        return;
-    };
-    for swapchain in device.swapchains.all() {
-        if swapchain.surface.id == surface.id
-            && Modes::choose(&device, surface, swapchain.asked).given != swapchain.given
-        {
-            swapchain.defer(vk::Result::SUBOPTIMAL_KHR);
-        }
+    let changed = ENGINE.with(|state, _| {
+        let old = state.gate.window(surface.id)?.interval();
+        state.gate.set_interval(surface.id, interval);
+        state.publish_status();
+        Some(state.gate.window(surface.id)?.interval() != old)
+    });
+    if changed.flatten() == Some(true) {
+        engage(surface);
+        Modes::review(surface);
     }
+}
+
+/// What the program asks for outlives the swapchain, even if the present barrier began it.
+fn move_by_request(automatic: &mut Vec<GroupId>, surface: &Arc<Surface>, group: Option<GroupId>) {
+    surface.setup.lock().barrier_swapchain = None;
+    let old = group_of(surface);
+    if old == group {
+        return;
+    }
+    move_to(surface, group);
+    // The variables' group keeps its barrier, for a window that comes back.
+    if old != surface.instance.settings.group {
+        unbind_emptied(automatic);
+    }
+    Modes::review(surface);
 }
 
 fn move_to(surface: &Arc<Surface>, group: Option<GroupId>) {
@@ -185,10 +239,9 @@ pub fn swapchain_made(swapchain: &Swapchain, wants_barrier: bool) {
             .unwrap_or(BarrierId::FIRST);
         let joined = group_of(surface);
         let on_barrier = || GroupId::all().find(|it| barrier_of(*it) == Some(barrier));
-        let unused = || GroupId::all().find(|it| is_empty(*it) && barrier_of(*it).is_none());
         let group = joined
             .or_else(on_barrier)
-            .or_else(unused)
+            .or_else(|| free_group().ok())
             .unwrap_or(GroupId::FIRST);
         bind_automatically(&mut automatic, group, barrier);
         if was_member || joined.is_none() {

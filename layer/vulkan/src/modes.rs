@@ -56,6 +56,23 @@ impl Modes {
         modes
     }
 
+    /// A present mode only changes with a new swapchain, so this tells the program, once, when
+    /// another would now be given.
+    pub fn review(surface: &Surface) {
+        // Under this lock the surface cannot finish being destroyed, so the driver may be asked.
+        let setup = surface.setup.lock();
+        let Some(device) = setup.device.upgrade() else {
+            return;
+        };
+        for swapchain in device.swapchains.all() {
+            if swapchain.surface.id == surface.id
+                && Self::choose(&device, surface, swapchain.asked).given != swapchain.given
+            {
+                swapchain.defer(vk::Result::SUBOPTIMAL_KHR);
+            }
+        }
+    }
+
     /// # Safety
     ///
     /// `info` must be valid for creating a swapchain.

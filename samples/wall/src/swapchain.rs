@@ -15,6 +15,8 @@ pub struct SwapchainWishes {
     pub switchable: bool,
     /// Create it with `vkCreateSharedSwapchainsKHR` (`VK_KHR_display_swapchain`).
     pub shared: bool,
+    /// Whether to use the present barrier, if that is to be said (`VK_NV_present_barrier`).
+    pub barrier: Option<bool>,
 }
 
 impl Default for SwapchainWishes {
@@ -23,6 +25,7 @@ impl Default for SwapchainWishes {
             mode: vk::PresentModeKHR::FIFO,
             switchable: false,
             shared: false,
+            barrier: None,
         }
     }
 }
@@ -87,6 +90,11 @@ impl Swapchain {
                 .old_swapchain(old);
             if wishes.switchable {
                 info = info.push_next(&mut modes);
+            }
+            let mut barrier = vk::SwapchainPresentBarrierCreateInfoNV::default()
+                .present_barrier_enable(wishes.barrier == Some(true));
+            if wishes.barrier.is_some() {
+                info = info.push_next(&mut barrier);
             }
             let handle = if wishes.shared {
                 let api = ash::khr::display_swapchain::Device::new(&vulkan.instance, device);

@@ -24,7 +24,8 @@ pub struct Frame {
 pub struct Tile {
     /// `None` only if recreating it failed.
     swapchain: Option<Swapchain>,
-    wishes: SwapchainWishes,
+    /// For the next swapchain.
+    pub wishes: SwapchainWishes,
     place: Place,
     pool: vk::CommandPool,
     /// The objects of the frames in flight, oldest first.
@@ -91,6 +92,10 @@ impl Tile {
             handle,
         )?);
         Ok(())
+    }
+
+    pub fn swapchain(&self) -> Option<vk::SwapchainKHR> {
+        self.swapchain.as_ref().map(|swapchain| swapchain.handle)
     }
 
     /// Acquires an image, and records frame `number` for it.

@@ -10,6 +10,7 @@ Orders, one a line on standard input, are carried out before the next frame:
   load MS                  change --load
   unmap W | map W          hide or show window W
   resize W SIZE old|fresh  resize it, and make a swapchain with or without oldSwapchain
+  barrier W on|off|unsaid  make a swapchain that asks this of VK_NV_present_barrier
   guest FRAMES             on another thread, make a second instance and device, present this
                            many frames (0: make no window), and destroy them
   exit clean|abrupt        destroy everything first, or call exit() with live objects
@@ -131,6 +132,8 @@ pub enum Extra {
     Fence,
     /// VkSwapchainPresentModeInfoEXT
     Mode,
+    /// VK_NV_present_barrier; its queries' answers are printed (`barrier offered=N ...`)
+    Barrier,
     /// A structure of a type that does not exist
     Unknown,
 }

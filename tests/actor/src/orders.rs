@@ -19,6 +19,10 @@ pub enum Order {
         size: u32,
         name_old: bool,
     },
+    Barrier {
+        window: usize,
+        wanted: Option<bool>,
+    },
     Exit {
         clean: bool,
     },
@@ -56,6 +60,10 @@ impl Orders {
                 window: window.parse()?,
                 size: size.parse()?,
                 name_old: how == "old",
+            },
+            ["barrier", window, how @ ("on" | "off" | "unsaid")] => Order::Barrier {
+                window: window.parse()?,
+                wanted: (how != "unsaid").then_some(how == "on"),
             },
             ["exit", how @ ("clean" | "abrupt")] => Order::Exit {
                 clean: how == "clean",

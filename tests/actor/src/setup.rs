@@ -1,7 +1,7 @@
 //! Creates the instance, device and windows that the options call for.
 
 use crate::options::{Extra, Options};
-use ash::{ext, google, khr, vk};
+use ash::{ext, google, khr, nv, vk};
 use std::sync::Arc;
 use swaplock_wall::picture::Place;
 use swaplock_wall::{DeviceWishes, Gpu, Result, Surface, SwapchainWishes, Tile, Vulkan, Window};
@@ -19,6 +19,9 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
             khr::get_surface_capabilities2::NAME,
             ext::surface_maintenance1::NAME,
         ]);
+    }
+    if options.uses(Extra::Barrier) && !maintenance {
+        extensions.push(khr::get_surface_capabilities2::NAME);
     }
     let vulkan = Vulkan::new(&extensions)?;
 
@@ -38,7 +41,12 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
         .collect::<Result<Vec<_>>>()?;
     let gpu = device(options, maintenance, &vulkan, surfaces.first())?;
 
+    if options.uses(Extra::Barrier) {
+        surfaces.iter().try_for_each(|it| query_barrier(&gpu, it))?;
+    }
+
     let wishes = SwapchainWishes {
+        barrier: options.uses(Extra::Barrier).then_some(true),
         mode: options.mode,
         switchable: options.uses(Extra::Mode),
         shared: options.uses(Extra::Shared),
@@ -58,6 +66,37 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
     Ok((gpu, tiles))
 }
 
+fn query_barrier(gpu: &Gpu, surface: &Surface) -> Result<()> {
+    let (instance, physical) = (&gpu.vulkan.instance, gpu.physical);
+    let mut feature = vk::PhysicalDevicePresentBarrierFeaturesNV::default();
+    let mut capability = vk::SurfaceCapabilitiesPresentBarrierNV::default();
+    // A structure behind the extension's own, which must still be answered.
+    let mut behind = vk::PhysicalDeviceMultiviewFeatures::default();
+    let features = vk::PhysicalDeviceFeatures2::default().push_next(&mut behind);
+    // SAFETY: these are queries on live handles of this instance.
+    let extensions = unsafe {
+        instance.get_physical_device_features2(physical, &mut features.push_next(&mut feature));
+        khr::get_surface_capabilities2::Instance::new(&gpu.vulkan.entry, instance)
+            .get_physical_device_surface_capabilities2(
+                physical,
+                &vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(surface.handle),
+                &mut vk::SurfaceCapabilities2KHR::default().push_next(&mut capability),
+            )?;
+        instance.enumerate_device_extension_properties(physical)?
+    };
+    let names = extensions.iter().map(|it| it.extension_name_as_c_str());
+    println!(
+        "barrier offered={} feature={} surface={} behind={}",
+        names
+            .filter(|it| *it == Ok(nv::present_barrier::NAME))
+            .count(),
+        feature.present_barrier,
+        capability.present_barrier_supported,
+        behind.multiview,
+    );
+    Ok(())
+}
+
 fn device(
     options: &Options,
     maintenance: bool,
@@ -69,13 +108,19 @@ fn device(
     let mut wait = vk::PhysicalDevicePresentWaitFeaturesKHR::default().present_wait(true);
     let mut maintained =
         vk::PhysicalDeviceSwapchainMaintenance1FeaturesEXT::default().swapchain_maintenance1(true);
+    let mut barrier = vk::PhysicalDevicePresentBarrierFeaturesNV::default().present_barrier(true);
 
     let two_queues = options.uses(Extra::TwoQueues);
     let mut wishes = DeviceWishes {
         two_queues,
         ..Default::default()
     };
-    let wanted: [(_, _, Option<&mut dyn vk::ExtendsPhysicalDeviceFeatures2>); 7] = [
+    let wanted: [(_, _, Option<&mut dyn vk::ExtendsPhysicalDeviceFeatures2>); 8] = [
+        (
+            options.uses(Extra::Barrier),
+            nv::present_barrier::NAME,
+            Some(&mut barrier),
+        ),
         (
             options.uses(Extra::Submit2),
             khr::synchronization2::NAME,

@@ -103,6 +103,13 @@ impl<'a> Stage<'a> {
                     Some(tile) => resize(tile, size, name_old)?,
                     None => continue,
                 },
+                Order::Barrier { window, wanted } => match self.tile(window) {
+                    Some(tile) => {
+                        tile.wishes.barrier = wanted;
+                        tile.recreate(true)?;
+                    }
+                    None => continue,
+                },
                 Order::Exit { clean: true } => return Ok(ControlFlow::Break(())),
                 Order::Exit { clean: false } => std::process::exit(0),
             }

@@ -1,0 +1,3 @@
+//! `libswaplock.so`. The functions are in `swaplock-sys`, so that Rust programs can link them in.
+
+pub use swaplock_sys::*;

@@ -1,0 +1,15 @@
+//! Swaplock's C API. It keeps no state: each call goes to the layer that the Vulkan loader has
+//! loaded. `swaplock.h` is generated from the functions' declarations and comments.
+//!
+//! # Safety
+//!
+//! A pointer for an answer must be null or valid for writing; for a structure, as many bytes as its
+//! `size` says. Handles are only compared, so any value is safe.
+#![allow(clippy::missing_safety_doc, reason = "one contract, stated above")]
+
+mod enable;
+mod functions;
+mod layer;
+
+pub use functions::*;
+pub use swaplock_abi::*;

@@ -1,0 +1,57 @@
+//! The device and the pipeline, which all windows share.
+
+use crate::Result;
+
+#[derive(Clone)]
+pub struct Gpu {
+    pub adapter: wgpu::Adapter,
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub format: wgpu::TextureFormat,
+    pub pipeline: wgpu::RenderPipeline,
+}
+
+impl Gpu {
+    pub fn new(instance: &wgpu::Instance, surface: &wgpu::Surface) -> Result<Self> {
+        let adapter = pollster::block_on(instance.request_adapter(&wgpu::RequestAdapterOptions {
+            compatible_surface: Some(surface),
+            ..Default::default()
+        }))?;
+        let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
+        // Not sRGB, so that the shader's colours reach the screen exactly.
+        let formats = surface.get_capabilities(&adapter).formats;
+        let format = formats.iter().find(|format| !format.has_srgb_suffix());
+        let format = *format
+            .or(formats.first())
+            .ok_or("the surface has no format")?;
+        let module = device.create_shader_module(wgpu::include_wgsl!("wall.wgsl"));
+        let pipeline = device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            label: None,
+            layout: None,
+            vertex: wgpu::VertexState {
+                module: &module,
+                entry_point: None,
+                compilation_options: Default::default(),
+                buffers: &[],
+            },
+            fragment: Some(wgpu::FragmentState {
+                module: &module,
+                entry_point: None,
+                compilation_options: Default::default(),
+                targets: &[Some(format.into())],
+            }),
+            primitive: Default::default(),
+            depth_stencil: None,
+            multisample: Default::default(),
+            multiview_mask: None,
+            cache: None,
+        });
+        Ok(Self {
+            adapter,
+            device,
+            queue,
+            format,
+            pipeline,
+        })
+    }
+}
