@@ -2,7 +2,7 @@
 
 use crate::extras::Extras;
 use crate::queue::Queue;
-use crate::swapchain::Swapchain;
+use crate::swapchain::{Signals, Swapchain};
 use ash::vk;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
@@ -22,7 +22,7 @@ pub struct Present {
 #[derive(Clone)]
 pub struct Work {
     pub swapchain: Arc<Swapchain>,
-    pub fence: vk::Fence,
+    pub signals: Signals,
 }
 
 /// What came of giving a present to the driver.
@@ -39,7 +39,8 @@ impl Work {
     pub fn wait(&self, limit: Span) -> bool {
         let core = &self.swapchain.device.core;
         // SAFETY: a swapchain's fences outlive its held presents, and only their holder waits.
-        let result = unsafe { core.wait_for_fences(&[self.fence], true, limit.0.max(0) as u64) };
+        let result =
+            unsafe { core.wait_for_fences(&[self.signals.fence], true, limit.0.max(0) as u64) };
         result != Err(vk::Result::TIMEOUT)
     }
 }
@@ -71,7 +72,7 @@ impl Present {
         &self.work.swapchain.device.queues[self.queue]
     }
 
-    /// Gives it to the driver. Its work must have ended: that is why it needs no semaphore.
+    /// Gives it to the driver. Its work must have ended, or the driver might block for it.
     pub fn carry_out(&mut self) -> Outcome {
         let swapchain = &*self.work.swapchain;
         let device = &*swapchain.device;
@@ -86,7 +87,9 @@ impl Present {
         let queue = self.queue();
         let _queue = queue.lock.lock();
         let (swapchains, images) = ([swapchain.handle], [self.image]);
+        let semaphores = [self.work.signals.semaphore];
         let mut info = vk::PresentInfoKHR::default()
+            .wait_semaphores(&semaphores)
             .swapchains(&swapchains)
             .image_indices(&images);
         let called = now();

@@ -3,7 +3,7 @@
 use crate::engine::ENGINE;
 use crate::modes::Modes;
 use crate::surface::{Native, Surface};
-use crate::swapchain::{Swapchain, is_shared};
+use crate::swapchain::Swapchain;
 use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
@@ -226,11 +226,8 @@ pub fn farewell(surface: &Surface) {
 pub fn swapchain_made(swapchain: &Swapchain, wants_barrier: bool) {
     let mut automatic = CHANGING.lock();
     let surface = &swapchain.surface;
-    let was_member = {
-        let mut setup = surface.setup.lock();
-        setup.device = Arc::downgrade(&swapchain.device);
-        setup.barrier_swapchain.take().is_some()
-    };
+    surface.move_to_device(&swapchain.device);
+    let was_member = surface.setup.lock().barrier_swapchain.take().is_some();
     if wants_barrier {
         let barrier = surface
             .instance
@@ -253,7 +250,7 @@ pub fn swapchain_made(swapchain: &Swapchain, wants_barrier: bool) {
         unbind_emptied(&mut automatic);
     }
     engage(surface);
-    let live = surface.native != Native::Headless && !is_shared(swapchain.given);
+    let live = surface.native != Native::Headless && !swapchain.shared;
     ENGINE.with(|state, now| {
         state.gate.disturb(surface.id);
         state.gate.set_live(surface.id, live, now);

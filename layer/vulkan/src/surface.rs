@@ -113,6 +113,22 @@ impl Surface {
         self.clock.read().as_ref()?.reading()
     }
 
+    /// It has a swapchain on `device`.
+    pub fn move_to_device(&self, device: &Arc<Device>) {
+        let mut setup = self.setup.lock();
+        let before = std::mem::replace(&mut setup.device, Arc::downgrade(device));
+        // A display's clock may use the device before, which nothing would stop it for any more.
+        if matches!(self.native, Native::Display { .. }) && !before.ptr_eq(&setup.device) {
+            self.stop_clock();
+        }
+    }
+
+    fn stop_clock(&self) {
+        // Dropped outside its lock: that waits for a callback, which may wait for a reader.
+        let clock = self.clock.write().take();
+        drop(clock);
+    }
+
     /// Starts its clock, unless it runs or the surface is gone.
     pub fn start_clock(&self) {
         let setup = self.setup.lock();
@@ -158,9 +174,7 @@ impl Surface {
             // The thread contains its own panics.
             let _ = thread.join();
         }
-        // Dropped outside its lock: that waits for a callback, which may wait for a reader.
-        let clock = self.clock.write().take();
-        drop(clock);
+        self.stop_clock();
     }
 
     pub fn unregister(&self) {

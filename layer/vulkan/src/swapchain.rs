@@ -2,6 +2,7 @@
 
 use crate::device::Device;
 use crate::feedback::Progress;
+use crate::modes::{Modes, is_shared, waits_for_vblank};
 use crate::surface::Surface;
 use ash::vk;
 use parking_lot::Mutex;
@@ -15,11 +16,11 @@ pub struct Swapchain {
     pub surface: Arc<Surface>,
     /// Chooses among the device's spare queues.
     pub lane: usize,
-    /// The present mode that the program asked for, and the one that the driver was given.
-    pub asked: vk::PresentModeKHR,
-    pub given: vk::PresentModeKHR,
-    /// Whether its presents wait for vblanks. A present may switch modes.
-    pub fifo: AtomicBool,
+    /// The modes of its latest present. The lock is a leaf.
+    modes: Mutex<Modes>,
+    /// The modes that it can switch between, if the program named any.
+    pub listed: Vec<vk::PresentModeKHR>,
+    pub shared: bool,
     /// Held for every driver call on the swapchain that a release thread could overlap.
     pub lock: Mutex<Progress>,
     /// How many of its presents we hold.
@@ -36,19 +37,18 @@ pub struct Swapchain {
     pub dying: AtomicBool,
     /// What the driver answered to a held present, until the program has been told.
     verdict: AtomicI32,
-    /// One for each image. An image is presented again only after it is acquired again, which is
-    /// after our present, which is after this fence's wait. So it is free to reset by then.
-    fences: Mutex<Vec<vk::Fence>>,
+    /// For each image. An image is presented again only after it is acquired again, which is after
+    /// our present has waited for the semaphore, and we for the fence. So both are free by then.
+    signals: Mutex<Vec<Signals>>,
 }
 
-pub fn waits_for_vblank(mode: vk::PresentModeKHR) -> bool {
-    ![vk::PresentModeKHR::IMMEDIATE, vk::PresentModeKHR::MAILBOX].contains(&mode)
-}
-
-/// A shared image is on screen all the time: there is no swap to hold.
-pub fn is_shared(mode: vk::PresentModeKHR) -> bool {
-    use vk::PresentModeKHR as Mode;
-    [Mode::SHARED_DEMAND_REFRESH, Mode::SHARED_CONTINUOUS_REFRESH].contains(&mode)
+/// What a held present of one image is synchronised by.
+#[derive(Clone, Copy)]
+pub struct Signals {
+    /// Tells us that the program's work has ended.
+    pub fence: vk::Fence,
+    /// Tells the driver's present the same.
+    pub semaphore: vk::Semaphore,
 }
 
 impl Swapchain {
@@ -56,16 +56,17 @@ impl Swapchain {
         handle: vk::SwapchainKHR,
         device: Arc<Device>,
         surface: Arc<Surface>,
-        modes: crate::modes::Modes,
+        modes: Modes,
+        listed: Vec<vk::PresentModeKHR>,
     ) -> Self {
         Self {
             handle,
             lane: device.free_lane(surface.id),
             device,
             surface,
-            asked: modes.asked,
-            given: modes.given,
-            fifo: AtomicBool::new(modes.paced),
+            modes: Mutex::new(modes),
+            listed,
+            shared: is_shared(modes.given),
             lock: Mutex::default(),
             held: AtomicU32::new(0),
             presented_id: AtomicU64::new(0),
@@ -74,12 +75,30 @@ impl Swapchain {
             dying: AtomicBool::new(false),
             aside: AtomicBool::new(false),
             verdict: AtomicI32::new(0),
-            fences: Mutex::default(),
+            signals: Mutex::default(),
         }
     }
 
     pub fn is_engaged(&self) -> bool {
-        self.surface.is_engaged() && !is_shared(self.given)
+        self.surface.is_engaged() && !self.shared
+    }
+
+    pub fn modes(&self) -> Modes {
+        *self.modes.lock()
+    }
+
+    /// Settles the mode of a present, which may ask for one. Returns the one to name to the driver.
+    pub fn switch(&self, asked: Option<vk::PresentModeKHR>) -> Option<vk::PresentModeKHR> {
+        if self.listed.is_empty() {
+            return asked;
+        }
+        let modes = Modes::for_present(
+            &self.surface,
+            asked.unwrap_or(self.modes().asked),
+            &self.listed,
+        );
+        *self.modes.lock() = modes;
+        Some(modes.given)
     }
 
     pub fn is_hurried(&self) -> bool {
@@ -89,30 +108,40 @@ impl Swapchain {
     /// Whether a present now would block in the driver until the window is shown again.
     pub fn would_block(&self) -> bool {
         let clock = self.surface.clock.read();
-        waits_for_vblank(self.given) && clock.as_ref().is_some_and(|clock| clock.would_block())
+        waits_for_vblank(self.modes().given)
+            && clock.as_ref().is_some_and(|clock| clock.would_block())
     }
 
-    /// The unsignalled fence for a present of `image`.
-    pub fn fence(&self, image: u32) -> Result<vk::Fence, vk::Result> {
+    /// Unsignalled objects for a present of `image`.
+    pub fn signals(&self, image: u32) -> Result<Signals, vk::Result> {
         // No swapchain has this many images; a wild index must not exhaust the device.
         if image >= 256 {
             return Err(vk::Result::ERROR_UNKNOWN);
         }
-        let mut fences = self.fences.lock();
-        while fences.len() <= image as usize {
-            fences.push(self.device.new_fence()?);
+        let (core, mut all) = (&self.device.core, self.signals.lock());
+        while all.len() <= image as usize {
+            let fence = self.device.new_fence()?;
+            // SAFETY: the device is live, and the fence new.
+            let semaphore = unsafe {
+                let made = core.create_semaphore(&vk::SemaphoreCreateInfo::default(), None);
+                made.inspect_err(|_| core.destroy_fence(fence, None))?
+            };
+            all.push(Signals { fence, semaphore });
         }
-        let fence = fences[image as usize];
+        let signals = all[image as usize];
         // SAFETY: the fence is not in use; see the field.
-        unsafe { self.device.core.reset_fences(&[fence]) }.map(|()| fence)
+        unsafe { core.reset_fences(&[signals.fence]) }.map(|()| signals)
     }
 
     /// Frees what we made for it. No present of it may be held.
     pub fn dismantle(&self) {
         self.lock.lock().destroyed = true;
-        for fence in self.fences.lock().drain(..) {
-            // SAFETY: each held present waited for its fence before it was let go.
-            unsafe { self.device.core.destroy_fence(fence, None) };
+        for Signals { fence, semaphore } in self.signals.lock().drain(..) {
+            // SAFETY: each held present waited for its fence, and the caller for the presents' queue.
+            unsafe {
+                self.device.core.destroy_fence(fence, None);
+                self.device.core.destroy_semaphore(semaphore, None);
+            }
         }
     }
 

@@ -224,7 +224,7 @@ impl Thread {
                 // A mailbox has no queue that could remember.
                 outcome
                     .probe
-                    .take_if(|_| !crate::swapchain::waits_for_vblank(swapchain.given));
+                    .take_if(|_| !crate::modes::waits_for_vblank(swapchain.modes().given));
                 return Done::Presented(outcome);
             }
             Job::Flush(present) => present.let_through(),

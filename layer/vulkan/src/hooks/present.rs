@@ -10,7 +10,7 @@ use crate::held::{Present, Work};
 use crate::logger::warn_once;
 use crate::queue::Queue;
 use crate::surface::{Native, next_number};
-use crate::swapchain::{Swapchain, graver, is_shared, waits_for_vblank};
+use crate::swapchain::{Swapchain, graver};
 use ash::vk::{self, Handle};
 use smallvec::SmallVec;
 use std::sync::Arc;
@@ -101,7 +101,7 @@ unsafe fn hold(
     if ENGINE.has_ended()
         || !swapchains
             .iter()
-            .all(|each| !is_shared(each.given) && has_thread(each))
+            .all(|each| !each.shared && has_thread(each))
     {
         return None;
     }
@@ -120,7 +120,7 @@ unsafe fn hold(
         });
         let work = Work {
             swapchain: swapchain.clone(),
-            fence: swapchain.fence(*image).ok()?,
+            signals: swapchain.signals(*image).ok()?,
         };
         let presenter = device.presenter(queue.handle, swapchain.lane)?;
         presents.push((work, *image, presenter, extras.ok()?));
@@ -128,9 +128,13 @@ unsafe fn hold(
     device.has_held.store(true, Release);
     let fences = presents
         .iter()
-        .flat_map(|(work, .., extras)| [Some(work.fence), extras.fence]);
-    // SAFETY: the program's arguments, and fences that are ready for use.
-    if let Err(error) = unsafe { consume(device, queue, info, fences.flatten()) } {
+        .flat_map(|(work, .., extras)| [Some(work.signals.fence), extras.fence]);
+    let ours: Each<_> = presents
+        .iter()
+        .map(|(work, ..)| work.signals.semaphore)
+        .collect();
+    // SAFETY: the program's arguments, and objects that are ready for use.
+    if let Err(error) = unsafe { consume(device, queue, info, &ours, fences.flatten()) } {
         swapchains.iter().for_each(|each| each.defer(error));
         ENGINE.with(|state, now| {
             swapchains
@@ -153,11 +157,12 @@ unsafe fn hold(
 }
 
 /// Waits for the call's semaphores on the queue now, so that the program may reuse them whenever
-/// it could have without us, and signals `fences` after that.
+/// it could have without us, and signals `ours` and `fences` after that.
 unsafe fn consume(
     device: &Device,
     queue: &Queue,
     info: &Info<'_>,
+    ours: &[vk::Semaphore],
     mut fences: impl Iterator<Item = vk::Fence>,
 ) -> Result<(), vk::Result> {
     // SAFETY: the caller vouches for the call and the fences, and the queue is locked.
@@ -168,6 +173,7 @@ unsafe fn consume(
             .map(|_| vk::PipelineStageFlags::ALL_COMMANDS)
             .collect();
         let mut batch = vk::SubmitInfo::default()
+            .signal_semaphores(ours)
             .wait_semaphores(semaphores)
             .wait_dst_stage_mask(&stages);
         let mut boundary = chain::find::<vk::FrameBoundaryEXT<'_>>(info.p_next).copied();
@@ -183,13 +189,11 @@ unsafe fn consume(
     }
 }
 
-fn enqueue(present: Present) {
+fn enqueue(mut present: Present) {
     let swapchain = present.work.swapchain.clone();
     let surface = &swapchain.surface;
-    if let Some(mode) = present.extras.mode {
-        swapchain.fifo.store(waits_for_vblank(mode), Relaxed);
-    }
-    let fifo = swapchain.fifo.load(Relaxed) && surface.active.load(Relaxed);
+    present.extras.mode = swapchain.switch(present.extras.mode);
+    let fifo = swapchain.modes().paced && surface.active.load(Relaxed);
     surface.note_present();
     let mut present = Some(present);
     ENGINE.with(|state, now| {

@@ -22,6 +22,7 @@ struct Request<'a> {
     surface: Arc<Surface>,
     old: Option<Arc<Swapchain>>,
     modes: Modes,
+    listed: Vec<vk::PresentModeKHR>,
     wants_barrier: bool,
     /// What `info` points to, where its chain was changed.
     _chain: Option<Without>,
@@ -38,7 +39,13 @@ impl<'a> Request<'a> {
             let barrier = chain::find::<vk::SwapchainPresentBarrierCreateInfoNV<'_>>(info.p_next);
             let barrier = barrier.filter(|_| device.abilities.present_barrier);
             let chain = barrier.map(|it| Without::new(info.p_next, it.s_type));
-            let modes = Modes::for_swapchain(device, &surface, info);
+            let wants_barrier = barrier.is_some_and(|it| it.present_barrier_enable != 0);
+            let listed = chain::find::<vk::SwapchainPresentModesCreateInfoEXT<'_>>(info.p_next);
+            let listed = listed.map_or(&[][..], |it| {
+                chain::array(it.p_present_modes, it.present_mode_count)
+            });
+            let modes =
+                Modes::for_swapchain(device, &surface, info.present_mode, listed, wants_barrier);
             Self {
                 info: Info {
                     p_next: chain.as_ref().map_or(info.p_next, Without::first),
@@ -48,7 +55,8 @@ impl<'a> Request<'a> {
                 surface,
                 old: device.swapchains.get(info.old_swapchain.as_raw()),
                 modes,
-                wants_barrier: barrier.is_some_and(|it| it.present_barrier_enable != 0),
+                listed: listed.to_vec(),
+                wants_barrier,
                 _chain: chain,
             }
         }
@@ -83,6 +91,7 @@ unsafe fn create_all(
                 device.clone(),
                 request.surface,
                 request.modes,
+                request.listed,
             ));
             device.swapchains.insert(handle.as_raw(), swapchain.clone());
             membership::swapchain_made(&swapchain, request.wants_barrier);
