@@ -45,6 +45,8 @@ pub struct Ledger {
     /// The seat that was ready last, and how long the round waited for it alone.
     pub last: Who,
     pub delay: Span,
+    /// How long the network takes, from the last seat's readiness to a release.
+    pub trip: Span,
     /// How many groups were bound.
     pub groups: u64,
     /// Whether the round left without a seat that gates.
@@ -93,6 +95,7 @@ impl Ledger {
         let newest = next.extrapolate(LOOKAHEAD as i64).elapsed;
         next.forecast.rotate_left(1);
         next.forecast[LOOKAHEAD - 1] = next.at(newest.max(self.forecast[LOOKAHEAD - 1].elapsed));
+        next.trip = offer.trip;
         (next.last, next.delay, next.groups) = (offer.last, offer.delay, offer.groups);
         (next.partial, next.timed_out) = (offer.partial.into(), offer.timed_out.into());
         next

@@ -41,7 +41,10 @@ impl<P, B: Barrier> Gate<P, B> {
             .iter()
             .filter(same_loop)
             .map(|each| each.work.0);
-        let work = works.fold(Span::ZERO, |sum, each| sum + each);
+        // A frame must be ready earlier by the time that other hosts take to agree on it.
+        let group = window.group.and_then(|id| self.group(id));
+        let trip = group.map_or(Span::ZERO, |group| group.ledger.trip);
+        let work = works.fold(trip, |sum, each| sum + each);
         let frame = period * i64::from(window.pace);
         let spare = frame - work * 9 / 8;
         let start_after = |release: Time| match self.config.low_latency {

@@ -14,6 +14,8 @@ pub struct Offer {
     pub ready_at: Time,
     /// How long the round waited for `last` alone.
     pub delay: Span,
+    /// How long the network takes; zero on one host.
+    pub trip: Span,
     /// How many groups are bound.
     pub groups: u64,
     /// Some seat gates and is not ready, and the round leaves without it.

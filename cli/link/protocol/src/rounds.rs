@@ -306,6 +306,7 @@ impl Rounds {
             .filter(|(id, host)| **id != own && host.summary.bound);
         if let Some(transit) = remote.map(|(_, host)| host.sender.transit).max() {
             offer.not_before = offer.not_before.max(now + transit + HAND_OVER);
+            offer.trip = transit * 2 + HAND_OVER + SECOND_COPY;
             offer.displays.margin = offer.displays.margin + SECOND_COPY;
         }
         let current = self
