@@ -67,7 +67,9 @@ pub(crate) fn level<P>(windows: &mut [Window<P>], index: usize, thread: ThreadId
     }
     for each in windows.iter_mut().filter(|each| in_loop(each)) {
         // A window whose swapchain just failed, and that the loop passed over, has skipped a frame.
-        let skipped = repeated && each.place.watch == WATCH;
+        // Only once for each failure: one that is never drawn again must time out.
+        let skipped = repeated && each.queue.len() < depth && each.place.watch == WATCH;
+        each.place.watch -= u32::from(skipped);
         if skipped || (wrapped && disturbed && !erratic) {
             pad(each, depth, now);
         }

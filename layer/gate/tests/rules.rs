@@ -163,6 +163,15 @@ fn a_throttled_member_is_dropped_once() {
 }
 
 #[test]
+fn a_window_that_is_never_drawn_again_times_out() {
+    let mut sim = running(&[2]);
+    sim.program(0).order = vec![0];
+    sim.program(0).gate.disturb(window(1));
+    sim.run(SECOND * 2);
+    assert_eq!((pauses(&sim.swaps, 0).len(), drops(&mut sim, 0)), (1, 1));
+}
+
+#[test]
 fn a_hidden_window_holds_no_one() {
     let mut sim = running(&[1, 1]);
     sim.program(1).panes[0].hidden = true;
