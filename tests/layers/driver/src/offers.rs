@@ -96,7 +96,8 @@ unsafe extern "system" fn extensions(
             let entry = vk::ExtensionProperties::default()
                 .spec_version(1)
                 .extension_name(name);
-            all.extend(entry.ok().filter(|_| offered));
+            // A driver's extensions come before those that the loader adds from manifests.
+            all.splice(0..0, entry.ok().filter(|_| offered));
         }
         kit::enumerate(&all, count, out)
     }
