@@ -268,7 +268,10 @@ impl<'a> Hosts<'a> {
         let mut start = |line: String| {
             let mut command = self.switch.command(&line);
             self.wires.push(Process::start(
-                command.stdin(Stdio::piped()).stdout(Stdio::null()),
+                command
+                    .stdin(Stdio::piped())
+                    .stdout(Stdio::null())
+                    .stderr(Stdio::null()),
             ));
         };
         start(format!(

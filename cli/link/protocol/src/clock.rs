@@ -60,11 +60,11 @@ impl Offset {
         self.drift
     }
 
-    pub fn to_cluster(&self, time: Time) -> ClusterTime {
+    pub fn to_cluster(self, time: Time) -> ClusterTime {
         ClusterTime((time + self.ahead(time)).0)
     }
 
-    pub fn to_local(&self, time: ClusterTime) -> Time {
+    pub fn to_local(self, time: ClusterTime) -> Time {
         let roughly = Time(time.0) - self.ahead;
         Time(time.0) - self.ahead(roughly)
     }

@@ -158,7 +158,7 @@ mod tests {
             ("{ conect: {} }", "conect"),
             ("{}", "neither"),
             ("{ scouting: { delay: 'soon' } }", "soon"),
-            ("{\n a", "2:"),
+            ("{ mode peer }", "expected"),
         ] {
             let message = load("z.json5", text).err().unwrap().to_string();
             assert!(

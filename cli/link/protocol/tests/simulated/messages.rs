@@ -1,15 +1,14 @@
 //! Messages that should not be believed.
 
-use crate::sim::Sim;
+use crate::sim::{Sim, Tape};
 use proptest::prelude::*;
 use proptest::sample::Index;
-use std::rc::Rc;
 use std::sync::LazyLock;
 use swaplock_gate::Span;
 use swaplock_protocol::{DecodeError, Event, MAX_MESSAGE_BYTES, Message, VERSION};
 
 /// A wall that has lost its master and got it back, and every message of that, with its receiver.
-fn recording() -> (Sim, Vec<(usize, Rc<[u8]>)>) {
+fn recording() -> (Sim, Tape) {
     let mut sim = Sim::new(3, 1);
     sim.network.tape = Some(Vec::new());
     (0..3).for_each(|host| sim.bind(host, 3));

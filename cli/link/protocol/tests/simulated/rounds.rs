@@ -104,7 +104,9 @@ fn a_release_keeps_clear_of_the_vblanks_of_other_hosts() {
 fn a_quorum_counts_the_members_of_all_hosts() {
     for seed in 0..10 {
         let mut sim = Sim::new(3, seed);
-        // The last to come is on the master's host, or on another.
+        // The last member is ready before the other hosts can hear that it has come.
+        sim.network.delay = 7_000..7_100;
+        // It is on the master's host, or on another.
         for host in [[0, 1, 2], [2, 1, 0]][seed as usize % 2] {
             assert!(
                 sim.machines

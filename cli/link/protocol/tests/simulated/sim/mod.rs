@@ -19,6 +19,9 @@ const DIALLING: Span = Span::millis(25);
 /// Says whether to lose a packet, given the hosts that it goes from and to.
 pub type Filter = Box<dyn FnMut(usize, usize, &Packet) -> bool>;
 
+/// Messages, each with the host that got it.
+pub type Tape = Vec<(usize, Rc<[u8]>)>;
+
 #[derive(Default)]
 pub struct Network {
     /// One way, in microseconds. The spread reorders packets.
@@ -26,8 +29,8 @@ pub struct Network {
     pub loss: f64,
     pub duplication: f64,
     pub filter: Option<Filter>,
-    /// Keeps a copy of all that is delivered, with the host that got it.
-    pub tape: Option<Vec<(usize, Rc<[u8]>)>>,
+    /// Keeps a copy of all that is delivered.
+    pub tape: Option<Tape>,
 }
 
 pub struct Machine {
