@@ -96,7 +96,7 @@ impl Api {
     /// `None` if the order is not a call.
     pub fn call(&self, order: &str) -> Option<String> {
         let mut words: Vec<_> = order.split_whitespace().collect();
-        let null = !order.starts_with("join") && words.pop_if(|last| *last == "null").is_some();
+        let null = words.pop_if(|last| *last == "nowhere").is_some();
         let start = Instant::now();
         let (code, answer) = self.dispatch(&words, null)?;
         let took = start.elapsed().as_millis();

@@ -12,8 +12,8 @@ use swaplock_wall::Result;
 
 const ORDERS: &str = "\
 Each line of standard input is `ID ORDER`, and is answered by `answer id=ID code=RESULT ...`.
-Calls are made on a thread of their own. W is a window's index, `null` or `wild`. A last word `null`
-passes null for the answer. An answer that was not written reads 7777.
+Calls are made on a thread of their own. W is a window's index, `null` or `wild`. A last word
+`nowhere` passes null for the answer. An answer that was not written reads 7777.
   version | max | join W GROUP | bind GROUP BARRIER | query W | join-window W W | bind-window W BARRIER
   frame-count W | reset W | swap-count W | next W [SIZE] | stats W [SIZE] | message CODE
   interval W | set-interval W N | sync W | wait W DIVISOR REMAINDER [MS] | names W

@@ -1,0 +1,122 @@
+//! Names of windows, bad pointers and handles, and programs that have no layer.
+
+use crate::caller::{Caller, HZ, UNWRITTEN, WAYS, bound, launch};
+use std::collections::HashSet;
+use swaplock_abi::*;
+use swaplock_e2e::{LAYER_NAME, Layer, Rig};
+
+/// Each call that takes a window, and whether it has an answer.
+fn calls(window: &str) -> impl Iterator<Item = (String, bool)> {
+    let queries = "query W,frame-count W,swap-count W,next W,stats W,interval W,sync W,wait W 1 0";
+    let changes = "join W 1,join-window W null,bind-window W 1,reset W,set-interval W 1";
+    let each = move |list: &'static str, answers| {
+        list.split(',')
+            .map(move |call| (call.replace('W', window), answers))
+    };
+    each(queries, true).chain(each(changes, false))
+}
+
+/// What a window's surface, swapchain, and X11 id with its own, any and another connection lead to.
+fn names(caller: &Caller, order: &str) -> [i32; 5] {
+    let answer = caller.ok(order);
+    ["surface", "swapchain", "x11", "any_x11", "other_x11"].map(|name| answer.get(name))
+}
+
+#[test]
+fn null_pointers_and_unknown_or_stale_handles_give_errors() {
+    const BAD: i32 = SWAPLOCK_ERROR_BAD_WINDOW;
+    let rig = Rig::new(HZ);
+    for way in WAYS {
+        let it = Caller::running(bound(&rig, way).args("--windows 2"));
+        assert_eq!(names(&it, "names 1"), [1, 1, 1, 1, BAD]);
+        assert_eq!(it.ok("names 1").get::<i32>("wayland"), BAD);
+        assert_eq!(
+            names(&it, "names 1 nowhere"),
+            [SWAPLOCK_ERROR_NULL_POINTER; 5]
+        );
+        let queries = calls("0").filter(|call| call.1).map(|call| call.0);
+        for call in queries.chain(["max".into(), "version".into()]) {
+            it.refuses(&format!("{call} nowhere"), SWAPLOCK_ERROR_NULL_POINTER);
+        }
+
+        it.ok("close 1");
+        assert_eq!(names(&it, "names 1"), [BAD; 5]);
+        for (call, _) in ["null", "wild", "1"].into_iter().flat_map(calls) {
+            it.refuses(&call, BAD);
+        }
+        it.go_on(2);
+
+        it.ok("destroy-device");
+        assert_eq!(names(&it, "names 0")[1], SWAPLOCK_ERROR_BAD_DEVICE);
+        let code = if way.is_empty() {
+            BAD
+        } else {
+            SWAPLOCK_ERROR_BAD_DEVICE
+        };
+        calls("0").for_each(|(call, _)| it.refuses(&call, code));
+        it.ok("destroy-instance");
+        calls("0").for_each(|(call, _)| it.refuses(&call, SWAPLOCK_ERROR_NOT_LOADED));
+    }
+}
+
+#[test]
+fn a_structure_may_be_larger_than_the_layers_but_not_smaller_than_its_first_version() {
+    let rig = Rig::new(HZ);
+    let it = Caller::running(bound(&rig, ""));
+    for (call, size) in [
+        ("next 0", size_of::<swaplock_next_present>()),
+        ("stats 0", size_of::<swaplock_statistics>()),
+    ] {
+        for small in [0, size - 1] {
+            it.refuses(&format!("{call} {small}"), SWAPLOCK_ERROR_BAD_SIZE);
+        }
+        let grown = it.ok(&format!("{call} {}", size + 8));
+        assert_eq!((grown.get("size"), grown.get("behind")), (size, UNWRITTEN));
+    }
+}
+
+#[test]
+fn without_the_layer_the_maxima_are_zero_and_calls_say_that_it_is_not_loaded() {
+    let rig = Rig::new(HZ);
+    let off = || launch(&rig, "--windows 0 --bare 1").unset("SWAPLOCK");
+    let named = off()
+        .layers([Layer::swaplock()])
+        .env("VK_INSTANCE_LAYERS", LAYER_NAME);
+    let disabled = named.args("--enable").env("SWAPLOCK_DISABLE", "1");
+    let not_installed = off().args("--enable").swaplock(None);
+    for (launch, enabled) in [
+        (off(), None),
+        (not_installed, Some(SWAPLOCK_SUCCESS)),
+        (disabled, Some(SWAPLOCK_ERROR_DISABLED)),
+    ] {
+        let it = Caller::start(launch);
+        let expected = enabled.map(|code| format!("enable code={code}"));
+        assert_eq!(it.said("enable").pop(), expected);
+        assert_eq!(it.pair("max"), (0, 0));
+        it.refuses("max nowhere", SWAPLOCK_ERROR_NULL_POINTER);
+        assert_eq!(names(&it, "names 0"), [SWAPLOCK_ERROR_NOT_LOADED; 5]);
+        let others = ["bind 1 1".into(), "version".into()];
+        for call in calls("0").map(|call| call.0).chain(others) {
+            it.refuses(&call, SWAPLOCK_ERROR_NOT_LOADED);
+        }
+    }
+
+    let enabled = Caller::start(off().args("--enable").env("SWAPLOCK", "0"));
+    assert_eq!(enabled.pair("max"), (64, 64));
+}
+
+#[test]
+fn the_commands_need_their_extension_and_each_result_has_its_own_message() {
+    let rig = Rig::new(HZ);
+    for (way, found) in WAYS.into_iter().zip([0, 17]) {
+        let it = Caller::running(launch(&rig, way));
+        assert_eq!(it.said("commands"), [format!("commands found={found}")]);
+        let extensions = it.record().lines("device")[0].list("extensions").join(" ");
+        assert!(!extensions.contains("SWAPLOCK"), "{extensions}");
+
+        let text = |code: i32| it.ok(&format!("message {code}")).get::<String>("text");
+        let texts: HashSet<_> = (SWAPLOCK_ERROR_TIMEOUT..=1).map(text).collect();
+        assert_eq!(texts.len(), 19);
+        assert!(text(SWAPLOCK_ERROR_NOT_LOADED).contains("not_loaded"));
+    }
+}
