@@ -165,9 +165,21 @@ impl Member {
     }
 
     fn complaints(&self) -> Vec<String> {
-        ["Validation Error", "Validation Warning"]
-            .map(|kind| self.said(kind))
-            .concat()
+        let output = self.output();
+        let details = output.lines().skip(1).chain([""]);
+        let complaints = output.lines().zip(details).filter(|(line, detail)| {
+            // A known report of newer validation layers where swapchains share a queue
+            // (KhronosGroup/Vulkan-ValidationLayers#8576).
+            let mistaken = || {
+                detail.starts_with("vkQueuePresentKHR(): WRITE_AFTER_PRESENT")
+                    && self.record().windows() > 1
+            };
+            ["Validation Error", "Validation Warning"]
+                .iter()
+                .any(|kind| line.contains(kind))
+                && !mistaken()
+        });
+        complaints.map(|(line, _)| line.into()).collect()
     }
 
     /// Overlooks validation messages that hold `text`: for faults of the program, not of Swaplock.

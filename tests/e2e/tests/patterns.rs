@@ -85,6 +85,7 @@ fn many_threads_each_present_and_resize_their_own_window() {
         .rounds()
         .filter(|round| round.iter().any(|it| it.frame != round[0].frame));
     assert!(apart.count() <= run.crowded() + 1, "{run}");
+    assert!(run.crowded() <= 10, "more than the resizes explain\n{run}");
     assert!(
         run.rounds().count() >= 12 && run.longest_pause() < 8,
         "{run}"

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::path::Path;
-use swaplock_e2e::{LAYER_NAME, Rig, installed};
+use swaplock_e2e::{LAYER_NAME, Member, Rig, installed};
 
 #[test]
 fn vkcube_locks_in_every_present_mode_and_exits_cleanly() {
@@ -56,9 +56,7 @@ fn write_video(path: &Path) {
 }
 
 /// The recipe of docs/recipes.md.
-#[test]
-fn two_mpv_play_one_video_as_a_wall() {
-    let rig = Rig::new(20);
+fn mpv_wall(rig: &Rig) -> [Member; 2] {
     write_video(&rig.path("video.y4m"));
     let info = rig
         .program(installed("vulkaninfo", "vulkan-tools"))
@@ -88,10 +86,25 @@ fn two_mpv_play_one_video_as_a_wall() {
     players
         .iter()
         .for_each(|player| player.tolerate_faults_of(&bare));
+    players
+}
+
+#[test]
+fn two_mpv_swap_on_the_same_refreshes() {
+    let rig = Rig::new(20);
+    let players = mpv_wall(&rig);
     rig.observe(&players.each_ref(), 16)
         .assert_locked()
         .assert_every(2);
+}
 
+#[test]
+fn two_mpv_show_the_same_frame_of_one_video() {
+    let rig = Rig::new(20);
+    let players = mpv_wall(&rig);
+    players
+        .iter()
+        .for_each(|player| player.wait_for_presents(6));
     let shots = [(); 8].map(|()| {
         let shot = rig.screen().shoot(128, 64).unwrap();
         let lit = |x| u32::from(shot.pixel(x, 32)[1] > 128);
