@@ -96,6 +96,8 @@ impl Follower {
         }
         let name = self.plan.choices[self.rank].name();
         let best = self.plan.choices[0].name();
+        // Before the first reading, after which a short-lived program may be gone.
+        self.retry_at = failure.as_ref().map_or(Time::NEVER, |why| self.miss(why));
         if let Some(description) = description {
             let why = match &failure {
                 Some(why) => format!("the {best} clock is not available: {why}"),
@@ -111,15 +113,20 @@ impl Follower {
                 self.shared.publish_timer();
             }
         }
-        self.retry_at = Time::NEVER;
-        let Some(why) = failure else { return };
+    }
+
+    /// Warns of the best source's failure, once, and says when to try it again.
+    fn miss(&mut self, why: &Failure) -> Time {
         let awaiting_mode = why.is::<SwitchedOff>() && now() < self.mode_by;
         if !awaiting_mode && !self.shared.is_stopped() && !replace(&mut self.warned, true) {
+            let [best, name] = [0, self.rank].map(|rank| self.plan.choices[rank].name());
             log::warn!("cannot use the {best} clock: {why}; using the {name} clock instead");
         }
         // Only a display that is off may mend by itself.
-        if why.is::<SwitchedOff>() {
-            self.retry_at = now() + if awaiting_mode { RETRY / 20 } else { RETRY };
+        match (why.is::<SwitchedOff>(), awaiting_mode) {
+            (false, _) => Time::NEVER,
+            (true, false) => now() + RETRY,
+            (true, true) => now() + RETRY / 20,
         }
     }
 
