@@ -4,9 +4,8 @@ use std::ffi::{CString, c_char, c_int, c_void};
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Receiver, channel};
-use std::time::Duration;
 use swaplock_gate::Span;
-use swaplock_vblank::{Choice, Clock, Reading, Target};
+use swaplock_vblank::{Choice, Clock, Reading, Target, now};
 use x11rb::connection::Connection;
 use x11rb::protocol::present::{self, ConnectionExt as _};
 use x11rb::protocol::xproto::{AtomEnum, ConnectionExt, PropMode, WindowClass};
@@ -104,9 +103,10 @@ impl Watched {
     /// Looks only after `on_change`, so a change that is not announced fails the test.
     #[track_caller]
     fn until(&self, wanted: impl Fn(Reading) -> bool) -> Reading {
+        let limit = now() + Span::secs(10);
         loop {
             self.1
-                .recv_timeout(Duration::from_secs(10))
+                .recv_timeout((limit - now()).to_duration())
                 .expect("a change is announced");
             if let Some(reading) = self.0.reading().filter(|reading| wanted(*reading)) {
                 return reading;

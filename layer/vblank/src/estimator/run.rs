@@ -93,7 +93,7 @@ impl Run {
         let count = match (tick.count, self.line) {
             // The top bits are dropped so that differences cannot overflow.
             (Some(count), _) => (count % (1 << 52)) as i64,
-            (None, Some(line)) => line.position(tick.time).round() as i64,
+            (None, Some(line)) => (line.position(tick.time).round() as i64).clamp(0, 1 << 52),
             (None, None) => 0,
         };
         if let Some(last) = self.points.last() {
