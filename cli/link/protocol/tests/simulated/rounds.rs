@@ -114,8 +114,13 @@ fn a_quorum_counts_the_members_of_all_hosts() {
                     .all(|machine| machine.host.ledger.round.0 == 0)
             );
             sim.bind(host, 3);
+            // One is bound early, and is the last to have a frame.
+            sim.machines[host].host.members[0].is_frozen = host == 1;
             sim.run(Span::secs(2));
         }
+        assert_eq!(sim.round(0), 0);
+        sim.machines[1].host.members[0].is_frozen = false;
+        sim.run(Span::millis(100));
         let firsts = [0, 1, 2].map(|host| sim.presents(host)[0]);
         assert!(firsts.iter().all(|first| first.round == 1 && first.at.0 / PERIOD.0 == firsts[0].at.0 / PERIOD.0));
     }
