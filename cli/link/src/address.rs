@@ -18,6 +18,12 @@ impl Address {
         format!("quic/{self}?mixed_rel=1")
     }
 
+    /// The endpoint to connect to. Zenoh gives TLS the host as it is written, and an IPv6 address
+    /// in brackets is no server name.
+    pub(crate) fn remote_endpoint(&self) -> String {
+        self.endpoint().replace(['[', ']'], "")
+    }
+
     /// A socket for this address that never blocks. Making it sends nothing to the address.
     pub(crate) fn socket(&self) -> io::Result<UdpSocket> {
         let target = self

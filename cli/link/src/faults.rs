@@ -46,7 +46,7 @@ impl Faults {
         match failure {
             // The master says when it loses a host; calling a lost standby is no news.
             Failure::Unreachable { address, .. } | Failure::Refused { address }
-                if self.target.as_ref() != Some(&address) && !self.has_config => {}
+                if !self.is_target(&address) && !self.has_config => {}
             Failure::Unreachable { address, reason } => self.note(
                 FaultKind::Unreachable,
                 format!("cannot reach {address} ({reason}), and keeps trying; check that a link listens there, and that no firewall blocks the port"),
@@ -89,6 +89,12 @@ impl Faults {
             kind: *kind,
             message: seen.message.clone(),
         })
+    }
+
+    /// Zenoh is given IPv6 addresses without their brackets, and names them so.
+    fn is_target(&self, address: &str) -> bool {
+        let bare = |address: &str| address.replace(['[', ']'], "");
+        self.target.as_deref().map(bare) == Some(bare(address))
     }
 
     fn note(&self, kind: FaultKind, message: String) {

@@ -194,3 +194,26 @@ fn links_meet_through_a_router_that_can_read_nothing() {
                 .any(|bytes| bytes.windows(8).any(|part| part == b"follower"))
     );
 }
+
+#[test]
+fn links_meet_over_ipv6_and_one_may_decline_to_stand_by() {
+    let site = Site::new();
+    let socket = UdpSocket::bind("[::1]:0").expect("IPv6 on the loopback");
+    let address = socket.local_addr().unwrap();
+    drop(socket);
+    site.link("a", &format!("--listen {address}"), &Key::PUBLIC);
+    site.link("b", &format!("--connect {address}"), &Key::PUBLIC);
+    site.link(
+        "c",
+        &format!("--connect {address} --no-standby"),
+        &Key::PUBLIC,
+    );
+    let has_address = |cluster: &Cluster| {
+        cluster
+            .hosts
+            .iter()
+            .map(|host| host.address.is_some())
+            .eq([true, true, false])
+    };
+    site.wait_for("a", has_address);
+}

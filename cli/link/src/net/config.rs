@@ -23,7 +23,7 @@ impl Configs {
 
     pub fn dialling(&self, address: &Address) -> zenoh::Result<Config> {
         self.build(json!({
-            "connect": { "endpoints": [address.endpoint()] },
+            "connect": { "endpoints": [address.remote_endpoint()] },
             // See `dial` for why an attempt is never given up early.
             "transport": { "unicast": { "open_timeout": 30_000 } },
         }))
