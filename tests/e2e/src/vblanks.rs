@@ -15,21 +15,22 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// Fits counts and times. Medians keep late timestamps from bending the line.
+    /// Fits counts and times. A median keeps late timestamps from bending the line. On a busy
+    /// machine most are late, and none is early, so the line is laid through the earlier ones.
     pub fn fit(vblanks: &[(u64, Duration)]) -> Self {
         assert!(vblanks.len() >= 2, "a grid needs two vblanks");
-        let median = |mut values: Vec<f64>| {
-            let middle = values.len() / 2;
-            *values.select_nth_unstable_by(middle, f64::total_cmp).1
+        let lowest = |part: usize, mut values: Vec<f64>| {
+            let index = values.len() / part;
+            *values.select_nth_unstable_by(index, f64::total_cmp).1
         };
         let pairs = vblanks.iter().zip(&vblanks[vblanks.len() / 2..]);
         let slopes = pairs.map(|(a, b)| (b.1 - a.1).as_secs_f64() / (b.0 - a.0) as f64);
-        let period = median(slopes.collect());
+        let period = lowest(2, slopes.collect());
         let origins = vblanks
             .iter()
             .map(|it| it.1.as_secs_f64() - it.0 as f64 * period);
         Self {
-            origin: median(origins.collect()),
+            origin: lowest(8, origins.collect()),
             period,
         }
     }
