@@ -11,13 +11,16 @@ fn path(name: &str) -> PathBuf {
 }
 
 fn config(title: &str, guard: &str) -> Config {
-    let mut config = Config::default();
-    config.header = Some(format!("/* {title}\n * {NOTICE} */"));
-    config.include_guard = Some(guard.into());
-    (config.language, config.style) = (Language::C, Style::Both);
-    (config.cpp_compat, config.no_includes) = (true, true);
-    config.documentation_style = DocumentationStyle::C99;
-    config
+    Config {
+        header: Some(format!("/* {title}\n * {NOTICE} */")),
+        include_guard: Some(guard.into()),
+        language: Language::C,
+        style: Style::Both,
+        cpp_compat: true,
+        no_includes: true,
+        documentation_style: DocumentationStyle::C99,
+        ..Config::default()
+    }
 }
 
 fn assert_current(name: &str, config: Config, sources: &[&str]) {

@@ -134,7 +134,7 @@ fn statistics_name_the_member_that_stalled_long_after_it_did() {
     first.wait_for_state(0, SWAPLOCK_STATE_STARTING);
     let [slow, third] = ["--cell 1", "--cell 2"].map(|cell| Caller::running(patient(cell)));
     first.go_on(6);
-    slow.ok("stall 200");
+    slow.ok("stall 300");
     slow.go_on(6);
 
     let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap();
