@@ -33,6 +33,8 @@ pub enum Cause {
     Driver(Span),
     /// The driver's present was called this long after the release time.
     WokeLate(Span),
+    /// Its release time was this much later than that of others.
+    Apart(Span),
     /// The driver had the frame in time.
     ShownLate,
     Realigning,
@@ -68,9 +70,8 @@ impl<'a> Analysis<'a> {
         skews.sort();
         Self {
             run,
-            stalls: rounds
-                .windows(2)
-                .filter_map(|pair| pair[1].stall_after(&pair[0]))
+            stalls: (1..rounds.len())
+                .filter_map(|index| rounds[index].stall_after(&rounds[..index]))
                 .collect(),
             splits: rounds.iter().filter_map(Round::split).collect(),
             skews,
@@ -182,6 +183,20 @@ impl Round<'_> {
     }
 
     fn split(&self) -> Option<Incident> {
+        self.split_by_hosts().or_else(|| self.split_by_lateness())
+    }
+
+    /// Hosts that have lost each other go on counting rounds, each at its own times.
+    fn split_by_hosts(&self) -> Option<Incident> {
+        let releases = || self.each(|frame| frame.release);
+        let (first, period) = (releases().min()?, self.each(|frame| frame.period).max()?);
+        let behind =
+            self.members(|_, frame| period > Span::ZERO && frame.release - first > period * 3 / 4);
+        let cause = Cause::Apart(releases().max()? - first);
+        (!behind.is_empty()).then(|| self.incident(1, (behind, cause)))
+    }
+
+    fn split_by_lateness(&self) -> Option<Incident> {
         let least = self.each(slip).min()?;
         let (_, latest) = self.frames.iter().max_by_key(|(_, frame)| slip(frame))?;
         let refreshes = slip(latest) - least;
@@ -204,7 +219,8 @@ impl Round<'_> {
         })
     }
 
-    fn stall_after(&self, before: &Self) -> Option<Incident> {
+    fn stall_after(&self, earlier: &[Self]) -> Option<Incident> {
+        let before = earlier.last()?;
         let period = self.each(|frame| frame.period).max()?;
         let pace = self
             .each(|frame| frame.period * frame.interval.max(1).into())
@@ -212,15 +228,30 @@ impl Round<'_> {
         // Rounds that no traced member was in took their refreshes too.
         let due = before.time() + pace * i64::try_from(self.number - before.number).ok()?;
         let lost = whole_periods(self.time() - due + period / 4, period);
-        (lost > 0).then(|| self.incident(lost, self.blame(before, lost, period)))
+        (lost > 0).then(|| self.incident(lost, self.blame(earlier, lost, period)))
     }
 
-    fn blame(&self, before: &Self, lost: u64, period: Span) -> (Vec<usize>, Cause) {
-        let gone = before.members(|member, _| self.frame_of(member).is_none());
+    fn blame(&self, earlier: &[Self], lost: u64, period: Span) -> (Vec<usize>, Cause) {
+        let before = &earlier[earlier.len() - 1];
+        // A member that froze while it was ready never presented its last round.
+        let missing = |round: &Self| round.members(|member, _| self.frame_of(member).is_none());
+        let gone = earlier
+            .iter()
+            .rev()
+            .take(2)
+            .map(missing)
+            .find(|it| !it.is_empty())
+            .unwrap_or_default();
         let was_late = |frame: &Frame| slip(frame).max(frame.realigned.into()) >= lost;
         let late = before.members(|_, frame| was_late(frame));
         // A round leaves within a refresh of its last member, or it waited for something else.
-        let last = (self.frames.iter().max_by_key(|(_, frame)| frame.ready))
+        // Members on a host that is cut off and lags behind had no part in it.
+        let took_part = self
+            .frames
+            .iter()
+            .filter(|(_, frame)| frame.ready <= self.time() + period);
+        let last = took_part
+            .max_by_key(|(_, frame)| frame.ready)
             .filter(|(_, frame)| frame.release - frame.ready < period * 5 / 4);
         if self.each(|frame| frame.timed_out).any(|it| it) && (last.is_none() || !gone.is_empty()) {
             (gone, Cause::TimedOut)
@@ -271,6 +302,11 @@ impl Cause {
             Self::Away(span) => ("spent", span, "before it had an image to draw"),
             Self::Driver(span) => ("the driver's present took", span, "to return"),
             Self::WokeLate(span) => ("its release thread ran", span, "late"),
+            Self::Apart(span) => (
+                "was released",
+                span,
+                "after others: their hosts were not linked",
+            ),
             Self::ShownLate => return "presented in time, and was shown late".into(),
             Self::Realigning => return "missed its refresh, so all skipped one to realign".into(),
             Self::TimedOut => return "did not present, and was dropped after the time-out".into(),

@@ -114,7 +114,7 @@ fn figures(analysis: &Analysis, out: &mut String) -> fmt::Result {
             flag(analysis.lost_refreshes(), "stall"),
         ),
         ("median skew", (skew(50), "")),
-        ("99th percentile of skew", (skew(99), "")),
+        ("99th-percentile skew", (skew(99), "")),
     ] {
         let value = value.as_deref().unwrap_or("–");
         write!(
@@ -182,7 +182,7 @@ fn members(analysis: &Analysis, out: &mut String) -> fmt::Result {
         let width = 110.0 * cost as f64 / analysis.lost_refreshes().max(1) as f64;
         writeln!(
             out,
-            r#"<td><span class="bar" style="width:{width:.0}px"></span>{cost}"#
+            r#"<td>{cost}<span class="bar" style="width:{width:.0}px"></span>"#
         )?;
     }
     writeln!(out, "</table></div>")

@@ -153,6 +153,7 @@ fn members(parts: Vec<Member>) -> Vec<Member> {
     }
     let member = |((process, window), mut frames): (_, Vec<Frame>)| {
         frames.sort_by_key(|frame| frame.called);
+        forget_unwatched_gpu_time(&mut frames);
         Member {
             process,
             window,
@@ -160,6 +161,17 @@ fn members(parts: Vec<Member>) -> Vec<Member> {
         }
     };
     windows.into_iter().map(member).collect()
+}
+
+/// The layer looks at a present's GPU work only once the present before it has left. If the work
+/// was done by then, that time was spent held, as far as anyone knows.
+fn forget_unwatched_gpu_time(frames: &mut [Frame]) {
+    for index in 1..frames.len() {
+        let (left, frame) = (frames[index - 1].returned, &mut frames[index]);
+        if frame.presented < left && frame.ready - left < Span::millis(1) {
+            frame.ready = frame.presented;
+        }
+    }
 }
 
 /// Cuts each window's frames where it changed barrier, or its timeline jumped.

@@ -123,6 +123,23 @@ fn a_late_frame_is_a_split_and_explains_the_refresh_skipped_after_it() {
 }
 
 #[test]
+fn a_member_that_froze_while_ready_is_still_named() {
+    let mut traces = wall(9, 1, |member, round| {
+        (member != 1 || round != 9).then_some(2)
+    });
+    traces[1].frames.pop();
+    assert_eq!(incidents(&traces)[0], [(9, 50, vec![1], Cause::TimedOut)]);
+}
+
+#[test]
+fn hosts_that_run_the_same_rounds_at_different_times_are_split() {
+    let mut traces = wall(3, 1, |_, _| Some(2));
+    traces[2] = wall(3, 1, |_, round| Some(if round == 2 { 32 } else { 2 })).remove(2);
+    let apart = |round| (round, 1, vec![2], Cause::Apart(Span::millis(30)));
+    assert_eq!(incidents(&traces)[1], [apart(2), apart(3)]);
+}
+
+#[test]
 fn runs_stay_apart_and_hosts_together_though_wall_clocks_differ() {
     let mut traces = Vec::new();
     for (rounds, start) in [(5, 0), (8, 600)] {

@@ -185,12 +185,16 @@ fn barrier(all: &[Seen]) -> Barrier {
         .map(|((span, fps), full)| (full - fps) * seconds(span));
     let slow = lost_rounds.is_some_and(|lost| lost > 1.5);
 
-    // Someone is last in every round; that holds the rest only if it costs them frames.
+    // Someone is last in every round; that holds the rest only if it costs them frames, and
+    // explains a good part of that loss.
+    let least_share = measured
+        .zip(full_fps)
+        .map_or(1.0, |((_, fps), full)| (1.0 - fps / full) / 4.0);
     let blame = |member: &Member| match member.silent_ms {
         Some(silent) => Some(1.0 + silent),
         None => member
             .holds
-            .filter(|&share| slow && share >= 0.005 && member.state == State::Locked),
+            .filter(|&share| slow && share >= least_share && member.state == State::Locked),
     };
     let blamed = members
         .iter_mut()

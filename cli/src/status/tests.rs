@@ -82,6 +82,8 @@ fn holders(summary: &Summary) -> Vec<u32> {
 fn being_last_is_holding_only_when_it_costs_frames() {
     assert_eq!(holders(&summary(3, 49, |_| ())), [0; 0]);
     assert_eq!(holders(&summary(3, 25, |_| ())), [102]);
+    // It is last by 8 ms in rounds that take 200.
+    assert_eq!(holders(&summary(3, 5, |_| ())), [0; 0]);
     assert_eq!(
         holders(&summary(3, 25, |host| host.barriers[0].members[0].interval = 2)),
         [0; 0]

@@ -151,7 +151,7 @@ fn headline(barrier: &Barrier) -> Vec<Line> {
             Tone::Warning,
             format!("Holding the rest: {}, {how}", name(holder)),
         ));
-    } else if barrier.slow {
+    } else if barrier.slow && in_state(State::Dropped).next().is_none() {
         lines.push((
             Tone::Warning,
             "Below the full rate, and no one member is the cause".into(),
