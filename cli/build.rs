@@ -13,13 +13,16 @@ fn main() {
     let out = variable("OUT_DIR");
     println!("cargo::rerun-if-changed=build.rs");
     for input in ["Cargo.toml", "Cargo.lock", "layer", "manifest", "capi"] {
-        if root.join(input).exists() {
-            println!("cargo::rerun-if-changed=../{input}");
-        }
+        println!("cargo::rerun-if-changed=../{input}");
     }
 
-    let built = build(&root, &out, &["swaplock-layer"]);
-    let files = [("lib", built.join("libVkLayer_swaplock.so"))];
+    let built = build(&root, &out, &["swaplock-layer", "swaplock-capi"]);
+    let files = [
+        ("lib", built.join("libVkLayer_swaplock.so")),
+        ("lib", built.join("libswaplock.so")),
+        ("include", root.join("capi/include/swaplock.h")),
+        ("include", root.join("capi/include/swaplock_vulkan.h")),
+    ];
 
     let mut hasher = DefaultHasher::new();
     read(&root.join("manifest/VkLayer_swaplock.json")).hash(&mut hasher);

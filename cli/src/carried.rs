@@ -12,6 +12,7 @@ use std::path::Path;
 include!(concat!(env!("OUT_DIR"), "/carried.rs"));
 
 const MANIFEST: &str = include_str!("../../manifest/VkLayer_swaplock.json");
+const PKG_CONFIG: &str = include_str!("../../capi/swaplock.pc.in");
 
 pub const LAYER: &str = "lib/libVkLayer_swaplock.so";
 pub const IMPLICIT_MANIFEST: &str = "share/vulkan/implicit_layer.d/VkLayer_swaplock.json";
@@ -41,6 +42,11 @@ pub fn files(prefix: &Path) -> Result<Vec<File>> {
         })
         .collect();
 
+    files.push(File {
+        place: "lib/pkgconfig/swaplock.pc",
+        bytes: pkg_config(prefix).into_bytes().into(),
+    });
+
     let mut manifest: Value = serde_json::from_str(MANIFEST)?;
     manifest["layer"]["library_path"] = format!("{prefix}/{LAYER}").into();
     let implicit = format!("{manifest:#}\n");
@@ -61,6 +67,20 @@ pub fn files(prefix: &Path) -> Result<Vec<File>> {
         });
     }
     Ok(files)
+}
+
+fn pkg_config(prefix: &str) -> String {
+    // pkg-config splits flags as a shell does.
+    let escape = |c: char| {
+        if " \t\"'\\#".contains(c) {
+            format!("\\{c}")
+        } else {
+            c.into()
+        }
+    };
+    PKG_CONFIG
+        .replace("@VERSION@", env!("CARGO_PKG_VERSION"))
+        .replace("@PREFIX@", &prefix.chars().map(escape).collect::<String>())
 }
 
 /// Replaces a file in one step. Writing into a library would crash the programs that have it mapped.

@@ -106,25 +106,35 @@ pub fn run(args: Args) -> ExitCode {
     })
 }
 
-/// Makes the loader take the layer under `prefix`.
-pub fn turn_on(command: &mut Command, prefix: &Path) {
-    let mut prepend = |name, place, rest: OsString| {
+/// Makes the loader take the layer under `prefix`, and the dynamic linker its C library.
+fn turn_on(command: &mut Command, prefix: &Path) {
+    let mut prepend = |name, place, default: Option<&str>| {
         let mut list = prefix.join(place).into_os_string();
-        list.push(":");
-        list.push(rest);
+        if let Some(rest) = loader::variable(name).or(default.map(OsString::from)) {
+            list.push(":");
+            list.push(rest);
+        }
         command.env(name, list);
     };
-    // The configuration folders are searched before the data folders, where an installed layer of
-    // another version may be.
-    let rest = loader::variable("XDG_CONFIG_DIRS").unwrap_or(loader::DEFAULT_CONFIG_DIRS.into());
-    prepend("XDG_CONFIG_DIRS", "share", rest);
+    // Another version may be installed. Of manifests with one name, newer loaders take the first
+    // that they find and older ones the last, so ours is at both ends of the search.
+    prepend(
+        "XDG_CONFIG_DIRS",
+        "share",
+        Some(loader::DEFAULT_CONFIG_DIRS),
+    );
+    prepend("LD_LIBRARY_PATH", "lib", None);
     // In newer loaders, this one replaces the whole search.
-    if let Some(rest) = loader::variable("VK_IMPLICIT_LAYER_PATH") {
+    if loader::variable("VK_IMPLICIT_LAYER_PATH").is_some() {
         prepend(
             "VK_IMPLICIT_LAYER_PATH",
             "share/vulkan/implicit_layer.d",
-            rest,
+            None,
         );
     }
-    command.env("SWAPLOCK", "1");
+    let mut data = loader::variable("XDG_DATA_DIRS").unwrap_or(loader::DEFAULT_DATA_DIRS.into());
+    data.push(":");
+    // Spelt differently, or the loader drops it as a repeat.
+    data.push(prefix.join("share/."));
+    command.env("XDG_DATA_DIRS", data).env("SWAPLOCK", "1");
 }

@@ -1,6 +1,6 @@
 //! Whether the loader will find the layer, and its library.
 
-use super::Finding;
+use super::{Finding, Level};
 use crate::{carried, loader};
 use serde_json::Value;
 use std::collections::HashSet;
@@ -31,6 +31,8 @@ pub fn check() -> Vec<Finding> {
         .skip(1)
         .filter(|it| it.library != first.library)
     {
+        // Which of two a program gets depends on its loader's age.
+        findings.extend(Some(judge(other)).filter(|it| it.level == Level::Fault));
         findings.push(Finding::advice(
             format!("there is a second installation, {}", other.path.display()),
             "remove the one that you do not use, with `swaplock uninstall --prefix P`",
