@@ -23,13 +23,25 @@ fn pointers(always: &[&CStr], more: &[&CStr]) -> Vec<*const c_char> {
 impl Vulkan {
     /// `extensions` must include the one for the kind of surface to be used.
     pub fn new(extensions: &[&CStr]) -> Result<Arc<Self>> {
+        Self::with_layer_settings(extensions, &[])
+    }
+
+    /// Older loaders pass `settings` on, but refuse `VK_EXT_layer_settings` among `extensions`.
+    pub fn with_layer_settings(
+        extensions: &[&CStr],
+        settings: &[vk::LayerSettingEXT],
+    ) -> Result<Arc<Self>> {
         let extensions = pointers(&[khr::surface::NAME, ext::debug_utils::NAME], extensions);
         let program = vk::ApplicationInfo::default()
             .application_name(c"wall")
             .api_version(vk::API_VERSION_1_1);
-        let info = vk::InstanceCreateInfo::default()
+        let mut for_layers = vk::LayerSettingsCreateInfoEXT::default().settings(settings);
+        let mut info = vk::InstanceCreateInfo::default()
             .application_info(&program)
             .enabled_extension_names(&extensions);
+        if !settings.is_empty() {
+            info = info.push_next(&mut for_layers);
+        }
         // SAFETY: this loads the system's Vulkan loader, which `entry` keeps loaded.
         unsafe {
             let entry = ash::Entry::load()?;

@@ -71,6 +71,9 @@ pub struct Options {
     pub meet: Option<PathBuf>,
     #[arg(long, value_enum, default_value_t = Moment::BeforePresent)]
     pub meet_at: Moment,
+    /// Ask Swaplock for this interval, through VK_EXT_layer_settings
+    #[arg(long)]
+    pub layer_interval: Option<u32>,
     /// Further parts of Vulkan to use
     #[arg(long = "use", value_enum, value_delimiter = ',')]
     pub extras: Vec<Extra>,

@@ -23,7 +23,19 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
     if options.uses(Extra::Barrier) && !maintenance {
         extensions.push(khr::get_surface_capabilities2::NAME);
     }
-    let vulkan = Vulkan::new(&extensions)?;
+    let setting = options
+        .layer_interval
+        .as_ref()
+        .map(|value| vk::LayerSettingEXT {
+            value_count: 1,
+            p_values: std::ptr::from_ref(value).cast(),
+            ..vk::LayerSettingEXT::default()
+                .layer_name(c"VK_LAYER_SWAPLOCK_swap_group")
+                .setting_name(c"interval")
+                .ty(vk::LayerSettingTypeEXT::UINT32)
+        });
+
+    let vulkan = Vulkan::with_layer_settings(&extensions, setting.as_slice())?;
 
     let surface = |index| {
         let cell = (options.cell + index) as i16;

@@ -88,6 +88,12 @@ impl Layer {
         self
     }
 
+    /// The same layer, from a copy of its library.
+    pub fn at(mut self, library: &Path) -> Self {
+        self.manifest["layer"]["library_path"] = json!(library);
+        self
+    }
+
     pub fn name(&self) -> &str {
         self.manifest["layer"]["name"].as_str().unwrap()
     }

@@ -1,0 +1,149 @@
+//! The .deb, the tarball and the bare command, each used by a user who is not root, with the
+//! checkout out of sight. Mounts are made in a namespace, so this machine is not changed.
+
+use crate::{at_home, loaded, output, tree};
+use std::fs;
+use std::path::{Path, PathBuf};
+use swaplock_e2e::{Launch, Layer, Rig, artefact, installed};
+
+fn checkout() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../..")
+        .canonicalize()
+        .unwrap()
+}
+
+/// As a plain user on a machine with no checkout, and with the rig's `root/usr` laid over `/usr`.
+fn elsewhere(rig: &Rig, launch: Launch) -> Launch {
+    let launch = at_home(rig, launch)
+        .env("ADDED", rig.path("root/usr"))
+        .env("CHECKOUT", checkout());
+    let (unshare, user) = if rustix::process::geteuid().is_root() {
+        output(
+            rig.program("chown")
+                .swaplock(None)
+                .args("-R nobody")
+                .arg(rig.path("")),
+        );
+        (
+            "--mount",
+            "setpriv --reuid=nobody --regid=65534 --clear-groups --pdeathsig=keep",
+        )
+    } else {
+        ("-rm", "unshare --map-user=1000")
+    };
+    let script = format!(
+        r#"cd / && mount -t tmpfs none "$CHECKOUT" &&
+           if [ -d "$ADDED" ]; then
+               mount -t overlay none -o "lowerdir=$ADDED:/usr" /usr &&
+               XDG_DATA_DIRS=$XDG_DATA_DIRS:/usr/share
+           fi &&
+           exec {user} "$@""#
+    );
+    launch.through(["unshare", unshare, "sh", "-c", &script, "sh"])
+}
+
+fn command(rig: &Rig, swaplock: &Path, verb: &str) -> String {
+    output(elsewhere(rig, rig.program(swaplock).args(verb).layers([])))
+}
+
+#[track_caller]
+fn assert_two_cubes_keep_step(rig: &Rig, library: &Path) {
+    let recorder = rig.path("recorder.so");
+    fs::copy(artefact("libVkLayer_swaplock_recorder.so"), &recorder).unwrap();
+    let cube = || {
+        rig.vkcube("")
+            .layers([Layer::recorder().at(&recorder)])
+            .barrier_of(2)
+    };
+    let cubes = [cube(), cube()]
+        .map(|it| elsewhere(rig, it.env("MESA_SHADER_CACHE_DISABLE", "true")).start());
+    rig.observe(&cubes.each_ref(), 15)
+        .assert_locked()
+        .assert_same_frame()
+        .assert_every(1);
+    assert_eq!(loaded(&cubes[0]), [library]);
+}
+
+fn assert_works_from_home(rig: &Rig, swaplock: &Path) {
+    command(rig, swaplock, "--version");
+    let before = tree(&rig.path("home"));
+    command(rig, swaplock, "install");
+    command(rig, swaplock, "doctor");
+    assert_two_cubes_keep_step(rig, &rig.path("home/.local/lib/libVkLayer_swaplock.so"));
+    command(rig, swaplock, "uninstall");
+    assert_eq!(tree(&rig.path("home")), before);
+}
+
+/// `tests/from-git` runs this on the result of `cargo install --git`.
+#[test]
+fn the_command_alone_is_a_whole_installation() {
+    let rig = Rig::new(20);
+    let original =
+        std::env::var_os("INSTALLED_COMMAND").map_or_else(|| artefact("swaplock"), PathBuf::from);
+    fs::copy(original, rig.path("swaplock")).unwrap();
+    assert_works_from_home(&rig, &rig.path("swaplock"));
+}
+
+#[test]
+fn the_tarball_and_the_deb_run_two_cubes_and_leave_nothing() {
+    let rig = Rig::new(20);
+    let tool = |program: &Path| rig.program(program).swaplock(None);
+    let build = tool(&checkout().join("packaging/build"))
+        .arg("--command")
+        .arg(artefact("swaplock"));
+    let made = output(build.arg(rig.path("packages")));
+    let [deb, tarball] = made.lines().collect::<Vec<_>>()[..] else {
+        panic!("{made}")
+    };
+    let assert_extras = |prefix: PathBuf, units: &str| {
+        let unit = format!("{units}/systemd/user/swaplock-link.service");
+        for place in [
+            "share/man/man1/swaplock.1.gz",
+            "share/bash-completion/completions/swaplock",
+            &unit,
+        ] {
+            assert!(
+                fs::metadata(prefix.join(place)).is_ok_and(|it| it.len() > 100),
+                "{place}"
+            );
+        }
+    };
+
+    fs::create_dir(rig.path("unpacked")).unwrap();
+    output(
+        tool("tar".as_ref())
+            .args("--strip-components=1 -xf")
+            .arg(tarball)
+            .arg("-C")
+            .arg(rig.path("unpacked")),
+    );
+    assert_extras(rig.path("unpacked"), "share");
+    assert_works_from_home(&rig, &rig.path("unpacked/bin/swaplock"));
+
+    // A copy of this machine's list of packages lets dpkg check the dependencies.
+    fs::create_dir_all(rig.path("root/var/lib/dpkg/info")).unwrap();
+    fs::copy("/var/lib/dpkg/status", rig.path("root/var/lib/dpkg/status")).unwrap();
+    let dpkg = |verb, what| {
+        let dpkg = tool(&installed("dpkg", "dpkg"))
+            .args("--force-not-root --force-bad-path --no-triggers");
+        output(
+            dpkg.arg("--root")
+                .arg(rig.path("root"))
+                .arg("--log")
+                .arg(rig.path("dpkg.log"))
+                .arg(verb)
+                .arg(what),
+        )
+    };
+    dpkg("--install", deb);
+    assert_extras(rig.path("root/usr"), "lib");
+    command(&rig, "/usr/bin/swaplock".as_ref(), "doctor");
+    assert_two_cubes_keep_step(&rig, "/usr/lib/libVkLayer_swaplock.so".as_ref());
+    dpkg("--remove", "swaplock");
+    assert!(
+        !rig.path("root/usr").exists(),
+        "{:?}",
+        tree(&rig.path("root/usr"))
+    );
+}
