@@ -29,6 +29,7 @@ use std::process::ExitCode;
 /// off. `swaplock help run` lists the settings.
 #[derive(Parser)]
 #[command(name = "swaplock", version)]
+#[allow(clippy::large_enum_variant, reason = "there is only ever one")]
 enum Command {
     /// Run a program with the layer on; needs no install
     Run(run::Args),
