@@ -5,7 +5,7 @@ use crate::instance::Instance;
 use crate::queue::Queue;
 use crate::registry::{Registry, dispatch_key};
 use crate::swapchain::Swapchain;
-use ash::vk;
+use ash::vk::{self, Handle};
 use parking_lot::Mutex;
 use std::ffi::CStr;
 use std::sync::Arc;
@@ -76,6 +76,13 @@ impl Device {
             self.functions.insert(key, function.clone());
             function
         })
+    }
+
+    /// The swapchain, if the layer has a part in its presents.
+    pub fn engaged(&self, handle: vk::SwapchainKHR) -> Option<Arc<Swapchain>> {
+        self.swapchains
+            .get(handle.as_raw())
+            .filter(|it| it.is_engaged())
     }
 
     pub fn queue(&self, handle: vk::Queue) -> Option<&Queue> {

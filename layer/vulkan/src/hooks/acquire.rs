@@ -6,7 +6,7 @@ use crate::feedback::Feedback;
 use crate::guard::guard;
 use crate::loader::typed;
 use crate::swapchain::Swapchain;
-use ash::vk::{self, Handle, Result as R};
+use ash::vk::{self, Result as R};
 use parking_lot::MutexGuard;
 use std::ffi::c_void;
 use std::sync::atomic::Ordering::Acquire;
@@ -61,11 +61,7 @@ fn acquire_with(
     timeout: u64,
     call: impl Fn(u64) -> R,
 ) -> R {
-    let Some(swapchain) = device
-        .swapchains
-        .get(handle.as_raw())
-        .filter(|it| it.is_engaged())
-    else {
+    let Some(swapchain) = device.engaged(handle) else {
         return call(timeout);
     };
     let (window, deadline) = (swapchain.surface.id, deadline(timeout));
@@ -141,11 +137,7 @@ fn wait_with(
     timeout: u64,
     call: impl Fn(u64) -> R,
 ) -> R {
-    let Some(swapchain) = device
-        .swapchains
-        .get(handle.as_raw())
-        .filter(|it| it.is_engaged())
-    else {
+    let Some(swapchain) = device.engaged(handle) else {
         return call(timeout);
     };
     // The driver must not be asked about a present that it has not had.
