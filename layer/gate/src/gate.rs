@@ -303,8 +303,8 @@ impl<P, B: Barrier> Gate<P, B> {
 
     /// The work of the present from [`Task::AwaitGpu`] has finished.
     pub fn finished(&mut self, id: WindowId, now: Time) {
-        let timeout = self.config.timeout;
-        if self.change(id, now, |window| window.finish(timeout, now)) == Some(true) {
+        let config = self.config;
+        if self.change(id, now, |window| window.finish(&config, now)) == Some(true) {
             self.notices.push(Notice::Returned(id));
         }
     }

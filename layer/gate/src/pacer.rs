@@ -27,10 +27,14 @@ pub struct Sight {
 pub(crate) struct Peak(pub Span);
 
 impl Peak {
-    pub fn note(&mut self, sample: Span) {
-        self.0 = sample.max(self.0 - self.0 / 256);
+    /// It forgets over about `memory` samples.
+    pub fn note(&mut self, sample: Span, memory: i64) {
+        self.0 = sample.max(self.0 - self.0 / memory);
     }
 }
+
+/// The usual memory of a [`Peak`]: some seconds of frames.
+pub(crate) const MEMORY: i64 = 256;
 
 /// A question for the driver: has this present been shown?
 #[derive(Clone, Copy, Debug)]
@@ -150,7 +154,8 @@ impl Pacer {
             returned
         };
         if !waited {
-            self.lateness.note((arrived - release).min(grid.period / 2));
+            self.lateness
+                .note((arrived - release).min(grid.period / 2), MEMORY);
         }
         let shown = grid.next(arrived + latch).max(target);
         self.shown = if self.realign { shown } else { target };
@@ -204,7 +209,7 @@ impl Pacer {
             .max(probe.target + period * (late + queued_behind));
         self.probes.clear();
         if probe.slack < period / 2 {
-            self.lateness.note(probe.slack);
+            self.lateness.note(probe.slack, MEMORY);
         }
         let times = if self.streak.0 == late {
             self.streak.1 + 1

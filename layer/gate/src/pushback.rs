@@ -46,7 +46,7 @@ impl<P, B: Barrier> Gate<P, B> {
         let trip = group.map_or(Span::ZERO, |group| group.ledger.trip);
         let work = works.fold(trip, |sum, each| sum + each);
         let frame = period * i64::from(window.pace);
-        let spare = frame - work * 9 / 8;
+        let spare = frame - work * 5 / 4;
         let start_after = |release: Time| match self.config.low_latency {
             true => {
                 let deadline = window.pacer.grid().next(release) + frame - window.pacer.margin();

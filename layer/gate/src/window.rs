@@ -1,7 +1,7 @@
 //! One member: its held presents, and whether it is ready.
 
-use crate::pacer::{Pacer, Peak};
-use crate::{GroupId, Ledger, Round, Span, Time};
+use crate::pacer::{MEMORY, Pacer, Peak};
+use crate::{Config, GroupId, Ledger, Round, Span, Time};
 use std::collections::VecDeque;
 
 /// How many prompt presents in a row bring a dropped window back.
@@ -261,7 +261,7 @@ impl<P> Window<P> {
     }
 
     /// The GPU has finished the oldest present that it had not. Returns whether that ends a drop.
-    pub(crate) fn finish(&mut self, timeout: Option<Span>, now: Time) -> bool {
+    pub(crate) fn finish(&mut self, config: &Config, now: Time) -> bool {
         let Some(held) = self.queue.iter_mut().find(|held| held.done.is_none()) else {
             return false;
         };
@@ -269,10 +269,19 @@ impl<P> Window<P> {
         // The first frames include loading, and one long stall says nothing of the next frame.
         let believable = self.pacer.grid().period * i64::from(held.interval + 1);
         if self.counts.presents > 1 {
-            self.work.note((now - held.started).min(believable));
-            self.gpu.note((now - held.issued).min(Span::millis(100)));
+            // Remembering long frames for longer keeps releases far from the vblank, for some latency.
+            let memory = if config.low_latency {
+                MEMORY
+            } else {
+                MEMORY * 4
+            };
+            self.work.note((now - held.started).min(believable), memory);
+            self.gpu
+                .note((now - held.issued).min(Span::millis(100)), MEMORY);
         }
-        let prompt = timeout.is_none_or(|limit| now - self.active_at < limit / 2);
+        let prompt = config
+            .timeout
+            .is_none_or(|limit| now - self.active_at < limit / 2);
         self.active_at = now;
         let Some(streak) = self.probation else {
             return false;

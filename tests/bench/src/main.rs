@@ -8,7 +8,9 @@ mod plot;
 use case::{Case, Method};
 use figures::Figures;
 use lexopt::prelude::*;
+use std::process::Command;
 use std::time::Duration;
+use swaplock_e2e::{Process, installed};
 use swaplock_wall::Result;
 
 const USAGE: &str = "\
@@ -23,6 +25,7 @@ With no case given, it runs the whole suite and then --idle.
   --methods A,B     of alone, barrier-blocking, barrier-queued, guard-blocking, guard-queued,
                     swaplock, swaplock-no-realtime and swaplock-low-latency [all]
   --seconds N       how long to measure each [10]
+  --awake           keep the processors from idling, by a spinner of the lowest priority on each
   --causes          describe each split frame
   --plot FILE       also draw the results, as SVG
   --idle            only count the instructions of a layer that is loaded but not joined";
@@ -54,6 +57,14 @@ fn is_usual(method: Method, case: &Case) -> bool {
     }
 }
 
+/// A processor that idles can take milliseconds to wake, above all in a virtual machine.
+fn spin() -> Vec<Process> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let spinner = ["--idle", "0", "sh", "-c", "while :; do :; done"];
+    let start = |_| Process::start(Command::new(installed("chrt", "util-linux")).args(spinner));
+    (0..cores).map(start).collect()
+}
+
 fn main() -> Result<()> {
     let mut one = Case {
         members: 0,
@@ -63,6 +74,7 @@ fn main() -> Result<()> {
     };
     let (mut methods, mut plot) = (None::<String>, None);
     let (mut seconds, mut causes) = (10, false);
+    let mut spinners = Vec::new();
     let mut parser = lexopt::Parser::from_env();
     while let Some(argument) = parser.next()? {
         match argument {
@@ -72,6 +84,7 @@ fn main() -> Result<()> {
             Long("hz") => one.hz = parser.value()?.parse()?,
             Long("methods") => methods = Some(parser.value()?.string()?),
             Long("seconds") => seconds = parser.value()?.parse()?,
+            Long("awake") => spinners = spin(),
             Long("causes") => causes = true,
             Long("plot") => plot = Some(parser.value()?),
             Long("idle") => {
@@ -118,6 +131,7 @@ fn main() -> Result<()> {
         }
         results.push((case.title(), case.hz, rows));
     }
+    drop(spinners);
     if let Some(path) = plot {
         std::fs::write(path, plot::svg(&results))?;
     }

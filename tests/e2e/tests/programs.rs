@@ -70,7 +70,7 @@ fn mpv_wall(rig: &Rig) -> [Member; 2] {
             .program(installed("mpv", "mpv"))
             .arg(rig.path("video.y4m"));
         mpv.args("--no-config --no-terminal --no-audio --no-osc --osd-level=0")
-            .args("--vo=gpu --gpu-api=vulkan --untimed --framedrop=no")
+            .args("--vo=gpu --gpu-api=vulkan --untimed --framedrop=no --video-latency-hacks=yes")
             .arg(format!("--vulkan-device={device}"))
             .arg(format!("--vf=lavfi=[crop=iw/2:ih:{half}*iw/2:0]"))
             .arg(format!("--geometry=64x64+{}+0", half * 64))

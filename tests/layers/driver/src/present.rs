@@ -69,7 +69,7 @@ unsafe fn present_one(queue: vk::Queue, info: &vk::PresentInfoKHR, index: usize)
     // SAFETY: the image's fence is reused only once signalled; the semaphores are waited for once.
     unsafe {
         // On the first queue, which renders, a present also comes after all work submitted before.
-        if !waits.is_empty() || queue == queues.handle(0) {
+        if queue == queues.handle(0) || !waits.iter().all(|it| queues.has_signalled(*it)) {
             queues
                 .device
                 .vk

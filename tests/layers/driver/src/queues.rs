@@ -27,6 +27,8 @@ pub fn hook(name: &CStr) -> vk::PFN_vkVoidFunction {
 pub struct Queues {
     pub device: Arc<kit::Device>,
     real: Mutex<vk::Queue>,
+    /// For each semaphore, the fence of the submit that signalled it last.
+    signalled_with: Mutex<BTreeMap<vk::Semaphore, vk::Fence>>,
     /// A queue's handle points to one of these words, which hold the loader's dispatch pointer.
     words: Vec<std::sync::atomic::AtomicUsize>,
 }
@@ -49,6 +51,7 @@ pub unsafe fn add(handle: vk::Device, count: u32) {
         Arc::new(Queues {
             device,
             real,
+            signalled_with: Mutex::default(),
             words,
         }),
     );
@@ -69,6 +72,18 @@ pub unsafe fn of(handle: impl Handle) -> Arc<Queues> {
 impl Queues {
     pub fn handle(&self, index: u32) -> vk::Queue {
         vk::Queue::from_raw(self.words[index as usize].as_ptr() as u64)
+    }
+
+    /// Whether `semaphore` is known to be signalled. An independent queue would pass a wait for it
+    /// at once, where the real one would put it behind later work.
+    ///
+    /// # Safety
+    /// The fence that was submitted with it still exists.
+    pub unsafe fn has_signalled(&self, semaphore: vk::Semaphore) -> bool {
+        let fence = self.signalled_with.lock().unwrap().remove(&semaphore);
+        // SAFETY: as the caller promises.
+        let is_done = |fence| unsafe { self.device.vk.get_fence_status(fence) } == Ok(true);
+        fence.is_some_and(|fence| !fence.is_null() && is_done(fence))
     }
 
     /// Submits a batch with no commands.
@@ -146,8 +161,28 @@ macro_rules! on_the_real_queue {
     )*};
 }
 
+unsafe extern "system" fn submit(
+    queue: vk::Queue,
+    count: u32,
+    batches: *const vk::SubmitInfo,
+    fence: vk::Fence,
+) -> vk::Result {
+    // SAFETY: the caller's arguments.
+    unsafe {
+        for batch in kit::array(batches, count) {
+            let signals = kit::array(batch.p_signal_semaphores, batch.signal_semaphore_count);
+            of(queue)
+                .signalled_with
+                .lock()
+                .unwrap()
+                .extend(signals.iter().map(|it| (*it, fence)));
+        }
+        submit1(queue, count, batches, fence)
+    }
+}
+
 on_the_real_queue! {
-    submit, SubmitInfo, PFN_vkQueueSubmit, c"vkQueueSubmit";
+    submit1, SubmitInfo, PFN_vkQueueSubmit, c"vkQueueSubmit";
     submit2, SubmitInfo2, PFN_vkQueueSubmit2, c"vkQueueSubmit2KHR" | c"vkQueueSubmit2";
     bind_sparse, BindSparseInfo, PFN_vkQueueBindSparse, c"vkQueueBindSparse";
 }
