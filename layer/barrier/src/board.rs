@@ -88,7 +88,12 @@ impl<'a> View<'a> {
     }
 
     pub fn is_alive(&self, index: usize) -> bool {
-        index == self.own || Byte::Seat(self.id, index).is_held(&self.table.file)
+        let has_died = || {
+            self.board().places[index]
+                .witness
+                .has_died(self.table.pid_namespace)
+        };
+        index == self.own || (Byte::Seat(self.id, index).is_held(&self.table.file) && !has_died())
     }
 
     /// Frees the seat if its process is dead. A new owner has another ticket, and keeps it.

@@ -2,6 +2,7 @@
 
 use crate::Status;
 use crate::cell::{Cell, Words};
+use crate::witness::Witness;
 use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64};
 use swaplock_gate::{Ledger, MAX_BARRIERS, Report};
 
@@ -48,6 +49,7 @@ pub(crate) struct Board {
 pub(crate) struct Place {
     /// 0 while the seat is free.
     pub ticket: AtomicU64,
+    pub witness: Witness,
     pub report: Cell<{ size_of::<Report>() / 8 }>,
     pub status: Cell<{ size_of::<Status>() / 8 }>,
     pub proposals: [Words<LEDGER_WORDS>; 2],

@@ -21,6 +21,7 @@ mod seat;
 mod segment;
 mod status;
 mod table;
+mod witness;
 
 use std::sync::atomic;
 

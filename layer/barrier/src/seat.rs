@@ -45,6 +45,7 @@ impl Table {
             view.commit(head, &ledger.restarted());
         }
         let place = &board.places[index];
+        place.witness.clear(self.pid_namespace);
         place.report.write(&Report::default());
         place.status.write(&Status::default());
         board.high.fetch_max(index as u32 + 1, SeqCst);
@@ -77,6 +78,11 @@ impl Seat {
     /// Rung at every round. Ringing it by hand wakes this seat's sleepers, and few others.
     pub fn bell(&self) -> Bell {
         Bell::of_seat(&self.table.shared, self.barrier, self.index)
+    }
+
+    /// Names a thread of `process` that lives until this is called again; thread 0 is none.
+    pub fn set_witness(&self, process: u32, thread: u32) {
+        self.place().witness.set(process, thread);
     }
 
     pub fn set_status(&self, status: &Status) {

@@ -22,6 +22,7 @@ pub struct Table {
     pub(crate) path: PathBuf,
     pub(crate) file: File,
     pub(crate) shared: Arc<Segment>,
+    pub(crate) pid_namespace: u64,
 }
 
 /// Why the file leads to no table.
@@ -45,6 +46,15 @@ impl Unusable {
 }
 
 impl Table {
+    fn new(path: PathBuf, file: File, segment: Segment) -> Self {
+        Self {
+            path,
+            file,
+            shared: Arc::new(segment),
+            pid_namespace: crate::witness::own_namespace(),
+        }
+    }
+
     /// Opens the table in `folder`, making both if need be.
     pub fn open(folder: &Path) -> Result<Self, Error> {
         folder::prepare(folder)?;
@@ -55,8 +65,8 @@ impl Table {
         if segment.clock_offset.load(SeqCst) != clock_offset() {
             return Err(Error::OtherClock(path));
         }
-        let shared = Arc::new(segment);
-        Ok(Self { path, file, shared })
+
+        Ok(Self::new(path, file, segment))
     }
 
     /// Opens the table only if someone uses it, and changes nothing.
@@ -66,8 +76,8 @@ impl Table {
             return Ok(None);
         }
         let file = open_file(&path, false)?;
-        match attach(&file).map(Arc::new) {
-            Ok(shared) => Ok(Some(Self { path, file, shared })),
+        match attach(&file) {
+            Ok(segment) => Ok(Some(Self::new(path, file, segment))),
             Err(why) if Byte::InUse.is_held(&file) => Err(why.error(path)),
             Err(_) => Ok(None),
         }

@@ -53,7 +53,7 @@ fn disturb(rig: &Rig, players: &mut Vec<Player>, random: &mut fastrand::Rng) -> 
         member,
         frozen,
         hidden,
-        ..
+        one_loop,
     } = &mut players[index];
     let what = match random.u8(..6) {
         0 if spare || *frozen => {
@@ -71,7 +71,9 @@ fn disturb(rig: &Rig, players: &mut Vec<Player>, random: &mut fastrand::Rng) -> 
             "freeze"
         }
         2 if spare => {
-            member.tell(random.choice(["exit clean", "exit abrupt"]).unwrap());
+            // exit() beside other threads that draw crashes validation, with or without Swaplock.
+            let abrupt = random.bool() && *one_loop;
+            member.tell(if abrupt { "exit abrupt" } else { "exit clean" });
             players.swap_remove(index).member.succeed();
             "exit"
         }

@@ -12,6 +12,7 @@ use swaplock_trace::{Frame, Tracer};
 
 #[derive(Default)]
 pub struct Books {
+    pub process: u32,
     /// The source of the clock that was read last.
     clock: Name,
     /// A time-out is a warning the first time, and after that only information.
@@ -103,7 +104,26 @@ impl State {
         self.gate.notices().map(word).collect()
     }
 
+    /// Tells peers which thread to watch, for news of this process's death.
+    pub(super) fn name_witness(&mut self) {
+        let thread = self
+            .workers
+            .iter()
+            .map(|each| each.thread)
+            .max()
+            .unwrap_or(0);
+        for seat in self
+            .gate
+            .groups_mut()
+            .iter_mut()
+            .filter_map(|group| group.seat())
+        {
+            seat.set_witness(self.books.process, thread);
+        }
+    }
+
     pub fn publish_status(&mut self) {
+        self.name_witness();
         for index in 0..self.gate.groups_mut().len() {
             let group = &self.gate.groups_mut()[index];
             let (id, counts) = (group.id(), group.counts());

@@ -46,6 +46,8 @@ pub struct State {
 struct Worker {
     window: WindowId,
     stop: bool,
+    /// The kernel's id of it; 0 until it runs.
+    thread: u32,
     /// What it sleeps on, and until when.
     asleep: Option<(Bell, Time)>,
 }
@@ -75,6 +77,7 @@ impl Engine {
     /// Takes the settings of the process's first instance, and forgets earlier instances' groups.
     pub fn configure(&self, settings: &Settings) {
         self.with(|state, _| {
+            state.books.process = std::process::id();
             state.folder.clone_from(&settings.runtime_dir);
             state.gate = Gate::new(Config {
                 who: account::identity(),

@@ -51,6 +51,7 @@ impl Engine {
             state.workers.push(Worker {
                 window,
                 stop: false,
+                thread: 0,
                 asleep: None,
             });
         })?;
@@ -80,6 +81,12 @@ impl Thread {
                 "releases run at {} priority",
                 if realtime { "real-time" } else { "normal" }
             );
+            ENGINE.with(|state, _| {
+                state.worker(self.surface.id)?.thread =
+                    rustix::thread::gettid().as_raw_pid().unsigned_abs();
+                state.publish_status();
+                Some(())
+            });
             let mut done = Done::Nothing;
             while let Some(job) = ENGINE
                 .with(|state, now| self.next(state, done, now))
@@ -98,11 +105,11 @@ impl Thread {
                 }
             }
         });
-        ENGINE
-            .state
-            .lock()
-            .workers
-            .retain(|each| each.window != self.surface.id);
+        let mut state = ENGINE.state.lock();
+        state.workers.retain(|each| each.window != self.surface.id);
+        // Peers must not take the end of this thread for the end of the process.
+        state.name_witness();
+        drop(state);
         ENGINE.progress.notify_all();
     }
 
