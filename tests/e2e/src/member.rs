@@ -121,8 +121,9 @@ impl Member {
         let sent = input.write_all(format!("{line}\n").as_bytes());
         assert!(
             sent.is_ok(),
-            "{} ended before it was told `{line}`",
-            self.name
+            "{} ended before it was told `{line}`: {sent:?}, {:?}",
+            self.name,
+            process.status()
         );
         now()
     }
