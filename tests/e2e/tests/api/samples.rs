@@ -189,12 +189,17 @@ fn the_c_and_python_samples_fade_together() {
 #[test]
 fn the_c_examples_in_the_documentation_compile() {
     let rig = Rig::on(None);
-    for page in ["api", "glx", "VK_SWAPLOCK_swap_group"] {
-        let text = std::fs::read_to_string(source(&format!("docs/{page}.md"))).unwrap();
+    for page in [
+        "README",
+        "docs/api",
+        "docs/glx",
+        "docs/VK_SWAPLOCK_swap_group",
+    ] {
+        let text = std::fs::read_to_string(source(&format!("{page}.md"))).unwrap();
         let blocks = text.split("\n```c\n").skip(1);
         let blocks: Vec<_> = blocks.map(|it| it.split("\n```").next().unwrap()).collect();
         assert!(!blocks.is_empty(), "{page} has no example");
-        let file = rig.path(&format!("{page}.c"));
+        let file = rig.path("example.c");
         std::fs::write(&file, blocks.join("\n") + "\n").unwrap();
         run(compiler().arg("-fsyntax-only").arg(file), "libvulkan-dev");
     }
