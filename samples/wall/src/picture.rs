@@ -34,7 +34,11 @@ pub struct Patch {
     pub colour: Colour,
 }
 
-/// The rectangles of one frame of a tile, back to front. None is empty or outside the tile.
+/// Gives the rectangles of one frame of a tile of some size, back to front. None is empty or outside
+/// the tile.
+pub type Painter = fn(u64, Place, (u32, u32)) -> Vec<Patch>;
+
+/// The [`Painter`] of the wall.
 pub fn paint(frame: u64, place: Place, (width, height): (u32, u32)) -> Vec<Patch> {
     let mut patches = vec![Patch {
         x: 0,

@@ -1,6 +1,6 @@
 //! One tile of the wall: acquires an image and records the picture into it.
 
-use crate::picture::{self, Place};
+use crate::picture::{self, Painter, Place};
 use crate::swapchain::Swapchain;
 use crate::{Gpu, Surface, SwapchainWishes};
 use ash::prelude::VkResult;
@@ -26,6 +26,7 @@ pub struct Tile {
     swapchain: Option<Swapchain>,
     /// For the next swapchain.
     pub wishes: SwapchainWishes,
+    pub painter: Painter,
     place: Place,
     pool: vk::CommandPool,
     /// The objects of the frames in flight, oldest first.
@@ -72,6 +73,7 @@ impl Tile {
             Ok(Self {
                 swapchain,
                 wishes,
+                painter: picture::paint,
                 place,
                 pool,
                 slots,
@@ -156,7 +158,7 @@ impl Tile {
             self.gpu.debug.set_debug_utils_object_name(&name)?;
             device.begin_command_buffer(frame.commands, &Default::default())?;
             device.cmd_begin_render_pass(frame.commands, &pass, vk::SubpassContents::INLINE);
-            for patch in picture::paint(number, self.place, (extent.width, extent.height)) {
+            for patch in (self.painter)(number, self.place, (extent.width, extent.height)) {
                 let [red, green, blue] = patch.colour.map(|level| f32::from(level) / 255.0);
                 let color = vk::ClearColorValue {
                     float32: [red, green, blue, 1.0],

@@ -11,7 +11,7 @@ use raw_window_handle::{RawDisplayHandle, RawWindowHandle};
 use std::io::Write;
 use swaplock_gate::{Grid, Span, Time};
 use swaplock_vblank::{Choice, Clock, Target, now};
-use swaplock_wall::picture::Place;
+use swaplock_wall::picture::{Patch, Place};
 use swaplock_wall::{Gpu, Load, Result, Surface, Tile, Vulkan, Window};
 
 const SIZE: u16 = 32;
@@ -74,6 +74,17 @@ fn grid(clock: &Clock) -> Grid {
     }
 }
 
+/// One colour a frame. On lavapipe the wall's picture would cost more than any barrier.
+fn plain(frame: u64, _: Place, (width, height): (u32, u32)) -> Vec<Patch> {
+    vec![Patch {
+        x: 0,
+        y: 0,
+        width,
+        height,
+        colour: [frame as u8; 3],
+    }]
+}
+
 fn main() -> Result<()> {
     let mut words = std::env::args()
         .skip(1)
@@ -107,6 +118,7 @@ fn main() -> Result<()> {
         columns: 16,
     };
     let mut tile = Tile::new(&gpu, surface, place, Default::default())?;
+    tile.painter = plain;
 
     // Lavapipe's FIFO does not throttle, so a baseline waits for the vblank as a driver would.
     let mut shown = now();
