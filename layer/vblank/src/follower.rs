@@ -49,8 +49,17 @@ pub(crate) struct Follower {
 impl Follower {
     pub fn new(mut plan: Plan, shared: Arc<Shared>) -> Self {
         let window = plan.window.take();
+        let window = window.map(|(choice, open)| (choice, open(shared.clone())));
+        // If it is also the best clock, the warning about that says enough.
+        if let Some((kind, Err(why))) = &window
+            && plan.is_member
+            && *kind != plan.choices[0]
+            && !shared.is_stopped()
+        {
+            log::warn!("cannot watch the window: {why}; hiding it will cost the others a time-out");
+        }
         Self {
-            window: window.map(|(choice, open)| (choice, open(shared.clone()))),
+            window,
             cards: Cards::default(),
             active: Active::Timer,
             rank: usize::MAX,

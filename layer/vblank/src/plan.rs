@@ -22,6 +22,8 @@ pub(crate) struct Plan {
     pub choices: Vec<Choice>,
     /// Whether the user named the first of them.
     pub named: bool,
+    /// Whether it is for a program's window, which others may wait for.
+    pub is_member: bool,
     /// With the choice that takes its ticks.
     pub window: Option<(Choice, OpenWindow)>,
     pub display: Option<DisplayTarget>,
@@ -44,7 +46,10 @@ impl Plan {
                 Target::Display(display) => Self::direct(display),
             }
         };
-        plan.preferring(choice)
+        Self {
+            is_member: true,
+            ..plan.preferring(choice)
+        }
     }
 
     /// For the first screen of the X server in `DISPLAY`, or else the first lit display of any card.

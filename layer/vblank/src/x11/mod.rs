@@ -1,10 +1,7 @@
-//! Vblanks from the X11 Present extension.
-//!
-//! Present sends a window's completions to every client that listens on it, the driver included. So
-//! we ask on a *probe* of our own: an unmapped, input-only window kept at the same place as the
-//! program's. The server picks the CRTC by that place, which also follows it to another output.
+//! Vblanks from the X11 Present extension, for the output that a window is on.
 
 mod connect;
+mod probe;
 mod stamps;
 mod visibility;
 
@@ -14,6 +11,7 @@ use crate::now;
 use crate::shared::Shared;
 use crate::source::{Failure, News, Window};
 use connect::Connection;
+use probe::Probe;
 use rustix::event::PollFlags;
 use stamps::{Answer, Stamps};
 use std::sync::Arc;
@@ -23,8 +21,9 @@ use visibility::Visibility;
 use x11rb::connection::{Connection as _, RequestConnection};
 use x11rb::errors::ReplyError;
 use x11rb::protocol::Event;
-use x11rb::protocol::present::{self, ConnectionExt as _};
-use x11rb::protocol::xproto::{ConnectionExt as _, CreateWindowAux, WindowClass};
+use x11rb::protocol::present;
+use x11rb::protocol::randr::{self, ConnectionExt as _};
+use x11rb::protocol::xproto::ConnectionExt as _;
 
 /// The serial numbers of our two requests.
 const NOW: u32 = 1;
@@ -37,7 +36,7 @@ pub(crate) struct X11 {
     number: Option<u16>,
     visibility: Visibility,
     /// The probe, or why this server has no vblanks to give.
-    probe: Result<u32, &'static str>,
+    probe: Result<Probe, &'static str>,
     place: Place,
     stamps: Stamps,
     /// When the unanswered request for a tick was made.
@@ -60,19 +59,14 @@ impl X11 {
         let root = geometry
             .map_err(|_| format!("the X server has no window {window:#x}"))?
             .root;
-        let has = |name| {
-            connection
-                .extension_information(name)
-                .map(|found| found.is_some())
-        };
-        let probe = if !has(present::X11_EXTENSION_NAME)? {
+        let probe = if !has(&connection, present::X11_EXTENSION_NAME)? {
             Err("the X server has no Present extension")
-        } else if has("XWAYLAND")? {
+        } else if is_xwayland(&connection, root)? {
             Err(
                 "Xwayland does not pass on the display's vblanks (run the program on Wayland itself)",
             )
         } else {
-            Ok(create_probe(&connection, root)?)
+            Ok(Probe::new(&connection, root)?)
         };
         let mut this = Self {
             visibility: Visibility::new(&connection, window)?,
@@ -104,17 +98,16 @@ impl X11 {
             return Ok(false);
         };
         self.place = place;
-        self.connection
-            .configure_window(probe, &place.configuration())?;
+
         self.asked = None;
         let answers = [self.ask(probe)?, self.ask(probe)?, self.ask(probe)?];
         self.stamps = Stamps::learn(&answers);
         Ok(true)
     }
 
-    fn ask(&mut self, probe: u32) -> Result<Answer, Failure> {
+    fn ask(&mut self, probe: Probe) -> Result<Answer, Failure> {
         let asked = now();
-        self.connection.present_notify_msc(probe, NOW, 0, 0, 0)?;
+        probe.ask(&self.connection, self.place, NOW, false)?;
         self.connection.flush()?;
         loop {
             match self.connection.wait_for_event()? {
@@ -158,8 +151,8 @@ impl Window for X11 {
     fn request_tick(&mut self) -> Result<(), Failure> {
         if self.asked.is_none_or(|asked| now() - asked > ASK_AGAIN) {
             self.asked = Some(now());
-            self.connection
-                .present_notify_msc(self.probe?, NEXT_VBLANK, 0, 1, 0)?;
+            self.probe?
+                .ask(&self.connection, self.place, NEXT_VBLANK, true)?;
         }
         Ok(())
     }
@@ -177,7 +170,8 @@ impl Window for X11 {
             match current {
                 Event::PresentCompleteNotify(done) if done.serial == NEXT_VBLANK => {
                     self.asked = None;
-                    news.tick = Some(self.stamps.tick(done.ust, done.msc));
+                    // A CRTC that cannot be asked answers at once, with no time.
+                    news.tick = (done.ust != 0).then(|| self.stamps.tick(done.ust, done.msc));
                 }
                 other => self.note(&other),
             }
@@ -189,27 +183,26 @@ impl Window for X11 {
     }
 }
 
-fn create_probe(connection: &Connection, root: u32) -> Result<u32, Failure> {
-    let (probe, events) = (connection.generate_id()?, connection.generate_id()?);
-    let unmanaged = CreateWindowAux::new().override_redirect(1);
-    connection.present_query_version(1, 0)?.reply()?;
-    connection.create_window(
-        0,
-        probe,
-        root,
-        0,
-        0,
-        1,
-        1,
-        0,
-        WindowClass::INPUT_ONLY,
-        0,
-        &unmanaged,
-    )?;
-    connection
-        .present_select_input(events, probe, present::EventMask::COMPLETE_NOTIFY)?
-        .check()?;
-    Ok(probe)
+fn has(connection: &Connection, extension: &'static str) -> Result<bool, Failure> {
+    Ok(connection.extension_information(extension)?.is_some())
+}
+
+/// Before version 23.1 it has no extension of its own, and only its outputs' names tell.
+fn is_xwayland(connection: &Connection, root: u32) -> Result<bool, Failure> {
+    if has(connection, "XWAYLAND")? {
+        return Ok(true);
+    }
+    if !has(connection, randr::X11_EXTENSION_NAME)? {
+        return Ok(false);
+    }
+    connection.randr_query_version(1, 3)?.reply()?;
+    let resources = connection.randr_get_screen_resources_current(root)?;
+    let resources = unless_gone(resources.reply())?.unwrap_or_default();
+    let Some(&output) = resources.outputs.first() else {
+        return Ok(false);
+    };
+    let output = connection.randr_get_output_info(output, resources.config_timestamp)?;
+    Ok(unless_gone(output.reply())?.is_some_and(|output| output.name.starts_with(b"XWAYLAND")))
 }
 
 /// An X error here means that the window or an ancestor has been destroyed.
