@@ -87,6 +87,22 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Whether a live seat is sure to be missing. Each member looks from its own seat onward and
+    /// stops at the first, so that only the last few of a round read many reports.
+    pub fn lacks_someone(&self, ledger: &Ledger) -> bool {
+        let high = (self.board().high.load(SeqCst) as usize).min(SEATS);
+        // With no count of the groups, a seat that has a quorum to wait for is passed over.
+        let is_missing = |index: &usize| {
+            let place = &self.board().places[*index];
+            place.ticket.load(SeqCst) != 0
+                && place.report.read::<Report>().standing(ledger, 0) == Standing::Missing
+        };
+        let mut others = (self.own + 1..high).chain(0..self.own);
+        others
+            .find(is_missing)
+            .is_some_and(|index| self.is_alive(index))
+    }
+
     pub fn is_alive(&self, index: usize) -> bool {
         let has_died = || {
             self.board().places[index]

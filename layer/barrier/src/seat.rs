@@ -6,7 +6,7 @@ use crate::layout::{Place, SEATS};
 use crate::locks::Byte;
 use crate::{Bell, Error, Status, Table};
 use std::sync::atomic::Ordering::SeqCst;
-use swaplock_gate::{Barrier, BarrierId, Ledger, Report, Span, Tally, Time, Verdict};
+use swaplock_gate::{Barrier, BarrierId, Ledger, Report, Span, Standing, Tally, Time, Verdict};
 
 /// How often a waiting member checks that those it waits for are alive.
 const PROBE: Span = Span::millis(12);
@@ -89,6 +89,20 @@ impl Seat {
         self.place().status.write(status);
     }
 
+    /// A seat that has only just begun to wait can time no one out, so one missing seat settles it.
+    /// Returns when to look again.
+    fn wait_at_a_glance(&self, ledger: &Ledger, now: Time) -> Option<Time> {
+        let own: Report = self.place().report.read();
+        let limit = if own.timeout > Span::ZERO {
+            own.timeout.min(PROBE)
+        } else {
+            PROBE
+        };
+        let until = own.ready_at.max(own.not_before) + limit;
+        let waits = own.standing(ledger, 0) == Standing::Ready && now < until;
+        (waits && self.view().lacks_someone(ledger)).then_some(until.min(now + PROBE))
+    }
+
     fn decide_with(&self, roll: &mut Roll, now: Time) -> Time {
         let view = self.view();
         for _ in 0..ATTEMPTS {
@@ -133,6 +147,10 @@ impl Barrier for Seat {
     }
 
     fn decide(&mut self, now: Time) -> Time {
+        let ledger = self.ledger();
+        if let Some(again) = self.wait_at_a_glance(&ledger, now) {
+            return again;
+        }
         let mut roll = std::mem::take(&mut self.roll);
         let again = self.decide_with(&mut roll, now);
         self.roll = roll;

@@ -133,3 +133,18 @@ fn the_folder_and_the_file_are_private() {
     fs::set_permissions(&folder, fs::Permissions::from_mode(0o777)).unwrap();
     assert!(matches!(Table::open(&folder), Err(Error::NotPrivate(_))));
 }
+
+#[test]
+fn the_last_seat_to_be_ready_commits_in_any_order_of_arrival() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path().join("runtime");
+    let mut seats = [(); 5].map(|()| seat(&folder));
+    for (done, order) in (0..).zip([[0, 1, 2, 3, 4], [4, 3, 2, 1, 0], [3, 0, 4, 1, 2]]) {
+        seats.iter_mut().for_each(|seat| report(seat, false));
+        let rounds = order.map(|index| {
+            report(&mut seats[index], true);
+            round(&mut seats[index], NOW).0 - done
+        });
+        assert_eq!(rounds, [0, 0, 0, 0, 1]);
+    }
+}
