@@ -50,7 +50,8 @@ impl<P, B: Barrier> Gate<P, B> {
         let start_after = |release: Time| match self.config.low_latency {
             true => {
                 let deadline = window.pacer.grid().next(release) + frame - window.pacer.margin();
-                deadline - work * 5 / 4 - period / 16
+                // The last part is for waking late, which `work` does not include.
+                deadline - work * 5 / 4 - period / 6
             }
             // Drawing at once would compete with the other members' presents for the processor.
             // A frame that may outlast its interval begins that much *before* the release.
@@ -96,16 +97,37 @@ impl<P, B: Barrier> Gate<P, B> {
     /// Until when a submit must wait, unless a present leaves first. `on_queue` says whether a
     /// present will use the queue of that submit, and so would wait for its work.
     pub fn submit_hold(&self, on_queue: impl Fn(&P) -> bool, now: Time) -> Option<Time> {
-        let hold = |window: &Window<P>| {
-            let next = window.payloads().next().filter(|_| window.gates())?;
-            if !window.is_leaving() && self.peers(window).any(|each| each.queue.is_empty()) {
-                return None;
-            }
-            let (release, limit) = (window.next_release(), self.hold_limit(window)?);
-            let reach = window.pacer.grid().period.max(window.gpu.0 * 2);
-            (on_queue(next) && now + reach >= release && now < limit).then_some(limit)
-        };
+        let hold = |window| self.holds_submit(window, &on_queue, now);
         self.windows.iter().filter_map(hold).min()
+    }
+
+    /// Until when a submit that is held should rest, even if the present leaves before: its work
+    /// would compete with the other groups' presents. The rest ends at a fixed time after the
+    /// earliest release, so it never delays a program that is behind already.
+    pub fn submit_rest(&self, on_queue: impl Fn(&P) -> bool, now: Time) -> Option<Time> {
+        let rest = |window: &Window<P>| {
+            self.holds_submit(window, &on_queue, now)?;
+            let period = window.pacer.grid().period;
+            let end = window.pacer.not_before(window.pace) + period / 8;
+            let in_company = self.group(window.group?)?.ledger.groups > 1;
+            (in_company && window.gpu.0 < period / 2 && now < end).then_some(end)
+        };
+        self.windows.iter().filter_map(rest).min()
+    }
+
+    fn holds_submit(
+        &self,
+        window: &Window<P>,
+        on_queue: impl Fn(&P) -> bool,
+        now: Time,
+    ) -> Option<Time> {
+        let next = window.payloads().next().filter(|_| window.gates())?;
+        if !window.is_leaving() && self.peers(window).any(|each| each.queue.is_empty()) {
+            return None;
+        }
+        let (release, limit) = (window.next_release(), self.hold_limit(window)?);
+        let reach = window.pacer.grid().period.max(window.gpu.0 * 2);
+        (on_queue(next) && now + reach >= release && now < limit).then_some(limit)
     }
 
     /// Until when `thread` must stay in its present of this window, unless that leaves first. It is

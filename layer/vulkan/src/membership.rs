@@ -2,7 +2,7 @@
 
 use crate::engine::ENGINE;
 use crate::modes::Modes;
-use crate::surface::{Native, Surface};
+use crate::surface::Surface;
 use crate::swapchain::Swapchain;
 use parking_lot::Mutex;
 use std::sync::Arc;
@@ -149,6 +149,7 @@ fn take_seat(group: GroupId, barrier: Option<BarrierId>) -> Result<(), swaplock_
     let seat = seat.transpose()?;
     ENGINE.with(|state, now| {
         state.gate.bind(group, seat, now);
+        state.name_witness();
         state.publish_status();
     });
     crate::engine::leave_at_exit();
@@ -250,7 +251,7 @@ pub fn swapchain_made(swapchain: &Swapchain, wants_barrier: bool) {
         unbind_emptied(&mut automatic);
     }
     engage(surface);
-    let live = surface.native != Native::Headless && !swapchain.shared;
+    let live = surface.has_display() && !swapchain.shared;
     ENGINE.with(|state, now| {
         state.gate.disturb(surface.id);
         state.gate.set_live(surface.id, live, now);

@@ -98,6 +98,11 @@ impl Surface {
         Self::all(|each| each.handle == handle && Arc::ptr_eq(&each.instance, instance)).pop()
     }
 
+    /// Whether what it presents can be seen at all.
+    pub fn has_display(&self) -> bool {
+        self.native != Native::Headless
+    }
+
     /// Whether the layer has any part in its presents.
     pub fn is_engaged(&self) -> bool {
         self.active.load(Acquire) || self.held.load(Acquire) > 0

@@ -2,7 +2,7 @@
 
 use super::{Result, ask, windows};
 use crate::engine::{State, this_thread};
-use crate::surface::{Native, Surface};
+use crate::surface::Surface;
 use std::ffi::c_char;
 use swaplock_abi::*;
 use swaplock_gate::{GroupId, Who};
@@ -37,7 +37,7 @@ pub fn reset_frame_count(surface: &Surface) -> Result {
 
 /// It takes a lock that comes before the engine's.
 fn is_on_display(surface: &Surface) -> bool {
-    surface.native != Native::Headless && windows::has_device(surface)
+    surface.has_display() && windows::has_device(surface)
 }
 
 fn state_of(state: &State, surface: &Surface, on_display: bool) -> swaplock_state {

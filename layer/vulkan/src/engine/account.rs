@@ -105,7 +105,7 @@ impl State {
     }
 
     /// Tells peers which thread to watch, for news of this process's death.
-    pub(super) fn name_witness(&mut self) {
+    pub fn name_witness(&mut self) {
         let thread = self
             .workers
             .iter()
@@ -123,7 +123,6 @@ impl State {
     }
 
     pub fn publish_status(&mut self) {
-        self.name_witness();
         for index in 0..self.gate.groups_mut().len() {
             let group = &self.gate.groups_mut()[index];
             let (id, counts) = (group.id(), group.counts());

@@ -31,6 +31,10 @@ pub struct Waiter {
     until: Time,
 }
 
+fn uses(queue: vk::Queue) -> impl Fn(&Present) -> bool {
+    move |present| present.queue().handle == queue
+}
+
 impl Want {
     /// When to look again; `None` to go on now.
     fn wait(self, gate: &Gate<Present, Seat>, thread: ThreadId, now: Time) -> Option<Time> {
@@ -42,7 +46,7 @@ impl Want {
                 Admission::Held(again) => Some(again.min(deadline)),
             },
             Self::Return(window) => gate.present_hold(window, thread, now),
-            Self::Submit(queue) => gate.submit_hold(|present| present.queue().handle == queue, now),
+            Self::Submit(queue) => gate.submit_hold(uses(queue), now),
         }
     }
 }
@@ -102,6 +106,10 @@ impl Engine {
     /// Waits while work on `queue` would delay a present that is about to leave.
     pub fn hold_submit(&self, queue: vk::Queue) {
         let start = now();
+        let rest = self.with(|state, now| state.gate.submit_rest(uses(queue), now));
+        if let Some(until) = rest.flatten() {
+            std::thread::sleep((until - now()).to_duration());
+        }
         self.wait(Want::Submit(queue), Time::NEVER);
         self.with(|state, now| state.gate.was_held(this_thread(), now - start));
     }

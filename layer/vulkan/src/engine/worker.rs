@@ -84,7 +84,7 @@ impl Thread {
             ENGINE.with(|state, _| {
                 state.worker(self.surface.id)?.thread =
                     rustix::thread::gettid().as_raw_pid().unsigned_abs();
-                state.publish_status();
+                state.name_witness();
                 Some(())
             });
             let mut done = Done::Nothing;

@@ -199,9 +199,7 @@ fn enqueue(mut present: Present) {
     ENGINE.with(|state, now| {
         inject("present");
         if swapchain.aside.swap(false, Relaxed) {
-            state
-                .gate
-                .set_live(surface.id, surface.native != Native::Headless, now);
+            state.gate.set_live(surface.id, surface.has_display(), now);
         }
         if let Some(present) = present.take() {
             state.gate.present(
