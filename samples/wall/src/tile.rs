@@ -24,6 +24,9 @@ pub struct Frame {
 pub struct Tile {
     /// `None` only if recreating it failed.
     swapchain: Option<Swapchain>,
+    /// Whether a swapchain that was named as the old one lives until the next is.
+    pub keeps_retired: bool,
+    retired: Option<Swapchain>,
     /// For the next swapchain.
     pub wishes: SwapchainWishes,
     pub painter: Painter,
@@ -72,6 +75,8 @@ impl Tile {
             }
             Ok(Self {
                 swapchain,
+                keeps_retired: false,
+                retired: None,
                 wishes,
                 painter: picture::paint,
                 place,
@@ -93,6 +98,7 @@ impl Tile {
             self.wishes,
             handle,
         )?);
+        self.retired = old.filter(|_| self.keeps_retired);
         Ok(())
     }
 
@@ -187,7 +193,7 @@ impl Tile {
 
 impl Drop for Tile {
     fn drop(&mut self) {
-        self.swapchain = None;
+        (self.retired, self.swapchain) = (None, None);
         // SAFETY: dropping the last swapchain left the device idle.
         unsafe {
             for slot in &self.slots {

@@ -49,15 +49,18 @@ impl GpuLoad {
             }
         };
 
-        // Lavapipe works in this process, whose processor time a busy machine does not stretch.
-        const TRIAL: u32 = 64;
+        // Lavapipe works in this process's other threads, and this one runs the layers. A busy
+        // neighbour can still halve a core's speed, so the best of many short trials counts.
+        const TRIAL: u32 = 16;
         let spent = || {
-            let time = clock_gettime(ClockId::ProcessCPUTime);
-            time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6
+            let [all, own] = [ClockId::ProcessCPUTime, ClockId::ThreadCPUTime]
+                .map(clock_gettime)
+                .map(|time| time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6);
+            all - own
         };
         load.record(TRIAL)?;
         let mut fastest = f64::MAX;
-        for _ in 0..4 {
+        for _ in 0..32 {
             let start = spent();
             load.submit()?;
             gpu.wait_idle()?;

@@ -12,6 +12,7 @@ use clap::Parser;
 use options::{Options, Pattern};
 use orders::Orders;
 use stage::Stage;
+use std::sync::Mutex;
 use swaplock_wall::Result;
 
 /// Creates everything, presents until told to stop, and destroys everything.
@@ -32,8 +33,12 @@ fn cycle(options: &Options, orders: &Orders) -> Result<()> {
     })
 }
 
+/// Held while a guest runs, so that it can outlive its host.
+static GUEST: Mutex<()> = Mutex::new(());
+
 /// A second, short-lived user of Vulkan in this process.
 fn guest(host: &Options, frames: u64) -> Result<()> {
+    let _running = GUEST.lock();
     let windows = usize::from(frames > 0);
     let cell = host.cell + host.windows;
     let options = Options {
@@ -68,5 +73,6 @@ fn main() -> Result<()> {
         cycle(&options, &orders)?;
         print_usage()?;
     }
+    drop(GUEST.lock());
     Ok(())
 }

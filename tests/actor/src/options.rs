@@ -10,6 +10,7 @@ Orders, one a line on standard input, are carried out before the next frame:
   load MS                  change --load
   unmap W | map W          hide or show window W
   resize W SIZE old|fresh  resize it, and make a swapchain with or without oldSwapchain
+  resize W SIZE kept       as `old`, and the retired swapchain is not destroyed
   barrier W on|off|unsaid  make a swapchain that asks this of VK_NV_present_barrier
   guest FRAMES             on another thread, make a second instance and device, present this
                            many frames (0: make no window), and destroy them

@@ -18,6 +18,7 @@ pub enum Order {
         window: usize,
         size: u32,
         name_old: bool,
+        keep_old: bool,
     },
     Barrier {
         window: usize,
@@ -56,10 +57,11 @@ impl Orders {
                 window: window.parse()?,
                 shown: verb == "map",
             },
-            ["resize", window, size, how @ ("old" | "fresh")] => Order::Resize {
+            ["resize", window, size, how @ ("old" | "kept" | "fresh")] => Order::Resize {
                 window: window.parse()?,
                 size: size.parse()?,
-                name_old: how == "old",
+                name_old: how != "fresh",
+                keep_old: how == "kept",
             },
             ["barrier", window, how @ ("on" | "off" | "unsaid")] => Order::Barrier {
                 window: window.parse()?,

@@ -99,8 +99,12 @@ impl<'a> Stage<'a> {
                     window,
                     size,
                     name_old,
+                    keep_old,
                 } => match self.tile(window) {
-                    Some(tile) => resize(tile, size, name_old)?,
+                    Some(tile) => {
+                        tile.keeps_retired = keep_old;
+                        resize(tile, size, name_old)?;
+                    }
                     None => continue,
                 },
                 Order::Barrier { window, wanted } => match self.tile(window) {

@@ -22,6 +22,7 @@ mod layers;
 mod member;
 mod process;
 mod record;
+mod relay;
 mod rig;
 mod screen;
 mod vblanks;
@@ -33,11 +34,13 @@ pub use layers::{LAYER_NAME, Layer};
 pub use member::Member;
 pub use process::{Process, artefact, installed};
 pub use record::{Line, Present, Record};
+pub use relay::Relay;
 pub use rig::Rig;
 pub use rustix::process::Signal;
 pub use screen::{Area, Screen, Shot};
 pub use vblanks::Grid;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 /// How long anything may take before the harness calls it a hang.
@@ -55,6 +58,12 @@ pub const fn ms(count: u64) -> Duration {
 
 pub fn sleep_until(time: Duration) {
     std::thread::sleep(time.saturating_sub(now()));
+}
+
+/// Keeps other tests that call this from running: for those that would starve each other.
+pub fn alone() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The size of a long run: the variable's value, or else the short one that CI uses.

@@ -7,9 +7,11 @@ use std::process::{Command, Stdio};
 use swaplock_wall::picture::{Colour, read_frame};
 use x11rb::connection::Connection;
 use x11rb::protocol::xproto::{
-    ConnectionExt, CreateGCAux, GcontextWrapper, ImageFormat, PixmapWrapper, SubwindowMode,
+    ConnectionExt, CreateGCAux, GcontextWrapper, ImageFormat, PixmapWrapper, PropMode,
+    SubwindowMode,
 };
 use x11rb::rust_connection::RustConnection;
+use x11rb::wrapper::ConnectionExt as _;
 
 pub struct Screen {
     name: String,
@@ -81,6 +83,23 @@ impl Screen {
     /// The value for `DISPLAY`.
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// Marks the window at `area` as a window manager does, without unmapping it.
+    pub fn minimise(&self, area: Area, minimised: bool) {
+        let x = &self.connection;
+        let root = x.setup().roots[self.number].root;
+        let found = x.translate_coordinates(root, root, area.x as i16, area.y as i16);
+        let window = found.unwrap().reply().unwrap().child;
+        let atom = x
+            .intern_atom(false, b"WM_STATE")
+            .unwrap()
+            .reply()
+            .unwrap()
+            .atom;
+        let state = [if minimised { 3 } else { 1 }, 0];
+        let change = x.change_property32(PropMode::REPLACE, window, atom, atom, &state);
+        change.unwrap().check().unwrap();
     }
 
     /// The grid of the vblanks so far.

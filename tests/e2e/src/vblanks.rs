@@ -16,7 +16,7 @@ pub struct Grid {
 
 impl Grid {
     /// Fits counts and times. A median keeps late timestamps from bending the line. On a busy
-    /// machine most are late, and none is early, so the line is laid through the earlier ones.
+    /// machine most are late, and few are early, so the line is laid through the earlier ones.
     pub fn fit(vblanks: &[(u64, Duration)]) -> Self {
         assert!(vblanks.len() >= 2, "a grid needs two vblanks");
         let lowest = |part: usize, mut values: Vec<f64>| {
@@ -67,7 +67,8 @@ impl VblankLog {
     pub fn grid(&self) -> Grid {
         crate::wait_for("vblanks from the X server's Present extension", || {
             let vblanks = self.0.lock().unwrap();
-            (vblanks.len() >= 4).then(|| Grid::fit(&vblanks))
+            // With fewer, one very late answer, which looks early, would move the grid.
+            (vblanks.len() >= 9).then(|| Grid::fit(&vblanks))
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Long runs, short by default. Their sizes are variables; see docs/testing.md.
 
 use std::time::Duration;
-use swaplock_e2e::{Line, Member, Rig, Signal, ms, now, parameter, sleep_until};
+use swaplock_e2e::{Line, Member, Rig, Signal, alone, ms, now, parameter, sleep_until};
 
 const MEMBERS: usize = 8;
 
@@ -98,6 +98,7 @@ fn disturb(rig: &Rig, players: &mut Vec<Player>, random: &mut fastrand::Rng) -> 
 
 #[test]
 fn chaos() {
+    let _turn = alone();
     let mut random = fastrand::Rng::with_seed(parameter("CHAOS_SEED", 1));
     let rig = Rig::new(parameter("CHAOS_HZ", 20) as u32);
     let mut players: Vec<_> = (0..MEMBERS)
@@ -177,6 +178,7 @@ fn assert_flat(readings: &[Line], allowed_kb: i64) {
 
 #[test]
 fn frames_leak_nothing() {
+    let _turn = alone();
     let frames = parameter("LEAK_FRAMES", 1200);
     let rig = Rig::new(500);
     let arguments = format!(
@@ -206,6 +208,7 @@ fn frames_leak_nothing() {
 
 #[test]
 fn cycles_of_creating_and_destroying_everything_leak_nothing() {
+    let _turn = alone();
     let cycles = parameter("LEAK_CYCLES", 16);
     let rig = Rig::new(240);
     let peer = rig.actor("").unvalidated().barrier().start();

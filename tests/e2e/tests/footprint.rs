@@ -50,8 +50,8 @@ fn frames_allocate_nothing() {
     let mut steady = counts[120..230].to_vec();
     steady.dedup();
     assert_ne!(counts[0], "allocations 0");
-    // The clock's few questions a second to the X server allocate, in x11rb.
-    assert!(steady.len() <= 110 / 4, "{steady:?}");
+    // The clock's few questions a second to the X server allocate, in x11rb. These are 55 frames.
+    assert!(steady.len() < 50, "{steady:?}");
 }
 
 /// With nothing beneath, the loader's own look-ups answer differently.

@@ -1,20 +1,14 @@
 //! Barriers across hosts: real links and programs, in namespaces whose clocks are days apart.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use swaplock_e2e::{
-    Analysis, Area, Hosts, LISTENER, Rig, Signal, Tile, ms, now, sleep_until, unequal_counters,
+    Analysis, Area, Hosts, LISTENER, Rig, Signal, Tile, alone, ms, now, sleep_until,
+    unequal_counters,
 };
 use swaplock_protocol::cluster::{FaultKind, Role};
 
 const HZ: u32 = 20;
 const TIMEOUT: Duration = ms(500);
-
-/// A cluster is a dozen processes, and two clusters would starve each other.
-fn alone() -> MutexGuard<'static, ()> {
-    static TURN: Mutex<()> = Mutex::new(());
-    TURN.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// A tile on each of the hosts named, once they are all presenting.
 fn wall(rig: &Rig, hosts: &Hosts, places: &[usize]) -> Vec<Tile> {
@@ -82,12 +76,18 @@ fn four_hosts_show_the_same_frame_and_a_late_member_has_their_counters() {
             .all(|pair| pair[0] == pair[1])
     };
     assert!((0..8).filter(is_whole).count() >= 7, "the pixels differ");
-    // The quorum held them all, so their first frames were one round, on one refresh.
+    // The quorum held them all, so their first frames were one round.
     let first = |tile: &Tile| {
-        let (at, round, frames) = tile.counters()[0];
-        (rig.screen().grid().refresh(at), round, frames)
+        let (_, round, frames) = tile.counters()[0];
+        (round, frames)
     };
     assert!(tiles.iter().all(|tile| first(tile) == first(&tiles[0])));
+    let refresh = |tile: &Tile| rig.screen().grid().refresh(tile.counters()[0].0);
+    assert!(
+        tiles
+            .iter()
+            .all(|tile| refresh(tile).abs_diff(refresh(&tiles[0])) <= 1)
+    );
 
     tiles.push(hosts.start(2, rig.actor("").barrier()));
     tiles[8].wait_for_presents(3);

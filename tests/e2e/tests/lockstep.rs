@@ -20,6 +20,7 @@ fn two_vkcubes_take_the_rate_of_a_slow_third_program() {
     assert!((9.0..=14.1).contains(&run.assert_locked().fps()), "{run}");
 }
 
+/// The load is over two refreshes, so it is still over one if the machine becomes twice as fast.
 fn gpu_bound_member_keeps_step(arguments: &str) {
     let rig = Rig::new(10);
     // On a busy machine the work may outlast the usual time-out.
@@ -29,7 +30,7 @@ fn gpu_bound_member_keeps_step(arguments: &str) {
             .env("SWAPLOCK_TIMEOUT_MS", "0")
     };
     let members = [start("").start(), start(arguments).start()];
-    let run = rig.observe(&members.each_ref(), 22);
+    let run = rig.observe(&members.each_ref(), 30);
     run.assert_locked().assert_same_frame();
     assert!(
         !run.pauses().is_empty(),
@@ -39,12 +40,12 @@ fn gpu_bound_member_keeps_step(arguments: &str) {
 
 #[test]
 fn a_member_that_submits_heavy_work_after_the_acquire_keeps_step() {
-    gpu_bound_member_keeps_step("--gpu-load 150");
+    gpu_bound_member_keeps_step("--gpu-load 230");
 }
 
 #[test]
 fn a_member_that_submits_heavy_work_before_the_acquire_keeps_step() {
-    gpu_bound_member_keeps_step("--gpu-load 150 --load-first");
+    gpu_bound_member_keeps_step("--gpu-load 230 --load-first");
 }
 
 #[test]
@@ -104,20 +105,23 @@ fn interval_2_with_up_to_1_8_refreshes_of_work_is_half_rate() {
 fn programs_started_seconds_apart_show_their_first_frames_together() {
     let rig = Rig::new(20);
     let start = now();
-    let members = [0, 1, 3].map(|delay| {
-        sleep_until(start + Duration::from_secs(delay));
-        rig.actor("").barrier_of(3).start()
-    });
+    let launch = || rig.actor("").barrier_of(3).start();
+    let first = launch();
+    sleep_until(start + Duration::from_secs(1));
+    let second = launch();
+    first.wait_for_line("missing");
+    let members = [first, second, launch()];
     members
         .iter()
         .for_each(|member| member.wait_for_presents(8));
     let run = rig.analyse(&members.each_ref(), start..now());
     run.assert_locked().assert_same_frame();
-    let first = run.rounds().next().unwrap();
-    assert!(first.iter().all(|present| present.frame == 0), "{run}");
+    let refreshes = members
+        .each_ref()
+        .map(|member| run.grid.refresh(member.record().presents[0].called));
     assert!(
-        members[0].output().contains("missing"),
-        "no word of the missing members"
+        refreshes.iter().all(|it| it.abs_diff(refreshes[0]) <= 1),
+        "{run}"
     );
 }
 

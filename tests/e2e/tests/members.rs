@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 use std::time::Duration;
-use swaplock_e2e::{Member, Rig, Signal, artefact, ms, now};
+use swaplock_e2e::{Area, Member, Rig, Signal, artefact, ms, now};
 
 /// `leave` ends the first member while the others wait for it, and gives the time of that.
 fn peers_lose_at_most_three_refreshes(leave: impl FnOnce(&Member) -> Duration) {
@@ -157,19 +157,41 @@ fn a_member_throttled_to_a_frame_a_second_is_dropped_once() {
     );
 }
 
-#[test]
-fn an_unmapped_window_is_ready_at_once_and_back_in_step_when_shown() {
+/// `hide` stops the first member's drawing for 900 ms, as a hidden program does; `show` waits for
+/// the end of that.
+fn is_ready_while_hidden(hide: fn(&Rig, &Member) -> Duration, show: fn(&Rig, &Member)) {
     let rig = Rig::new(20);
     let [hider, left, right] = rig.actors(["", "", ""]);
-    // A minimised program stops drawing.
-    let hidden = hider.tell("unmap 0\nstall 900\nmap 0");
+    let hidden = hide(&rig, &hider);
     let run = rig.analyse(&[&left, &right], hidden..hidden + ms(900));
     assert!(run.assert_locked().longest_pause() <= 4, "{run}");
 
-    hider.wait_for_line("done map");
+    show(&rig, &hider);
     rig.analyse(&[&hider, &left, &right], now() + ms(500)..now() + ms(1000))
         .assert_locked();
     gates(&rig, &hider, &left);
+}
+
+#[test]
+fn an_unmapped_window_is_ready_at_once_and_back_in_step_when_shown() {
+    is_ready_while_hidden(
+        |_, hider| hider.tell("unmap 0\nstall 900\nmap 0"),
+        |_, hider| drop(hider.wait_for_line("done map")),
+    );
+}
+
+#[test]
+fn a_minimised_window_is_ready_at_once_and_back_in_step_when_shown() {
+    is_ready_while_hidden(
+        |rig, hider| {
+            rig.screen().minimise(Area::cell(0, 32), true);
+            hider.tell("stall 900")
+        },
+        |rig, hider| {
+            hider.wait_for_line("done stall");
+            rig.screen().minimise(Area::cell(0, 32), false);
+        },
+    );
 }
 
 #[test]

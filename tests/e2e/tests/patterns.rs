@@ -1,6 +1,6 @@
 //! The shapes that a program's render loop takes.
 
-use swaplock_e2e::{Area, Member, Rig, ms, now};
+use swaplock_e2e::{Analysis, Area, Line, Member, Rig, ms, now};
 
 /// The program locks with a light peer, on the same frames, at the full rate.
 #[track_caller]
@@ -116,7 +116,7 @@ fn survives_recreation(how: &str) {
     let last = record.lines("swapchain")[4];
     assert_eq!(
         (last.get("width"), last.get::<u64>("old") != 0),
-        (56, how == "old")
+        (56, how != "fresh")
     );
     let areas = [Area::cell(0, 56), Area::cell(1, 40), Area::cell(2, 32)];
     let shots = [(); 3].map(|()| rig.screen().frames(&areas));
@@ -134,6 +134,11 @@ fn a_swapchain_recreated_from_the_old_one_keeps_its_place() {
 #[test]
 fn a_swapchain_recreated_from_nothing_keeps_its_place() {
     survives_recreation("fresh");
+}
+
+#[test]
+fn a_retired_swapchain_that_is_kept_gates_no_one() {
+    survives_recreation("kept");
 }
 
 /// With no time-out, a deadlock between the two barriers would be for ever.
@@ -183,19 +188,40 @@ fn instances_come_and_go_beside_one_that_presents() {
     let usage = host.wait_for("its usage", || {
         Some(host.said("usage")).filter(|it| it.len() == 6)
     });
-    let [early, late] = [&usage[1], &usage[5]].map(|line| swaplock_e2e::Line::parse(line));
     for resource in ["threads", "files"] {
-        assert!(
-            late.get::<u32>(resource) <= early.get(resource),
-            "{usage:#?}"
-        );
+        // A thread that has been joined may still be listed.
+        let least = |lines: &[String]| {
+            lines
+                .iter()
+                .map(|it| Line::parse(it).get::<u32>(resource))
+                .min()
+        };
+        assert!(least(&usage[4..]) <= least(&usage[..2]), "{usage:#?}");
     }
     assert_eq!(host.record().windows(), 4);
 
     let span = now()..now() + ms(600);
     std::thread::sleep(ms(620));
     let tracks = members.each_ref().map(|member| member.tracks().remove(0));
-    swaplock_e2e::Analysis::new(&tracks, rig.screen().grid(), span)
+    Analysis::new(&tracks, rig.screen().grid(), span)
         .assert_locked()
         .assert_every(1);
+}
+
+#[test]
+fn a_later_instance_stays_locked_when_the_first_is_destroyed() {
+    let rig = Rig::new(20);
+    let [host, peer] = rig.actors(["--frames 40", "--load 0..30"]);
+    host.tell("guest 1000");
+    host.wait_for("the guest's frames", || {
+        host.tracks().get(1)?.presents.get(2).map(drop)
+    });
+    assert_eq!(host.said("usage"), [""; 0], "the two did not overlap");
+    host.wait_for_line("usage");
+
+    let stalled = peer.tell("stall 250");
+    std::thread::sleep(ms(820));
+    let tracks = [host.tracks().remove(1), peer.tracks().remove(0)];
+    let run = Analysis::new(&tracks, rig.screen().grid(), stalled..stalled + ms(800));
+    assert!(run.assert_locked().longest_pause() >= 3, "{run}");
 }

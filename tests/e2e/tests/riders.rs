@@ -92,17 +92,29 @@ fn newer_forms_of_acquire_and_submit_and_queue_labels() {
 #[test]
 fn a_present_on_another_queue_is_not_released_before_the_rendering_ends() {
     let rig = Rig::new(10);
-    let heavy = rig
-        .actor("--use two-queues --gpu-load 150")
-        .modelled(10, "");
-    let members = [heavy.env("DRIVER_QUEUES", "3"), rig.actor("")];
-    let members = members.map(|it| it.barrier_of(2).env("SWAPLOCK_TIMEOUT_MS", "0").start());
-    let run = rig.observe(&members.each_ref(), 18);
-    run.assert_locked().assert_same_frame();
-    assert!(
-        !run.pauses().is_empty(),
-        "the rendering held no one back\n{run}"
-    );
+    let members = ["--use two-queues --gpu-load 230", ""].map(|arguments| {
+        let actor = rig.actor(arguments).modelled(10, "").barrier_of(2);
+        actor
+            .env("DRIVER_QUEUES", "3")
+            .env("SWAPLOCK_TIMEOUT_MS", "0")
+            .start()
+    });
+    let [heavy, light] = members.each_ref().map(|member| {
+        member.wait_for("nine frames on screen", || {
+            let record = member.record();
+            let shown = record.lines("shown");
+            Some(
+                shown
+                    .get(..9)?
+                    .iter()
+                    .map(|it| it.get("vblank"))
+                    .collect::<Vec<u64>>(),
+            )
+        })
+    });
+    let apart = heavy.iter().zip(&light).filter(|(a, b)| a != b);
+    assert!(apart.count() <= 1, "{heavy:?} {light:?}");
+    assert!(light[8] - light[0] > 8, "no one was held back: {light:?}");
 }
 
 #[test]

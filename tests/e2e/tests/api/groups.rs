@@ -159,7 +159,10 @@ fn calls_from_another_thread_return_while_a_present_is_held_for_ever() {
         let rounds = it.value("swap-count 0");
         let orders = "max,query 0,frame-count 0,reset 0,stats 0,interval 0,set-interval 0 1,sync 0,\
             wait 0 1 0,join 0 1,bind 1 1,join 1 2,bind 2 2,join-window 1 0";
-        orders.split(',').for_each(|order| drop(it.ok(order)));
+        for order in orders.split(',') {
+            // The peer never comes, so this only has to tell a call from a time-out of the layer's.
+            assert!(it.ok(order).get::<u64>("took_ms") < 400, "`{order}` waited");
+        }
         assert_eq!(it.ok("next 0").get::<u64>("round"), rounds + 2);
         assert_eq!(it.value("swap-count 0"), rounds);
         it.ok("join 0 0");

@@ -2,7 +2,7 @@
 
 use crate::caller::{Caller, HZ, WAYS, launch};
 use swaplock_abi::*;
-use swaplock_e2e::{Rig, installed, ms, now};
+use swaplock_e2e::{Relay, Rig, installed, ms, now};
 
 /// The processor time that a process has used, in hundredths of a second.
 fn ticks(pid: u32) -> u64 {
@@ -62,6 +62,35 @@ fn a_long_wait_does_not_spin_and_ends_at_its_time_out_or_with_its_window() {
         it.ok(order);
         assert_eq!(wait().get::<i32>("code"), SWAPLOCK_ERROR_BAD_WINDOW);
     }
+}
+
+#[test]
+fn a_wait_lasts_through_the_displays_sleep_and_a_restart_of_its_counter() {
+    let rig = Rig::new(HZ);
+    let relay = Relay::to(rig.screen());
+    let it = Caller::start(launch(&rig, "--windows 0 --bare 1").env("DISPLAY", relay.name()));
+    let first = it.value("wait 0 1 0");
+    assert!(
+        first.abs_diff(rig.screen().grid().refresh(now()) as u64) < 10,
+        "it is not the server's count"
+    );
+    let (last, used) = (first + 70, ticks(it.pid()));
+    let wait = it.begin(&format!("wait 0 1000 {}", last % 1000));
+
+    relay.sleep();
+    let mut counts = vec![first];
+    for step in 0..20 {
+        if step == 5 {
+            relay.wake_with_a_new_counter();
+        }
+        std::thread::sleep(ms(200));
+        counts.push(it.value("sync 0"));
+    }
+    assert!(counts.is_sorted_by(|a, b| a < b), "{counts:?}");
+    assert_eq!(wait().get::<u64>("value"), last);
+    let (count, refresh) = (it.value("sync 0"), rig.screen().grid().refresh(now()));
+    assert!(count.abs_diff(refresh as u64) < 10, "{counts:?}");
+    assert!(ticks(it.pid()) - used < 40, "it spun");
 }
 
 /// The timer counts from boot, so the program gets a clock that has run for 2³² refreshes. The

@@ -115,7 +115,7 @@ fn status_and_report_name_the_slow_member_on_another_host() {
 fn a_name_with_markup_quotes_and_escapes_stays_plain_text() {
     const NAME: &str = "<b>\"a'&\x1b[31m\u{9b}\n\u{202e}\\";
     let rig = Rig::new(20);
-    fs::copy(artefact("actor"), rig.path(NAME)).unwrap();
+    std::os::unix::fs::symlink(artefact("actor"), rig.path(NAME)).unwrap();
     let program = traced(&rig, rig.program(rig.path(NAME)).barrier()).start();
     program.wait_for_presents(5);
     let [table, json] = ["", "--json"].map(|options| status(&rig, options).start());
