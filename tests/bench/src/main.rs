@@ -38,9 +38,10 @@ fn suite() -> Vec<Case> {
         hz,
     };
     let uneven = [2, 4, 16].map(|members| case(members, 1, "2..18", 60));
-    let light = [(4, 60), (64, 60), (4, 240)].map(|(members, hz)| case(members, 1, "1", hz));
+    let light =
+        [(4, 60), (32, 60), (64, 60), (4, 240)].map(|(members, hz)| case(members, 1, "1", hz));
     let linked = [2, 4, 8].map(|hosts| case(hosts, hosts, "2..18", 60));
-    [uneven, light, linked].concat()
+    [&uneven[..], &light, &linked].concat()
 }
 
 /// Some methods only say something new in some cases.

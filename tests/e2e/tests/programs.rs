@@ -55,7 +55,7 @@ fn write_video(path: &Path) {
     std::fs::write(path, video).unwrap();
 }
 
-/// The recipe of docs/recipes.md.
+/// The recipe of docs/recipes.md, with its options for lavapipe.
 fn mpv_wall(rig: &Rig) -> [Member; 2] {
     write_video(&rig.path("video.y4m"));
     let info = rig
@@ -71,6 +71,7 @@ fn mpv_wall(rig: &Rig) -> [Member; 2] {
             .arg(rig.path("video.y4m"));
         mpv.args("--no-config --no-terminal --no-audio --no-osc --osd-level=0")
             .args("--vo=gpu --gpu-api=vulkan --untimed --framedrop=no --video-latency-hacks=yes")
+            .args("--scale=bilinear --cscale=bilinear --dscale=bilinear")
             .arg(format!("--vulkan-device={device}"))
             .arg(format!("--vf=lavfi=[crop=iw/2:ih:{half}*iw/2:0]"))
             .arg(format!("--geometry=64x64+{}+0", half * 64))

@@ -3,7 +3,9 @@
 use crate::caller::{Caller, HZ, bound};
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use swaplock_e2e::{Area, Launch, Member, Process, Rig, artefact, installed, wait_for};
+use swaplock_e2e::{
+    Area, Launch, Member, Process, Rig, Signal, alone, artefact, installed, ms, wait_for,
+};
 use x11rb::connection::Connection;
 use x11rb::protocol::xproto::{ConfigureWindowAux, ConnectionExt, MapState};
 
@@ -129,6 +131,51 @@ fn the_wgpu_wall_finds_its_windows_on_wayland() {
     assert!(wall.record().presents.is_empty());
 }
 
+/// The Python sample, on PyPI's wgpu, which is wgpu-native.
+fn fade_py(rig: &Rig, column: u32) -> Launch {
+    let python = installed("python3", "python3-pip");
+    // The packages are for one version of Python, which is in the real name of its program.
+    let version = python.canonicalize().unwrap();
+    let packages = Path::new(env!("CARGO_TARGET_TMPDIR")).join(version.file_name().unwrap());
+    let (wanted, had) = (
+        source("samples/python/requirements.txt"),
+        packages.join("installed"),
+    );
+    let _turn = alone();
+    if std::fs::read(&wanted).ok() != std::fs::read(&had).ok() {
+        let mut pip = Command::new(&python);
+        pip.args("-m pip install --quiet --upgrade --target".split(' '));
+        run(
+            pip.arg(&packages).arg("-r").arg(&wanted),
+            "python3-pip, and PyPI",
+        );
+        std::fs::copy(wanted, had).unwrap();
+    }
+    let script = rig.program(python).arg(source("samples/python/fade.py"));
+    let script = script.arg(column.to_string()).env("PYTHONPATH", packages);
+    script.env(
+        "LD_LIBRARY_PATH",
+        artefact("libswaplock.so").parent().unwrap(),
+    )
+}
+
+#[test]
+fn two_wgpu_native_programs_swap_together() {
+    let rig = Rig::new(20);
+    let members = [0, 1].map(|column| fade_py(&rig, column).start());
+    members
+        .iter()
+        .for_each(|member| member.wait_for_presents(8));
+    rig.observe(&members.each_ref(), 12)
+        .assert_locked()
+        .assert_every(1);
+    let frozen = members[0].signal(Signal::STOP);
+    std::thread::sleep(ms(250));
+    members[0].signal(Signal::CONT);
+    let run = rig.analyse(&[&members[1]], frozen - ms(100)..frozen + ms(600));
+    assert!(run.longest_pause() >= 3, "the peer did not wait\n{run}");
+}
+
 #[test]
 fn the_c_and_python_samples_fade_together() {
     let rig = Rig::new(HZ);
@@ -139,22 +186,6 @@ fn the_c_and_python_samples_fade_together() {
         .args(["-lvulkan", "-lxcb", "-o"]);
     run(cc.arg(rig.path("fade")), "libvulkan-dev and libxcb1-dev");
 
-    let packages = Path::new(env!("CARGO_TARGET_TMPDIR")).join("python");
-    let (wanted, had) = (
-        source("samples/python/requirements.txt"),
-        packages.join("installed"),
-    );
-    let python = installed("python3", "python3-pip");
-    if std::fs::read(&wanted).ok() != std::fs::read(&had).ok() {
-        let mut pip = Command::new(&python);
-        pip.args("-m pip install --quiet --upgrade --target".split(' '));
-        run(
-            pip.arg(&packages).arg("-r").arg(&wanted),
-            "python3-pip, and PyPI",
-        );
-        std::fs::copy(wanted, had).unwrap();
-    }
-
     let start = |launch: Launch| -> Member {
         let member = launch
             .env("LD_LIBRARY_PATH", library.parent().unwrap())
@@ -163,8 +194,7 @@ fn the_c_and_python_samples_fade_together() {
         member
     };
     let _c = start(rig.program(rig.path("fade")).args("0"));
-    let script = rig.program(python).arg(source("samples/python/fade.py"));
-    let _python = start(script.args("1").unvalidated().env("PYTHONPATH", packages));
+    let _python = start(fade_py(&rig, 1));
     assert_in_step(15, |_| {
         let shot = rig.screen().shoot(256, 1).unwrap();
         [64, 192].map(|x| shot.pixel(x, 0)[0].into()).into()

@@ -54,6 +54,9 @@ fn on_vkms() {
     agrees_with_the_kernel(&exact, before);
     follows_through_sleep_and_a_new_mode(&exact, after);
     follows_through_sleep_and_a_new_mode(&early, after);
+
+    drop((actor, early, exact));
+    crate::xorg::present_gives_the_kernels_vblanks_before_and_after_sleep(&rig);
 }
 
 const SLEEPS_AT: usize = 20;

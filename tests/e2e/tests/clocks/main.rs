@@ -7,6 +7,7 @@ mod model;
 mod rates;
 mod shown;
 mod wayland;
+mod xorg;
 
 use swaplock_e2e::{Launch, Member, Rig, artefact};
 

@@ -1,6 +1,6 @@
 //! Stock programs on headless Weston.
 
-use crate::{printed, vblank};
+use crate::{assert_one_warning, printed, vblank};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 use swaplock_e2e::{Launch, Member, Process, Rig, installed, wait_for};
@@ -129,4 +129,24 @@ fn the_command_finds_the_compositors_rate() {
             .all(|pair| pair[1] == (pair[0].0 + 1, pair[0].1 + 16_666_666)),
         "{lines:?}"
     );
+}
+
+/// Its Present extension answers from a timer of its own.
+#[test]
+fn xwayland_is_not_taken_for_a_display() {
+    let weston = Weston::start("desktop");
+    let server = weston.rig.program(installed("Xwayland", "xwayland"));
+    let server = weston.client(server.args("-displayfd 1 -rootless -shm -noreset -nolisten tcp"));
+    let server = server.start();
+    let number: u32 = server.wait_for("a display", || {
+        server.output().lines().find_map(|line| line.parse().ok())
+    });
+    let command = vblank(&weston.rig, "--clock x11 --count 1")
+        .env("DISPLAY", format!(":{number}"))
+        .start();
+    command.succeed();
+    assert_one_warning(&command, "Xwayland", "timer");
+    // Asked politely, it removes its socket.
+    server.signal(swaplock_e2e::Signal::TERM);
+    server.wait();
 }
