@@ -92,11 +92,11 @@ fn newer_forms_of_acquire_and_submit_and_queue_labels() {
 #[test]
 fn a_present_on_another_queue_is_not_released_before_the_rendering_ends() {
     let rig = Rig::new(10);
-    let members = ["--use two-queues --gpu-load 230", ""].map(|arguments| {
+    let members = [("--use two-queues", "150"), ("", "0")].map(|(arguments, millis)| {
         let actor = rig.actor(arguments).modelled(10, "").barrier_of(2);
         actor
             .env("DRIVER_QUEUES", "3")
-            .env("SWAPLOCK_TIMEOUT_MS", "0")
+            .env("DRIVER_RENDERING", millis)
             .start()
     });
     let [heavy, light] = members.each_ref().map(|member| {

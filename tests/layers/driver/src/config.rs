@@ -7,6 +7,7 @@ use std::time::Duration;
 pub struct Config {
     pub hz: u32,
     pub queues: u32,
+    pub rendering: Duration,
     pub blocks_in_present: bool,
     pub card: Option<String>,
     offers: String,
@@ -19,6 +20,9 @@ pub struct Config {
 pub static CONFIG: LazyLock<Config> = LazyLock::new(|| Config {
     hz: numbers("DRIVER_HZ").map_or(60, |[hz]| hz as u32),
     queues: numbers("DRIVER_QUEUES").map_or(1, |[count]| count as u32),
+    rendering: Duration::from_millis(
+        numbers("DRIVER_RENDERING").map_or(0, |[millis]| millis as u64),
+    ),
     blocks_in_present: var("DRIVER_BLOCKS").is_ok_and(|call| call == "present"),
     card: var("DRIVER_CARD").ok(),
     offers: var("DRIVER_OFFERS").unwrap_or_default(),

@@ -9,6 +9,7 @@
 //! | `DRIVER_HZ` | the refresh rate | 60 |
 //! | `DRIVER_OFFERS` | any of `wait`, `timing`, `maintenance`, `barrier`, `control`, with commas | none |
 //! | `DRIVER_QUEUES` | how many queues there are; all run in order on lavapipe's one | 1 |
+//! | `DRIVER_RENDERING` | the milliseconds that a `vkQueueSubmit` of commands takes to finish | 0 |
 //! | `DRIVER_BLOCKS` | `present` waits until the one before is shown; `acquire` only for an image | `acquire` |
 //! | `DRIVER_LATE=N:MS` | present N takes MS longer to be queued and to return | |
 //! | `DRIVER_SILENT=N:MS` | present N returns at once, and is queued MS later | |
@@ -26,6 +27,7 @@ mod display;
 mod offers;
 mod present;
 mod queues;
+mod rendering;
 mod scanout;
 mod surface;
 mod swapchain;
@@ -38,7 +40,7 @@ struct Driver;
 
 impl kit::Layer for Driver {
     fn wraps(name: &CStr) -> vk::PFN_vkVoidFunction {
-        [offers::hook, queues::hook, surface::hook]
+        [offers::hook, queues::hook, rendering::hook, surface::hook]
             .iter()
             .find_map(|hook| hook(name))
     }

@@ -92,7 +92,8 @@ unsafe fn present_one(queue: vk::Queue, info: &vk::PresentInfoKHR, index: usize)
 
     let timing = rider!(PresentTimesInfoGOOGLE.p_times);
     let desired = Duration::from_nanos(timing.map_or(0, |timing| timing.desired_present_time));
-    let since = desired.max(scanout::now() + silent);
+    let drawn = queues.schedule.lock().unwrap().due(waits);
+    let since = desired.max(drawn).max(scanout::now() + silent);
     let id = rider!(PresentIdKHR.p_present_ids).unwrap_or(0);
     scanout.change(|state| {
         if let Some([_, code]) = CONFIG.fail.filter(|fail| fail[0] as u64 == ordinal) {

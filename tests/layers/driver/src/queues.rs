@@ -1,5 +1,6 @@
 //! Several queues, all of which feed lavapipe's one.
 
+use crate::rendering::Schedule;
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 use std::collections::BTreeMap;
@@ -27,6 +28,7 @@ pub fn hook(name: &CStr) -> vk::PFN_vkVoidFunction {
 pub struct Queues {
     pub device: Arc<kit::Device>,
     real: Mutex<vk::Queue>,
+    pub schedule: Mutex<Schedule>,
     /// For each semaphore, the fence of the submit that signalled it last.
     signalled_with: Mutex<BTreeMap<vk::Semaphore, vk::Fence>>,
     /// A queue's handle points to one of these words, which hold the loader's dispatch pointer.
@@ -51,6 +53,7 @@ pub unsafe fn add(handle: vk::Device, count: u32) {
         Arc::new(Queues {
             device,
             real,
+            schedule: Mutex::default(),
             signalled_with: Mutex::default(),
             words,
         }),
@@ -170,6 +173,7 @@ unsafe extern "system" fn submit(
     // SAFETY: the caller's arguments.
     unsafe {
         for batch in kit::array(batches, count) {
+            of(queue).schedule.lock().unwrap().add(batch, fence);
             let signals = kit::array(batch.p_signal_semaphores, batch.signal_semaphore_count);
             of(queue)
                 .signalled_with
