@@ -108,6 +108,8 @@ pub enum Moment {
 pub enum Extra {
     /// Present on a second queue
     TwoQueues,
+    /// Wait for each frame's rendering before presenting it, as Swaplock does
+    Finish,
     /// vkAcquireNextImage2KHR
     Acquire2,
     /// vkQueueSubmit2KHR

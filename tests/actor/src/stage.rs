@@ -3,7 +3,7 @@
 use crate::calls;
 use crate::gpu_load::GpuLoad;
 use crate::meeting::Meeting;
-use crate::options::{Idle, Moment, Options, Pattern};
+use crate::options::{Extra, Idle, Moment, Options, Pattern};
 use crate::orders::{Order, Orders};
 use ash::vk;
 use std::ops::{ControlFlow, Range};
@@ -159,6 +159,11 @@ impl<'a> Stage<'a> {
         frames
             .iter()
             .try_for_each(|frame| calls::submit(options, gpu, frame))?;
+        if options.uses(Extra::Finish) {
+            let fences: Vec<_> = frames.iter().map(|frame| frame.finished).collect();
+            // SAFETY: the fences have just been submitted.
+            unsafe { gpu.device.wait_for_fences(&fences, true, u64::MAX) }?;
+        }
         if leads {
             self.meet(Moment::BeforePresent);
         }

@@ -92,12 +92,22 @@ fn newer_forms_of_acquire_and_submit_and_queue_labels() {
 #[test]
 fn a_present_on_another_queue_is_not_released_before_the_rendering_ends() {
     let rig = Rig::new(10);
-    let members = [("--use two-queues", "150"), ("", "0")].map(|(arguments, millis)| {
-        let actor = rig.actor(arguments).modelled(10, "").barrier_of(2);
-        actor
+    let actor = |arguments| {
+        rig.actor(arguments)
+            .modelled(10, "")
             .env("DRIVER_QUEUES", "3")
+    };
+    // Newer validation forgets rendering that the host has waited for, and then misjudges a present
+    // on another queue.
+    let bare = actor("--use two-queues,finish --frames 8").start();
+    bare.succeed();
+    let members = [("--use two-queues", "150"), ("", "0")].map(|(arguments, millis)| {
+        let member = actor(arguments)
+            .barrier_of(2)
             .env("DRIVER_RENDERING", millis)
-            .start()
+            .start();
+        member.tolerate_faults_of(&bare);
+        member
     });
     let [heavy, light] = members.each_ref().map(|member| {
         member.wait_for("nine frames on screen", || {
