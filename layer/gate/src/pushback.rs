@@ -108,9 +108,15 @@ impl<P, B: Barrier> Gate<P, B> {
         let rest = |window: &Window<P>| {
             self.holds_submit(window, &on_queue, now)?;
             let period = window.pacer.grid().period;
-            let end = window.pacer.not_before(window.pace) + period / 8;
-            let in_company = self.group(window.group?)?.ledger.groups > 1;
-            (in_company && window.gpu.0 < period / 2 && now < end).then_some(end)
+            let earliest = window
+                .pacer
+                .not_before(window.pace)
+                .min(window.next_release());
+            let (end, ledger) = (earliest + period / 8, &self.group(window.group?)?.ledger);
+            // A network, displays out of phase or a busy GPU leave a frame no time to spare.
+            let has_time =
+                ledger.trip == Span::ZERO && ledger.spread.max(window.gpu.0) < period / 2;
+            (ledger.groups > 1 && has_time && now < end).then_some(end)
         };
         self.windows.iter().filter_map(rest).min()
     }

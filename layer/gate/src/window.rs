@@ -145,6 +145,11 @@ impl<P> Window<P> {
         self.counts
     }
 
+    /// Whether it is on a display, and has had a swapchain that the gate can hold.
+    pub fn is_live(&self) -> bool {
+        self.live
+    }
+
     pub fn is_hidden(&self) -> bool {
         self.hidden
     }

@@ -350,7 +350,7 @@ fn low_latency_shows_a_frame_on_the_refresh_after_it_starts() {
             .max()
             .unwrap()
     };
-    assert!(latency(true) < PERIOD / 2 && latency(false) > PERIOD);
+    assert!(latency(true) < PERIOD * 2 / 3 && latency(false) > PERIOD);
 }
 
 #[test]

@@ -28,8 +28,8 @@ use x11rb::protocol::xproto::ConnectionExt as _;
 /// The serial numbers of our two requests.
 const NOW: u32 = 1;
 const NEXT_VBLANK: u32 = 2;
-/// A request can be lost with its CRTC. This is longer than a sleeping display's tick.
-const ASK_AGAIN: Span = Span::millis(1_500);
+/// A question can be lost with its CRTC, or be left on the slow timer of a display that has woken.
+const ASK_AGAIN: Span = Span::millis(800);
 
 pub(crate) struct X11 {
     connection: Connection,
