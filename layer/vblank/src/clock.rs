@@ -76,6 +76,11 @@ impl Clock {
         self.shared.reading()
     }
 
+    /// Makes the count go on from an earlier clock's last reading. Call it before any reading.
+    pub fn count_on_from(&self, before: Reading) {
+        self.shared.count_on_from(before);
+    }
+
     /// Call this just before each of the driver's presents.
     pub fn before_present(&self) {
         self.shared.presented.store(true, Relaxed);

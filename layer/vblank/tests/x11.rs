@@ -145,6 +145,20 @@ fn xcb_and_xlib_windows_find_the_servers_own_grid_and_send_the_program_nothing()
 }
 
 #[test]
+fn a_new_clock_counts_on_from_the_one_before() {
+    let desk = Desk::new();
+    let before = Watched::new("timer:1000", desk.xcb()).until(|_| true);
+    let clock = Watched::new("x11", desk.xcb());
+    clock.0.count_on_from(before);
+    let after = clock.until(|reading| reading.source == "x11");
+    let passed = (after.grid.vblank - before.grid.vblank).0.max(0) as u64 / 1_000_000;
+    assert!(
+        after.count.abs_diff(before.count + passed) <= 1,
+        "{before:?} {after:?}"
+    );
+}
+
+#[test]
 fn every_way_of_hiding_a_window_is_noticed_whatever_the_clock() {
     for choice in ["auto", "timer:30"] {
         let desk = Desk::new();

@@ -15,7 +15,13 @@ use swaplock_gate::{BarrierId, GroupId};
 static CHANGING: Mutex<Vec<GroupId>> = Mutex::new(Vec::new());
 
 pub fn group_of(surface: &Surface) -> Option<GroupId> {
-    ENGINE.with(|state, _| state.gate.window(surface.id)?.group())?
+    checked_group_of(surface).ok()?
+}
+
+/// Another thread may have destroyed the window since it was looked up.
+fn checked_group_of(surface: &Surface) -> Result<Option<GroupId>, Refusal> {
+    let group = ENGINE.with(|state, _| Some(state.gate.window(surface.id)?.group()));
+    group.flatten().ok_or(Refusal::WindowGone)
 }
 
 pub fn barrier_of(group: GroupId) -> Option<BarrierId> {
@@ -41,6 +47,7 @@ fn free_group() -> Result<GroupId, Refusal> {
 
 /// Why a program's request changed nothing.
 pub enum Refusal {
+    WindowGone,
     NoFreeGroup,
     BarrierInUse,
     Table(swaplock_barrier::Error),
@@ -54,7 +61,8 @@ pub fn join(surface: &Arc<Surface>, group: Option<GroupId>) {
 /// Moves a window to the group of `member`, which is given one if it has none.
 pub fn join_window(surface: &Arc<Surface>, member: &Arc<Surface>) -> Result<(), Refusal> {
     let mut automatic = CHANGING.lock();
-    let joined = group_of(member);
+    checked_group_of(surface)?;
+    let joined = checked_group_of(member)?;
     let group = joined.map_or_else(free_group, Ok)?;
     if joined.is_none() {
         move_by_request(&mut automatic, member, Some(group));
@@ -75,7 +83,7 @@ pub fn bind(group: GroupId, barrier: Option<BarrierId>) -> Result<(), Refusal> {
 /// number, so the binding ends with the group's last window.
 pub fn bind_window(surface: &Arc<Surface>, barrier: Option<BarrierId>) -> Result<(), Refusal> {
     let mut automatic = CHANGING.lock();
-    let joined = group_of(surface);
+    let joined = checked_group_of(surface)?;
     if joined.and_then(barrier_of) == barrier {
         return Ok(());
     }
@@ -112,10 +120,12 @@ fn move_by_request(automatic: &mut Vec<GroupId>, surface: &Arc<Surface>, group: 
         return;
     }
     move_to(surface, group);
-    // The variables' group keeps its barrier, for a window that comes back.
-    if old != surface.instance.settings.group {
-        unbind_emptied(automatic);
-    }
+    // The variables' group keeps their barrier, for a window that comes back.
+    let settings = &surface.instance.settings;
+    let kept = settings
+        .group
+        .filter(|it| barrier_of(*it) == settings.barrier);
+    unbind_emptied(automatic, kept);
     Modes::review(surface);
 }
 
@@ -167,8 +177,8 @@ fn bind_automatically(automatic: &mut Vec<GroupId>, group: GroupId, barrier: Bar
     }
 }
 
-fn unbind_emptied(automatic: &mut Vec<GroupId>) {
-    automatic.retain(|group| !(is_empty(*group) && take_seat(*group, None).is_ok()));
+fn unbind_emptied(automatic: &mut Vec<GroupId>, kept: Option<GroupId>) {
+    automatic.retain(|&it| Some(it) == kept || !(is_empty(it) && take_seat(it, None).is_ok()));
 }
 
 /// Starts what a member needs. Without a swapchain it needs nothing yet.
@@ -220,7 +230,7 @@ pub fn farewell(surface: &Surface) {
         state.gate.remove_window(surface.id, now);
         state.publish_status();
     });
-    unbind_emptied(&mut automatic);
+    unbind_emptied(&mut automatic, None);
 }
 
 /// A window has a new swapchain, which may ask for the present barrier.
@@ -248,7 +258,7 @@ pub fn swapchain_made(swapchain: &Swapchain, wants_barrier: bool) {
         move_to(surface, Some(group));
     } else if was_member {
         move_to(surface, None);
-        unbind_emptied(&mut automatic);
+        unbind_emptied(&mut automatic, None);
     }
     engage(surface);
     let live = surface.has_display() && !swapchain.shared;
@@ -270,6 +280,6 @@ pub fn swapchain_gone(swapchain: &Swapchain) {
         .take_if(|it| *it == swapchain.handle);
     if ended.is_some() {
         move_to(surface, None);
-        unbind_emptied(&mut automatic);
+        unbind_emptied(&mut automatic, None);
     }
 }

@@ -59,6 +59,8 @@ pub struct Setup {
     /// The swapchain that made it a member, through `VK_NV_present_barrier`.
     pub barrier_swapchain: Option<vk::SwapchainKHR>,
     thread: Option<JoinHandle<()>>,
+    /// The last that a stopped clock said.
+    last_reading: Option<Reading>,
 }
 
 /// A number that grows with every call, for ids and for the order of presents.
@@ -124,14 +126,14 @@ impl Surface {
         let before = std::mem::replace(&mut setup.device, Arc::downgrade(device));
         // A display's clock may use the device before, which nothing would stop it for any more.
         if matches!(self.native, Native::Display { .. }) && !before.ptr_eq(&setup.device) {
-            self.stop_clock();
+            self.stop_clock(&mut setup);
         }
     }
 
-    fn stop_clock(&self) {
+    fn stop_clock(&self, setup: &mut Setup) {
         // Dropped outside its lock: that waits for a callback, which may wait for a reader.
         let clock = self.clock.write().take();
-        drop(clock);
+        setup.last_reading = clock.and_then(|it| it.reading()).or(setup.last_reading);
     }
 
     /// Starts its clock, unless it runs or the surface is gone.
@@ -153,6 +155,9 @@ impl Surface {
         let on_change = Box::new(move || ENGINE.nudge(id));
         // SAFETY: the program's pointers outlive its surface, and `stop` runs before that goes.
         let clock = unsafe { Clock::start(&self.instance.settings.clock, target, on_change) };
+        if let Some(before) = setup.last_reading {
+            clock.count_on_from(before);
+        }
         *self.clock.write() = Some(clock);
         ENGINE.nudge(id);
     }
@@ -179,7 +184,7 @@ impl Surface {
             // The thread contains its own panics.
             let _ = thread.join();
         }
-        self.stop_clock();
+        self.stop_clock(&mut setup);
     }
 
     pub fn unregister(&self) {

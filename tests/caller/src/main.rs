@@ -36,6 +36,12 @@ pub struct Options {
     /// The first window's cell, as for the actor
     #[arg(long, default_value_t = 0)]
     cell: usize,
+    /// Use the display (VK_KHR_display), not X11 windows
+    #[arg(long)]
+    display: bool,
+    /// Make one more surface for the first window, through the second window's connection
+    #[arg(long)]
+    twin: bool,
     /// Use VK_SWAPLOCK_swap_group, not the C API
     #[arg(long)]
     extension: bool,

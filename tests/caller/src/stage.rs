@@ -3,8 +3,8 @@
 use crate::Options;
 use crate::calls::{Api, Names};
 use crate::meeting::Meeting;
-use ash::khr;
 use ash::vk::Handle;
+use ash::{khr, vk};
 use raw_window_handle::{RawDisplayHandle, RawWindowHandle};
 use std::sync::Arc;
 use std::sync::mpsc::Receiver;
@@ -44,14 +44,29 @@ fn names(surface: &Surface) -> Names {
 
 impl Stage {
     pub fn open(options: &Options) -> Result<(Self, Arc<Api>)> {
-        let vulkan = Vulkan::new(&[khr::xcb_surface::NAME])?;
+        let vulkan = Vulkan::new(&[if options.display {
+            khr::display::NAME
+        } else {
+            khr::xcb_surface::NAME
+        }])?;
         let surface = |index| {
+            if options.display {
+                return Surface::on_display(&vulkan, index);
+            }
             let cell = (options.cell + index) as i16;
             let window = Window::open((cell % 16 * 64, cell / 16 * 64), (32, 32))?;
             Surface::on_window(&vulkan, window)
         };
         let surfaces = (0..options.windows + options.bare).map(surface);
         let mut surfaces = surfaces.collect::<Result<Vec<_>>>()?;
+        if options.twin {
+            let twin = vk::XcbSurfaceCreateInfoKHR::default()
+                .connection(names(&surfaces[1]).connection as *mut _)
+                .window(names(&surfaces[0]).x11 as u32);
+            let xcb = khr::xcb_surface::Instance::new(&vulkan.entry, &vulkan.instance);
+            // SAFETY: the connection and the window last until the program is killed.
+            unsafe { xcb.create_xcb_surface(&twin, None) }?;
+        }
         let mut wishes = DeviceWishes::default();
         let extension = options.extension.then_some(c"VK_SWAPLOCK_swap_group");
         wishes.extensions.extend(extension);

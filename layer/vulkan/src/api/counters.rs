@@ -1,6 +1,6 @@
 //! The frame and swap counters, the forecast, and statistics.
 
-use super::{Result, ask, windows};
+use super::{Result, ask};
 use crate::engine::{State, this_thread};
 use crate::surface::Surface;
 use std::ffi::c_char;
@@ -35,17 +35,12 @@ pub fn reset_frame_count(surface: &Surface) -> Result {
     })
 }
 
-/// It takes a lock that comes before the engine's.
-fn is_on_display(surface: &Surface) -> bool {
-    surface.has_display() && windows::has_device(surface)
-}
-
-fn state_of(state: &State, surface: &Surface, on_display: bool) -> swaplock_state {
+fn state_of(state: &State, surface: &Surface) -> swaplock_state {
     let window = state.gate.window(surface.id);
     let group = window.and_then(|window| state.gate.group(window.group()?));
     match window.zip(group) {
         None => SWAPLOCK_STATE_FREE,
-        Some(_) if !on_display => SWAPLOCK_STATE_IDLE,
+        Some((window, _)) if !window.is_live() => SWAPLOCK_STATE_IDLE,
         Some((_, group)) if group.awaits_quorum() => SWAPLOCK_STATE_STARTING,
         Some((window, _)) if window.is_hidden() => SWAPLOCK_STATE_HIDDEN,
         Some((window, _)) if window.is_dropped() => SWAPLOCK_STATE_DROPPED,
@@ -54,13 +49,12 @@ fn state_of(state: &State, surface: &Surface, on_display: bool) -> swaplock_stat
 }
 
 pub fn next_present(surface: &Surface) -> Result<swaplock_next_present> {
-    let on_display = is_on_display(surface);
     ask(|state, now| {
         let forecast = state.gate.forecast(surface.id, this_thread(), now);
         let forecast = forecast.ok_or(SWAPLOCK_ERROR_NO_GROUP)?;
         Ok(swaplock_next_present {
             size: size_of::<swaplock_next_present>() as u32,
-            state: state_of(state, surface, on_display),
+            state: state_of(state, surface),
             swap_count: forecast.round.0,
             frame_count: forecast.frame_count,
             timeline_ns: forecast.elapsed.0,
@@ -70,7 +64,7 @@ pub fn next_present(surface: &Surface) -> Result<swaplock_next_present> {
 }
 
 pub fn statistics(surface: &Surface) -> Result<swaplock_statistics> {
-    let (on_display, reading) = (is_on_display(surface), surface.reading());
+    let reading = surface.reading();
     let display = reading.map(|reading| reading.grid).unwrap_or_default();
     ask(|state, now| {
         let window = state.gate.window(surface.id);
@@ -78,7 +72,7 @@ pub fn statistics(surface: &Surface) -> Result<swaplock_statistics> {
         let (counts, group) = (window.counts(), window.group());
         let own = swaplock_statistics {
             size: size_of::<swaplock_statistics>() as u32,
-            state: state_of(state, surface, on_display),
+            state: state_of(state, surface),
             presents: counts.presents,
             presents_in_step: counts.in_step,
             missed_refreshes: counts.missed,

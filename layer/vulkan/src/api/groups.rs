@@ -16,6 +16,7 @@ fn number<T>(number: u32, checked: fn(u32) -> Option<T>) -> Result<Option<T>> {
 
 fn code(refusal: Refusal) -> swaplock_result {
     match refusal {
+        Refusal::WindowGone => SWAPLOCK_ERROR_BAD_WINDOW,
         Refusal::NoFreeGroup => SWAPLOCK_ERROR_NO_FREE_GROUP,
         Refusal::BarrierInUse => SWAPLOCK_ERROR_BARRIER_IN_USE,
         Refusal::Table(error) => {

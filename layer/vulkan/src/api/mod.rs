@@ -38,6 +38,18 @@ fn call(body: impl FnOnce() -> Result) -> swaplock_result {
     result.err().unwrap_or(SWAPLOCK_SUCCESS)
 }
 
+/// Runs the body of an entry point that has no answer, and during which the layer may stop.
+fn change(body: impl FnOnce() -> Result) -> swaplock_result {
+    call(|| {
+        let result = body();
+        if ENGINE.has_ended() {
+            Err(SWAPLOCK_ERROR_STOPPED)
+        } else {
+            result
+        }
+    })
+}
+
 /// Asks the engine, once it has caught up with what other processes have done.
 fn ask<T>(question: impl FnOnce(&mut State, Time) -> Result<T>) -> Result<T> {
     let answer = ENGINE.with(|state, now| {

@@ -2,7 +2,7 @@
 
 use super::out::Out;
 use super::windows::{self, by_id};
-use super::{Result, call, counters, groups, video_sync};
+use super::{Result, call, change, counters, groups, video_sync};
 use crate::membership;
 use std::ffi::c_void;
 use swaplock_abi::{SWAPLOCK_VERSION, Table, swaplock_next_present, swaplock_statistics};
@@ -104,19 +104,19 @@ unsafe extern "C" fn query_swap_group(window: Window, group: *mut u32, barrier: 
 }
 
 extern "C" fn join_swap_group(window: Window, group: u32) -> Code {
-    call(|| groups::join(window, group))
+    change(|| groups::join(window, group))
 }
 
 extern "C" fn bind_swap_barrier(group: u32, barrier: u32) -> Code {
-    call(|| groups::bind(group, barrier))
+    change(|| groups::bind(group, barrier))
 }
 
 extern "C" fn join_window_group(window: Window, member: Window) -> Code {
-    call(|| groups::join_window(window, member))
+    change(|| groups::join_window(window, member))
 }
 
 extern "C" fn bind_window_barrier(window: Window, barrier: u32) -> Code {
-    call(|| groups::bind_window(window, barrier))
+    change(|| groups::bind_window(window, barrier))
 }
 
 extern "C" fn reset_frame_count(window: Window) -> Code {
@@ -124,5 +124,5 @@ extern "C" fn reset_frame_count(window: Window) -> Code {
 }
 
 extern "C" fn set_swap_interval(window: Window, interval: u32) -> Code {
-    call(|| by_id(window).map(|surface| membership::set_interval(&surface, interval)))
+    change(|| by_id(window).map(|surface| membership::set_interval(&surface, interval)))
 }

@@ -4,6 +4,7 @@
 //! back, and runs on while the display sleeps, so the wait always ends.
 
 use super::{Result, windows};
+use crate::engine::ENGINE;
 use crate::surface::Native;
 use swaplock_abi::*;
 use swaplock_gate::{Span, Time};
@@ -22,6 +23,10 @@ const FIRST_READING_POLL: Span = Span::millis(5);
 fn read(window: swaplock_window, deadline: Time) -> Result<Reading> {
     let limit = now() + FIRST_READING;
     loop {
+        // At exit the clocks are stopped, and none may start again.
+        if ENGINE.has_ended() {
+            return Err(SWAPLOCK_ERROR_STOPPED);
+        }
         let surface = windows::by_id(window)?;
         if let Some(reading) = surface.reading() {
             return Ok(reading);

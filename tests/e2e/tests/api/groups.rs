@@ -193,3 +193,17 @@ fn a_program_with_a_barrier_of_its_own_can_join_in_mid_run() {
         run.assert_locked().assert_same_frame();
     }
 }
+
+#[test]
+fn an_emptied_group_keeps_only_the_barrier_that_the_variables_gave_it() {
+    let rig = Rig::new(HZ);
+    let it = Caller::running(launch(&rig, "").barrier());
+    for order in ["join 0 2", "join 0 3", "join 0 1"] {
+        it.ok(order);
+    }
+    assert_eq!(it.pair("query 0"), (1, 1));
+    for order in ["bind-window 0 2", "join 0 0", "bind-window 0 2"] {
+        it.ok(order);
+    }
+    assert_eq!(it.pair("query 0"), (64, 2));
+}

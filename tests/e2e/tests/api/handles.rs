@@ -3,7 +3,7 @@
 use crate::caller::{Caller, HZ, UNWRITTEN, WAYS, bound, launch};
 use std::collections::HashSet;
 use swaplock_abi::*;
-use swaplock_e2e::{LAYER_NAME, Layer, Rig};
+use swaplock_e2e::{LAYER_NAME, Layer, Rig, artefact};
 
 /// Each call that takes a window, and whether it has an answer.
 fn calls(window: &str) -> impl Iterator<Item = (String, bool)> {
@@ -118,5 +118,32 @@ fn the_commands_need_their_extension_and_each_result_has_its_own_message() {
         let texts: HashSet<_> = (SWAPLOCK_ERROR_TIMEOUT..=1).map(text).collect();
         assert_eq!(texts.len(), 19);
         assert!(text(SWAPLOCK_ERROR_NOT_LOADED).contains("not_loaded"));
+    }
+}
+
+#[test]
+fn one_x11_id_on_two_connections_needs_its_connection() {
+    let rig = Rig::new(HZ);
+    let found = Caller::start(launch(&rig, "--bare 1 --twin")).ok("names 0");
+    assert_eq!(
+        (found.get("any_x11"), found.get("x11")),
+        (SWAPLOCK_ERROR_AMBIGUOUS_WINDOW, 1)
+    );
+}
+
+#[test]
+fn after_a_fault_in_the_layer_calls_say_that_it_has_stopped() {
+    let rig = Rig::new(HZ);
+    let faulty = artefact("../faulty/libVkLayer_swaplock.so");
+    for way in WAYS {
+        let launch = bound(&rig, way).swaplock(Some(Layer::swaplock_at(&faulty)));
+        let it = Caller::start(launch.env("SWAPLOCK_TEST_PANIC", "present:20"));
+        let wait = it.begin("wait 0 2147483647 2147483646");
+        it.wait_for_line("no longer synchronised");
+        assert_eq!(wait().get::<i32>("code"), SWAPLOCK_ERROR_STOPPED);
+        for order in ["query 0", "join 0 2", "sync 0"] {
+            it.refuses(order, SWAPLOCK_ERROR_STOPPED);
+        }
+        it.go_on(3);
     }
 }
