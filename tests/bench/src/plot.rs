@@ -5,6 +5,8 @@ use std::fmt::Write;
 
 const ROW: usize = 17;
 const BAR: f64 = 200.0;
+/// From this percentage of stolen time on, a row says more about the machine than the method.
+const NOISY: f64 = 3.0;
 
 pub type Results = Vec<(String, u32, Vec<(&'static str, Figures)>)>;
 
@@ -17,7 +19,7 @@ pub fn svg(results: &Results) -> String {
     for (title, hz, rows) in results {
         y += ROW + 8;
         let heading = r#"font-weight="bold""#;
-        let _ = writeln!(body, r#"<text x="10" y="{y}" {heading}>{title}</text>"#);
+        let _ = writeln!(body, r#"<text x="-40" y="{y}" {heading}>{title}</text>"#);
         let _ = writeln!(
             body,
             r##"<g fill="#666"><text x="270" y="{y}">frames a second</text>"##
@@ -34,6 +36,10 @@ pub fn svg(results: &Results) -> String {
                 body,
                 r#"<text x="260" y="{y}" text-anchor="end">{method}</text>"#
             );
+            if figures.stolen >= NOISY {
+                let note = format!("hypervisor took {:.0}%", figures.stolen);
+                let _ = writeln!(body, r##"<text x="795" y="{y}" fill="#666">{note}</text>"##);
+            }
             let split = figures.split_percent();
             let rate = (
                 270.0,
@@ -51,8 +57,8 @@ pub fn svg(results: &Results) -> String {
         }
     }
     format!(
-        r#"<svg xmlns="http://www.w3.org/2000/svg" width="800" height="{}" font-family="sans-serif" font-size="12">
-<rect width="100%" height="100%" fill="white"/>
+        r#"<svg xmlns="http://www.w3.org/2000/svg" width="980" height="{0}" viewBox="-50 0 980 {0}" font-family="sans-serif" font-size="12">
+<rect x="-50" width="100%" height="100%" fill="white"/>
 {body}</svg>
 "#,
         y + ROW
