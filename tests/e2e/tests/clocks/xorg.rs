@@ -4,6 +4,8 @@ use crate::{printed, vblank};
 use std::process::{Command, Stdio};
 use swaplock_e2e::{Member, Process, Rig, installed, ms, wait_for};
 
+/// The guest sees the socket files of the other tests' servers, which have the lowest numbers.
+const DISPLAY: &str = ":900";
 const CONFIG: &str = r#"
 Section "Device"
   Identifier "vkms"
@@ -17,7 +19,9 @@ EndSection
 
 fn xset(arguments: &str) -> bool {
     let mut command = Command::new(installed("xset", "x11-xserver-utils"));
-    command.args(["-display", ":0"]).args(arguments.split(' '));
+    command
+        .args(["-display", DISPLAY])
+        .args(arguments.split(' '));
     command.stderr(Stdio::null()).status().unwrap().success()
 }
 
@@ -34,21 +38,26 @@ fn agree(x11: &Member, drm: &Member) {
 pub fn present_gives_the_kernels_vblanks_before_and_after_sleep(rig: &Rig) {
     std::fs::write(rig.path("xorg.conf"), CONFIG).unwrap();
     // The guest's files are read-only; clients reach the server by its abstract socket.
-    let script = "mount -t tmpfs x /tmp && mount -t tmpfs x /var/lib/xkb && exec \"$0\" :0 \
+    let script = "mount -t tmpfs x /tmp && mount -t tmpfs x /var/lib/xkb && exec \"$0\" \"$2\" \
         -config \"$1/xorg.conf\" -logfile \"$1/xorg.log\" -noreset -nolisten tcp -sharevts -novtswitch";
     let mut command = Command::new("unshare");
     command.args(["--mount", "sh", "-c", script]);
     command
         .arg(installed("Xorg", "xserver-xorg-core"))
-        .arg(rig.path(""));
+        .arg(rig.path(""))
+        .arg(DISPLAY);
     let _server = Process::start(command.stderr(Stdio::null()));
     wait_for("Xorg", || xset("+dpms").then_some(()));
 
     let [x11, drm] = ["x11", "drm"].map(|clock| {
-        let launch = vblank(rig, &format!("--clock {clock}")).env("DISPLAY", ":0");
+        let launch = vblank(rig, &format!("--clock {clock}")).env("DISPLAY", DISPLAY);
         launch.env("SWAPLOCK_LOG", "info").start()
     });
-    x11.wait_for_line("using the x11 clock (Present on :0), ");
+    let chosen = x11.wait_for_line("because");
+    assert!(
+        chosen.contains(&format!("x11 clock (Present on {DISPLAY}), ")),
+        "{chosen}"
+    );
     agree(&x11, &drm);
     assert!(xset("dpms force off"));
     std::thread::sleep(ms(600));
