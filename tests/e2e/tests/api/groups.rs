@@ -163,7 +163,9 @@ fn calls_from_another_thread_return_while_a_present_is_held_for_ever() {
             // The peer never comes, so this only has to tell a call from a time-out of the layer's.
             assert!(it.ok(order).get::<u64>("took_ms") < 400, "`{order}` waited");
         }
-        assert_eq!(it.ok("next 0").get::<u64>("round"), rounds + 2);
+        // One present is held, or two if the machine made its frames long enough for a head start.
+        let held = it.ok("next 0").get::<u64>("round") - rounds - 1;
+        assert!((1..=2).contains(&held), "{held}");
         assert_eq!(it.value("swap-count 0"), rounds);
         it.ok("join 0 0");
         it.go_on(3);
