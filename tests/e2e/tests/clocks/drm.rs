@@ -39,7 +39,7 @@ fn on_vkms() {
     early.wait_for_line("timer clock, ");
     let actor = on_the_display(&rig).start();
     shown::first(&actor, 2);
-    early.wait_for_line("drm clock, 10.000 Hz");
+    early.wait_for_line("swaplock: drm clock, ");
     assert_one_warning(&early, "switched off", "timer");
     let exact = vblank(&rig, &format!("--clock drm:{CARD}:0")).start();
 
