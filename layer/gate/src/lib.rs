@@ -25,6 +25,7 @@ mod ledger;
 mod order;
 mod pacer;
 mod pushback;
+mod recent;
 mod release;
 mod report;
 mod tally;

@@ -4,6 +4,7 @@
 //! the pacer tracks the vblank that *really* shows each present, and offers the next release only
 //! after it. Since a round waits for every member, they all skip that refresh together.
 
+use crate::recent::{MEMORY, Recent};
 use crate::{Displays, Grid, Span, Time};
 use std::collections::VecDeque;
 
@@ -21,20 +22,6 @@ pub struct Sight {
     /// How long before a vblank the window system stops taking presents for it.
     pub latch: Span,
 }
-
-/// A high-water mark that sinks slowly.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Peak(pub Span);
-
-impl Peak {
-    /// It forgets over about `memory` samples.
-    pub fn note(&mut self, sample: Span, memory: i64) {
-        self.0 = sample.max(self.0 - self.0 / memory);
-    }
-}
-
-/// The usual memory of a [`Peak`]: some seconds of frames.
-pub(crate) const MEMORY: i64 = 256;
 
 /// A question for the driver: has this present been shown?
 #[derive(Clone, Copy, Debug)]
@@ -62,7 +49,7 @@ pub(crate) struct Pacer {
     realign: bool,
     /// The vblank that shows the latest present.
     pub shown: Time,
-    lateness: Peak,
+    lateness: Recent,
     /// How many presents in a row returned only at their vblank.
     blocked: u32,
     probes: VecDeque<Probe>,
@@ -78,7 +65,7 @@ impl Pacer {
             sight: None,
             realign,
             shown: Time(i64::MIN / 2),
-            lateness: Peak::default(),
+            lateness: Recent::default(),
             blocked: 0,
             probes: VecDeque::with_capacity(8),
             pipeline: 0,
@@ -92,14 +79,19 @@ impl Pacer {
 
     pub fn margin(&self) -> Span {
         let Sight { grid, error, latch } = self.sight.unwrap_or_default();
-        let learnt = (self.lateness.0 * 5 / 4).max(grid.period / 6);
+        let learnt = (self.lateness.peak * 5 / 4).max(grid.period / 6);
         (learnt + error + latch).min(grid.period * 2 / 3)
     }
 
     /// How long after a release the members' presents may still be under way.
     pub fn rush(&self) -> Span {
         let period = self.grid().period;
-        self.lateness.0.clamp(period / 8, period / 2)
+        self.lateness.peak.clamp(period / 8, period / 4)
+    }
+
+    /// Whether presents are slow as a rule, as they are when members outnumber the processors by far.
+    pub fn is_crowded(&self) -> bool {
+        self.lateness.usual > self.grid().period / 8
     }
 
     pub fn guard(&self) -> Span {

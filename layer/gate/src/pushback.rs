@@ -40,7 +40,7 @@ impl<P, B: Barrier> Gate<P, B> {
             .windows
             .iter()
             .filter(same_loop)
-            .map(|each| each.work.0);
+            .map(Window::expected_work);
         // A frame must be ready earlier by the time that other hosts take to agree on it.
         let group = window.group.and_then(|id| self.group(id));
         let trip = group.map_or(Span::ZERO, |group| group.ledger.trip);
@@ -94,31 +94,27 @@ impl<P, B: Barrier> Gate<P, B> {
         })
     }
 
-    /// Until when a submit must wait, unless a present leaves first. `on_queue` says whether a
-    /// present will use the queue of that submit, and so would wait for its work.
+    /// When to ask again for a submit that must wait, unless a present leaves first. `on_queue` says
+    /// whether a present will use the queue of that submit, and so would wait for its work.
     pub fn submit_hold(&self, on_queue: impl Fn(&P) -> bool, now: Time) -> Option<Time> {
         let hold = |window| self.holds_submit(window, &on_queue, now);
         self.windows.iter().filter_map(hold).min()
     }
 
-    /// Until when a submit that is held should rest, even if the present leaves before: its work
-    /// would compete with the other groups' presents. The rest ends at a fixed time after the
-    /// earliest release, so it never delays a program that is behind already.
-    pub fn submit_rest(&self, on_queue: impl Fn(&P) -> bool, now: Time) -> Option<Time> {
-        let rest = |window: &Window<P>| {
-            self.holds_submit(window, &on_queue, now)?;
-            let period = window.pacer.grid().period;
-            let earliest = window
-                .pacer
-                .not_before(window.pace)
-                .min(window.next_release());
-            let (end, ledger) = (earliest + period / 8, &self.group(window.group?)?.ledger);
-            // A network, displays out of phase or a busy GPU leave a frame no time to spare.
-            let has_time =
-                ledger.trip == Span::ZERO && ledger.spread.max(window.gpu.0) < period / 2;
-            (ledger.groups > 1 && has_time && now < end).then_some(end)
-        };
+    /// Until when a submit that was held should rest, now that the present has left: its work would
+    /// compete with the other groups' presents.
+    pub fn submit_rest(&self, now: Time) -> Option<Time> {
+        let rest = |window: &Window<P>| self.rest_after(window, window.released_at, now);
         self.windows.iter().filter_map(rest).min()
+    }
+
+    fn rest_after(&self, window: &Window<P>, release: Time, now: Time) -> Option<Time> {
+        let ledger = &self.group(window.group?)?.ledger;
+        let (end, period) = (release + window.pacer.rush(), window.pacer.grid().period);
+        // A network, displays out of phase or a busy GPU leave a frame no time to spare.
+        let has_time =
+            ledger.trip == Span::ZERO && ledger.spread.max(window.gpu.usual) < period / 2;
+        (ledger.groups > 1 && has_time && now < end).then_some(end)
     }
 
     fn holds_submit(
@@ -132,8 +128,12 @@ impl<P, B: Barrier> Gate<P, B> {
             return None;
         }
         let (release, limit) = (window.next_release(), self.hold_limit(window)?);
-        let reach = window.pacer.grid().period.max(window.gpu.0 * 2);
-        (on_queue(next) && now + reach >= release && now < limit).then_some(limit)
+        let reach = window.pacer.grid().period.max(window.gpu.peak * 2);
+        // Sleeping through the rest at once saves a wake-up.
+        let again = self
+            .rest_after(window, release, now)
+            .map_or(limit, |end| end.min(limit));
+        (on_queue(next) && now + reach >= release && now < limit).then_some(again)
     }
 
     /// Until when `thread` must stay in its present of this window, unless that leaves first. It is

@@ -1,6 +1,7 @@
 //! One member: its held presents, and whether it is ready.
 
-use crate::pacer::{MEMORY, Pacer, Peak};
+use crate::pacer::Pacer;
+use crate::recent::{MEMORY, Recent};
 use crate::{Config, GroupId, Ledger, Round, Span, Time};
 use std::collections::VecDeque;
 
@@ -99,8 +100,8 @@ pub struct Window<P> {
     /// When its frame in progress began.
     pub(crate) started: Option<Time>,
     /// From acquire, and from present, to the end of the GPU work.
-    pub(crate) work: Peak,
-    pub(crate) gpu: Peak,
+    pub(crate) work: Recent,
+    pub(crate) gpu: Recent,
     pub(crate) place: crate::order::Place,
     pub(crate) counts: Counts,
 }
@@ -122,8 +123,8 @@ impl<P> Window<P> {
             pacer: Pacer::new(realign),
             pace: 0,
             started: None,
-            work: Peak::default(),
-            gpu: Peak::default(),
+            work: Recent::default(),
+            gpu: Recent::default(),
             place: crate::order::Place::default(),
             counts: Counts::default(),
         }
@@ -216,6 +217,17 @@ impl<P> Window<P> {
 
     pub(crate) fn not_before(&self) -> Time {
         self.pacer.not_before(self.front_interval())
+    }
+
+    /// How much work to allow for in its next frame.
+    pub(crate) fn expected_work(&self) -> Span {
+        let Recent { peak, usual } = self.work;
+        // In a crowd the peak is time spent waiting for a processor. Beginning early because of it
+        // would put every member's drawing among the presents, and those would miss their refresh.
+        match self.pacer.is_crowded() {
+            true => peak.min(usual * 3 / 2),
+            false => peak,
+        }
     }
 
     pub(crate) fn front_interval(&self) -> u32 {

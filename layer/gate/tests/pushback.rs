@@ -1,4 +1,4 @@
-//! When a submit waits, in virtual time.
+//! When a submit waits, and when a frame begins, in virtual time.
 
 #[expect(dead_code, reason = "the simulator has more than these tests use")]
 mod sim;
@@ -6,28 +6,77 @@ mod sim;
 use sim::{GRID, PERIOD, Sim};
 use swaplock_gate::{Span, Time};
 
-/// The rest of a submit made just before a vblank, while the frame before it is held.
-fn rest(members: usize, gpu: Span) -> (Time, Option<Time>) {
+/// Members that have run for a second, just before a vblank.
+fn running(members: usize, prepare: impl Fn(&mut sim::Program)) -> Sim {
     let mut sim = Sim::new(1);
-    (0..members).for_each(|_| sim.start(1).gpu = gpu);
+    (0..members).for_each(|_| prepare(sim.start(1)));
     sim.run(Span::secs(1));
-    let vblank = GRID.next(sim.now + PERIOD);
-    sim.run(vblank - sim.now - Span::micros(100));
-    let now = sim.now;
-    let gate = &sim.program(0).gate;
-    assert!(gate.submit_hold(|_| true, now).is_some());
-    assert_eq!(gate.submit_rest(|_| false, now), None);
-    (vblank, gate.submit_rest(|_| true, now))
+    sim.run(GRID.next(sim.now + PERIOD) - sim.now - Span::micros(100));
+    sim
+}
+
+/// When the first member next presents, and the rest of a submit that was held for that.
+fn rest(mut sim: Sim) -> (Time, Option<Time>) {
+    let first = sim.swaps.len();
+    loop {
+        sim.run(Span::micros(50));
+        let mut swaps = sim.swaps[first..].iter();
+        if let Some(swap) = swaps.find(|it| it.program == 0 && it.release.is_some()) {
+            return (swap.called, sim.programs[&0].gate.submit_rest(sim.now));
+        }
+    }
 }
 
 #[test]
-fn a_held_submit_rests_until_the_others_have_presented() {
-    let (vblank, until) = rest(2, Span::millis(1));
-    assert_eq!(until, Some(vblank + PERIOD / 16 + PERIOD / 8));
+fn a_held_submit_sleeps_once_until_the_others_have_presented() {
+    let sim = running(2, |_| {});
+    let hold = |on_queue| sim.programs[&0].gate.submit_hold(|_| on_queue, sim.now);
+    let (on_queue, elsewhere) = (hold(true), hold(false));
+    let (release, until) = rest(sim);
+    assert_eq!(until, Some(release + PERIOD / 8));
+    assert_eq!((on_queue, elsewhere), (until, None));
+}
+
+#[test]
+fn it_rests_after_a_late_round_too() {
+    let mut sim = running(2, |_| {});
+    sim.program(1).stalled = sim.now + PERIOD * 5 / 2;
+    sim.run(PERIOD);
+    let (release, until) = rest(sim);
+    assert!(release - GRID.last(release) > PERIOD / 3);
+    assert_eq!(until, Some(release + PERIOD / 8));
 }
 
 #[test]
 fn it_does_not_rest_alone_or_if_the_gpu_needs_the_time() {
-    assert_eq!(rest(1, Span::millis(1)).1, None);
-    assert_eq!(rest(2, PERIOD * 2 / 3).1, None);
+    assert_eq!(rest(running(1, |_| {})).1, None);
+    assert_eq!(rest(running(2, |it| it.gpu = PERIOD * 2 / 3)).1, None);
+}
+
+/// After one long frame, how many of 20 begin before the present of the one before has returned.
+fn early_starts(driver: Span) -> usize {
+    let mut sim = running(2, |it| it.driver = driver);
+    sim.program(0).work = (20_000, 20_000);
+    sim.run(PERIOD);
+    sim.program(0).work = (500, 500);
+    sim.run(PERIOD * 10);
+    let swaps = sim.run(PERIOD * 21).iter().filter(|it| it.program == 0);
+    let swaps: Vec<_> = swaps.collect();
+    assert_eq!(swaps.len(), 21);
+    let pairs = swaps.windows(2);
+    pairs
+        .filter(|pair| pair[1].frame.started < pair[0].called + driver)
+        .count()
+}
+
+#[test]
+fn one_long_frame_earns_a_head_start_but_not_in_a_crowd() {
+    assert_eq!(early_starts(Span::micros(100)), 20);
+    assert_eq!(early_starts(PERIOD / 5), 0);
+}
+
+#[test]
+fn uneven_work_keeps_the_full_rate_on_a_slow_driver() {
+    let mut sim = running(4, |it| (it.driver, it.work) = (PERIOD / 5, (2_000, 18_000)));
+    assert!(sim.watch(600).iter().all(|swaps| swaps.len() == 4));
 }

@@ -50,6 +50,8 @@ pub struct Program {
     pub feedback: bool,
     /// How many refreshes its window system adds.
     pub pipeline: i64,
+    /// How long each present is in the driver.
+    pub driver: Span,
     /// Until when the loop is stalled, and until when the whole process is.
     pub stalled: Time,
     pub frozen: Time,
@@ -79,6 +81,7 @@ impl Program {
             fifo: true,
             feedback: false,
             pipeline: 0,
+            driver: Span::micros(100),
             stalled: now,
             frozen: now,
             step: 0,
@@ -182,7 +185,7 @@ impl Program {
             }
             Task::Present => {
                 let frame = self.gate.depart(id).unwrap();
-                let returns = now + Span::micros(100) + std::mem::take(&mut pane.late_return);
+                let returns = now + self.driver + std::mem::take(&mut pane.late_return);
                 let arrives = returns
                     + std::mem::take(&mut pane.silently_late)
                     + self.grid.period * self.pipeline;

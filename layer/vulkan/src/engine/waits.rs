@@ -17,7 +17,7 @@ const SLACK: Span = Span::micros(100);
 enum Want {
     /// To begin a frame of this window, by this time.
     Frame(WindowId, Time),
-    /// To submit to this queue.
+    /// To make a submit to this queue that was held.
     Submit(vk::Queue),
     /// To return from a present of this window.
     Return(WindowId),
@@ -46,7 +46,9 @@ impl Want {
                 Admission::Held(again) => Some(again.min(deadline)),
             },
             Self::Return(window) => gate.present_hold(window, thread, now),
-            Self::Submit(queue) => gate.submit_hold(uses(queue), now),
+            Self::Submit(queue) => gate
+                .submit_hold(uses(queue), now)
+                .or_else(|| gate.submit_rest(now)),
         }
     }
 }
@@ -105,13 +107,11 @@ impl Engine {
 
     /// Waits while work on `queue` would delay a present that is about to leave.
     pub fn hold_submit(&self, queue: vk::Queue) {
-        let start = now();
-        let rest = self.with(|state, now| state.gate.submit_rest(uses(queue), now));
-        if let Some(until) = rest.flatten() {
-            std::thread::sleep((until - now()).to_duration());
+        let held = self.with(|state, now| state.gate.submit_hold(uses(queue), now).map(|_| now));
+        if let Some(since) = held.flatten() {
+            self.wait(Want::Submit(queue), Time::NEVER);
+            self.with(|state, now| state.gate.was_held(this_thread(), now - since));
         }
-        self.wait(Want::Submit(queue), Time::NEVER);
-        self.with(|state, now| state.gate.was_held(this_thread(), now - start));
     }
 
     /// Waits while the program's next requests to its window system could overtake its present.
