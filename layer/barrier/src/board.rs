@@ -32,9 +32,16 @@ impl<'a> View<'a> {
 
     /// The seats that are taken, with their indices and tickets.
     pub fn taken(&self) -> impl Iterator<Item = (usize, u64, &'a Place)> + use<'a> {
-        let high = (self.board().high.load(SeqCst) as usize).min(SEATS);
-        let places = self.board().places[..high].iter().enumerate();
-        places
+        self.taken_from(0)
+    }
+
+    /// The same, from the index `first` round to the one before it.
+    fn taken_from(&self, first: usize) -> impl Iterator<Item = (usize, u64, &'a Place)> + use<'a> {
+        let board = self.board();
+        let high = (board.high.load(SeqCst) as usize).min(SEATS);
+        (first..high)
+            .chain(0..first.min(high))
+            .map(|index| (index, &board.places[index]))
             .map(|(index, place)| (index, place.ticket.load(SeqCst), place))
             .filter(|(_, ticket, _)| *ticket != 0)
     }
@@ -87,20 +94,14 @@ impl<'a> View<'a> {
         }
     }
 
-    /// Whether a live seat is sure to be missing. Each member looks from its own seat onward and
-    /// stops at the first, so that only the last few of a round read many reports.
-    pub fn lacks_someone(&self, ledger: &Ledger) -> bool {
-        let high = (self.board().high.load(SeqCst) as usize).min(SEATS);
+    /// A seat that is sure to be missing. Each member looks from its own seat onward and stops at
+    /// the first, so that only the last few of a round read many reports.
+    pub fn first_missing(&self, ledger: &Ledger) -> Option<usize> {
         // With no count of the groups, a seat that has a quorum to wait for is passed over.
-        let is_missing = |index: &usize| {
-            let place = &self.board().places[*index];
-            place.ticket.load(SeqCst) != 0
-                && place.report.read::<Report>().standing(ledger, 0) == Standing::Missing
-        };
-        let mut others = (self.own + 1..high).chain(0..self.own);
-        others
-            .find(is_missing)
-            .is_some_and(|index| self.is_alive(index))
+        let standing = |place: &Place| place.report.read::<Report>().standing(ledger, 0);
+        self.taken_from(self.own + 1)
+            .find(|(.., place)| standing(place) == Standing::Missing)
+            .map(|(index, ..)| index)
     }
 
     pub fn is_alive(&self, index: usize) -> bool {

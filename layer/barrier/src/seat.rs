@@ -99,8 +99,18 @@ impl Seat {
             PROBE
         };
         let until = own.ready_at.max(own.not_before) + limit;
-        let waits = own.standing(ledger, 0) == Standing::Ready && now < until;
-        (waits && self.view().lacks_someone(ledger)).then_some(until.min(now + PROBE))
+        if own.standing(ledger, 0) != Standing::Ready || now >= until {
+            return None;
+        }
+        let missing = self.view().first_missing(ledger)?;
+        // Asking whether it lives takes two system calls, which only an overdue round needs.
+        match now < own.not_before {
+            true => Some(own.not_before),
+            false => self
+                .view()
+                .is_alive(missing)
+                .then_some(until.min(now + PROBE)),
+        }
     }
 
     fn decide_with(&self, roll: &mut Roll, now: Time) -> Time {

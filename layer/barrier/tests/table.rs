@@ -59,6 +59,25 @@ fn a_silent_seat_is_dropped_at_the_timeout_and_not_waited_for_again() {
 }
 
 #[test]
+fn a_seat_that_is_gone_is_noticed_when_the_round_is_due() {
+    let folder = tempfile::tempdir().unwrap();
+    let (mut waiting, mut leaving) = (seat(folder.path()), seat(folder.path()));
+    let due = NOW + Span::millis(40);
+    report(&mut leaving, false);
+    waiting.publish(&Report {
+        gates: true.into(),
+        ready: true.into(),
+        ready_at: NOW,
+        not_before: due,
+        ..Report::default()
+    });
+    assert_eq!(waiting.decide(NOW), due);
+    drop(leaving);
+    assert_eq!(round(&mut waiting, due), Round(1));
+    assert_eq!(waiting.ledger().release, due);
+}
+
+#[test]
 fn the_master_is_the_longest_bound_and_counters_restart_when_all_have_left() {
     let folder = tempfile::tempdir().unwrap();
     let _keeps_the_table = Table::open(folder.path()).unwrap();
