@@ -39,7 +39,7 @@ impl Clock {
     /// Never fails or blocks: a source that cannot be used gives one warning, and the next best.
     ///
     /// `on_change` is called on the clock's thread, with no lock held: at the first estimate, when
-    /// `hidden`, the rate or the source changes, and when [`Self::would_block`] turns false.
+    /// `hidden`, the rate or the source changes, and when [`Self::would_block`], having been asked, turns false.
     /// Dropping the clock waits for a call in progress.
     ///
     /// # Safety
@@ -100,9 +100,7 @@ impl Clock {
 
     /// Whether a FIFO present would now wait in the driver for the compositor.
     pub fn would_block(&self) -> bool {
-        self.link
-            .as_ref()
-            .is_some_and(|link| link.unanswered_since().is_some())
+        self.link.as_ref().is_some_and(|link| link.await_answer())
     }
 }
 

@@ -34,9 +34,6 @@ struct State {
     lead: Span,
     hidden: bool,
     announced_period: f64,
-    /// The last reading of the clock that this one replaces, until it has given `shift`.
-    before: Option<Reading>,
-    shift: i64,
 }
 
 impl Shared {
@@ -55,16 +52,9 @@ impl Shared {
     pub fn reading(&self) -> Option<Reading> {
         let mut state = self.state.lock();
         let (grid, count) = state.timeline.read(now())?;
-        if let Some(before) = state.before.take() {
-            let passed = (grid.vblank - before.grid.vblank + before.grid.period / 2)
-                .0
-                .checked_div(before.grid.period.0);
-            state.shift =
-                before.count.wrapping_sub(count).cast_signed() + passed.unwrap_or(0).max(0);
-        }
         Some(Reading {
             grid,
-            count: count.wrapping_add_signed(state.shift),
+            count,
             error: state.timeline.estimate()?.error + state.lead,
             hidden: state.hidden,
             source: state.source,
@@ -72,7 +62,10 @@ impl Shared {
     }
 
     pub fn count_on_from(&self, before: Reading) {
-        self.state.lock().before = Some(before);
+        self.state
+            .lock()
+            .timeline
+            .count_on_from(before.grid, before.count);
     }
 
     pub fn publish(&self, source: &'static str, update: Update, lead: Span) {

@@ -7,10 +7,12 @@ use swaplock_gate::{Grid, Span, Time};
 pub(crate) struct Timeline {
     /// With `offset` already in its count.
     estimate: Option<Estimate>,
-    /// Our count less the source's. Zero until the first restart.
+    /// Our count less the source's. Zero until the count has to go on from another.
     offset: i64,
     /// The highest count that a reader has seen.
     highest: i64,
+    /// A vblank of an earlier clock and its count, until the first reading.
+    before: Option<(Grid, u64)>,
 }
 
 impl Timeline {
@@ -32,10 +34,23 @@ impl Timeline {
         });
     }
 
+    pub fn count_on_from(&mut self, grid: Grid, count: u64) {
+        self.before = Some((grid, count));
+    }
+
     /// The latest vblank and its count. If a correction has moved a vblank that was already counted
     /// to just after `now`, it is that one.
     pub fn read(&mut self, now: Time) -> Option<(Grid, u64)> {
-        let estimate = self.estimate?;
+        let estimate = self.estimate.as_mut()?;
+        if let Some((before, count)) = self.before.take() {
+            let latest = estimate.position(now).floor() as i64;
+            let passed = before
+                .count_to(estimate.time_of(latest) + before.period / 2)
+                .max(0);
+            let shift = count.cast_signed() + passed - latest;
+            estimate.count += shift;
+            self.offset += shift;
+        }
         self.highest = self.highest.max(estimate.position(now).floor() as i64);
         let grid = Grid {
             vblank: estimate.time_of(self.highest),

@@ -25,6 +25,8 @@ pub(crate) struct Link {
     pub(super) wants_tick: AtomicBool,
     /// When the unanswered frame callback was requested; 0 if there is none.
     unanswered: AtomicI64,
+    /// Whether a present waits for that answer. With a mailbox none does.
+    awaited: AtomicBool,
     /// Set once no thread reads our queue, after which no callback could be answered.
     closed: AtomicBool,
     /// Last, since dropping it destroys our queue and every proxy on it.
@@ -59,6 +61,7 @@ impl Link {
             presentation: OnceLock::new(),
             wants_tick: AtomicBool::new(true),
             unanswered: AtomicI64::new(0),
+            awaited: AtomicBool::new(false),
             closed: AtomicBool::new(false),
             connection,
         };
@@ -66,6 +69,9 @@ impl Link {
     }
 
     /// Both requests ride on the driver's commit. A hidden surface never has more than one callback.
+    ///
+    /// Every frame needs one, though that allocates: a program stops drawing after the first commit
+    /// that is not shown, so only a callback on that very commit can tell that it is hidden.
     pub fn before_commit(&self) {
         if self.closed.load(SeqCst) {
             return;
@@ -87,6 +93,16 @@ impl Link {
     pub fn unanswered_since(&self) -> Option<Time> {
         Some(Time(self.unanswered.load(SeqCst)))
             .filter(|time| time.0 != 0 && !self.closed.load(SeqCst))
+    }
+
+    /// Whether a callback is unanswered. If so, [`Self::was_awaited`] will be true after its answer.
+    pub fn await_answer(&self) -> bool {
+        self.awaited.store(true, SeqCst);
+        self.unanswered_since().is_some()
+    }
+
+    pub fn was_awaited(&self) -> bool {
+        self.awaited.swap(false, SeqCst)
     }
 
     pub fn close(&self) {

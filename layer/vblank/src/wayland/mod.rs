@@ -133,7 +133,8 @@ impl Window for Wayland {
             // Feedback that comes after its frame callback waits for the next present.
             None => _ = self.shared.wait(None, until),
         }
-        let unblocked = std::mem::take(&mut self.events.frame_done) && self.link.answer();
+        let answered = std::mem::take(&mut self.events.frame_done) && self.link.answer();
+        let unblocked = answered && self.link.was_awaited();
         let since = self.link.unanswered_since();
         Ok(News {
             tick: self.events.tick.take(),
