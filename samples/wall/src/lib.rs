@@ -15,7 +15,7 @@ pub use gpu::{DeviceWishes, Gpu, Vulkan};
 pub use load::Load;
 pub use surface::Surface;
 pub use swapchain::{SwapchainWishes, present_mode};
-pub use tile::{Frame, Tile};
+pub use tile::{Frame, Old, Tile};
 pub use window::Window;
 
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;

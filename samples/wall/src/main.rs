@@ -4,7 +4,7 @@ use ash::{khr, vk};
 use lexopt::prelude::*;
 use std::process::ExitCode;
 use swaplock_wall::picture::Place;
-use swaplock_wall::{Gpu, Load, Result, Surface, SwapchainWishes, Tile, Vulkan, Window};
+use swaplock_wall::{Gpu, Load, Old, Result, Surface, SwapchainWishes, Tile, Vulkan, Window};
 
 const USAGE: &str = "\
 Draws one tile of a wall: a bar that sweeps across the wall, and the frame number.
@@ -114,7 +114,7 @@ fn run(options: Options) -> Result<()> {
         });
         match shown {
             Ok(false) => {}
-            Ok(true) | Err(vk::Result::ERROR_OUT_OF_DATE_KHR) => tile.recreate(true)?,
+            Ok(true) | Err(vk::Result::ERROR_OUT_OF_DATE_KHR) => tile.recreate(Old::Named)?,
             Err(error) => return Err(error.into()),
         }
     }

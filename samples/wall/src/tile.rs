@@ -21,11 +21,20 @@ pub struct Frame {
     pub finished: vk::Fence,
 }
 
+/// What becomes of the old swapchain when a new one is made.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Old {
+    /// It is destroyed first.
+    Destroyed,
+    /// It is named as `oldSwapchain`, and then destroyed.
+    Named,
+    /// It is named, and lives until the next is retired.
+    Kept,
+}
+
 pub struct Tile {
     /// `None` only if recreating it failed.
     swapchain: Option<Swapchain>,
-    /// Whether a swapchain that was named as the old one lives until the next is.
-    pub keeps_retired: bool,
     retired: Option<Swapchain>,
     /// For the next swapchain.
     pub wishes: SwapchainWishes,
@@ -75,7 +84,6 @@ impl Tile {
             }
             Ok(Self {
                 swapchain,
-                keeps_retired: false,
                 retired: None,
                 wishes,
                 painter: picture::paint,
@@ -88,9 +96,9 @@ impl Tile {
         }
     }
 
-    /// Makes a swapchain of the surface's present size, with or without naming the old one.
-    pub fn recreate(&mut self, name_old: bool) -> VkResult<()> {
-        let old = self.swapchain.take().filter(|_| name_old);
+    /// Makes a swapchain of the surface's present size.
+    pub fn recreate(&mut self, fate: Old) -> VkResult<()> {
+        let old = self.swapchain.take().filter(|_| fate != Old::Destroyed);
         let handle = old.as_ref().map(|old| old.handle).unwrap_or_default();
         self.swapchain = Some(Swapchain::new(
             &self.gpu,
@@ -98,7 +106,7 @@ impl Tile {
             self.wishes,
             handle,
         )?);
-        self.retired = old.filter(|_| self.keeps_retired);
+        self.retired = old.filter(|_| fate == Old::Kept);
         Ok(())
     }
 

@@ -2,31 +2,16 @@
 
 use crate::options::Options;
 use std::sync::{Arc, Mutex};
-use swaplock_wall::Result;
+use swaplock_wall::{Old, Result};
 
 #[derive(Clone)]
 pub enum Order {
-    Stall {
-        millis: u64,
-    },
+    Stall { millis: u64 },
     Load(String),
-    Show {
-        window: usize,
-        shown: bool,
-    },
-    Resize {
-        window: usize,
-        size: u32,
-        name_old: bool,
-        keep_old: bool,
-    },
-    Barrier {
-        window: usize,
-        wanted: Option<bool>,
-    },
-    Exit {
-        clean: bool,
-    },
+    Show { window: usize, shown: bool },
+    Resize { window: usize, size: u32, old: Old },
+    Barrier { window: usize, wanted: Option<bool> },
+    Exit { clean: bool },
 }
 
 #[derive(Clone, Default)]
@@ -60,8 +45,11 @@ impl Orders {
             ["resize", window, size, how @ ("old" | "kept" | "fresh")] => Order::Resize {
                 window: window.parse()?,
                 size: size.parse()?,
-                name_old: how != "fresh",
-                keep_old: how == "kept",
+                old: match how {
+                    "old" => Old::Named,
+                    "kept" => Old::Kept,
+                    _ => Old::Destroyed,
+                },
             },
             ["barrier", window, how @ ("on" | "off" | "unsaid")] => Order::Barrier {
                 window: window.parse()?,

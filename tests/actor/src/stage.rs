@@ -9,7 +9,7 @@ use ash::vk;
 use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::time::Duration;
-use swaplock_wall::{Frame, Gpu, Load, Result, Tile, Window};
+use swaplock_wall::{Frame, Gpu, Load, Old, Result, Tile, Window};
 
 pub struct Stage<'a> {
     options: &'a Options,
@@ -54,7 +54,12 @@ impl<'a> Stage<'a> {
             if due(options.resize_every) {
                 let odd = number / options.resize_every.unwrap_or(1) % 2 == 1;
                 for (_, tile) in &mut self.tiles {
-                    resize(tile, u32::from(options.size) + if odd { 0 } else { 8 }, odd)?;
+                    let (more, old) = if odd {
+                        (0, Old::Named)
+                    } else {
+                        (8, Old::Destroyed)
+                    };
+                    resize(tile, u32::from(options.size) + more, old)?;
                 }
             }
             if due(options.usage_every) {
@@ -95,22 +100,14 @@ impl<'a> Stage<'a> {
                     Some(tile) => window(tile)?.show(shown)?,
                     None => continue,
                 },
-                Order::Resize {
-                    window,
-                    size,
-                    name_old,
-                    keep_old,
-                } => match self.tile(window) {
-                    Some(tile) => {
-                        tile.keeps_retired = keep_old;
-                        resize(tile, size, name_old)?;
-                    }
+                Order::Resize { window, size, old } => match self.tile(window) {
+                    Some(tile) => resize(tile, size, old)?,
                     None => continue,
                 },
                 Order::Barrier { window, wanted } => match self.tile(window) {
                     Some(tile) => {
                         tile.wishes.barrier = wanted;
-                        tile.recreate(true)?;
+                        tile.recreate(Old::Named)?;
                     }
                     None => continue,
                 },
@@ -200,7 +197,7 @@ impl<'a> Stage<'a> {
                 std::thread::sleep(Duration::from_millis(1));
                 Ok(())
             }
-            vk::Result::ERROR_OUT_OF_DATE_KHR => Ok(self.tiles[tile].1.recreate(true)?),
+            vk::Result::ERROR_OUT_OF_DATE_KHR => Ok(self.tiles[tile].1.recreate(Old::Named)?),
             _ => Err(result.into()),
         }
     }
@@ -214,7 +211,7 @@ fn window(tile: &Tile) -> Result<&Window> {
         .ok_or("a display cannot be hidden or resized")?)
 }
 
-fn resize(tile: &mut Tile, size: u32, name_old: bool) -> Result<()> {
+fn resize(tile: &mut Tile, size: u32, old: Old) -> Result<()> {
     window(tile)?.resize(size, size)?;
-    Ok(tile.recreate(name_old)?)
+    Ok(tile.recreate(old)?)
 }

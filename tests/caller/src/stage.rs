@@ -10,7 +10,9 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::Duration;
 use swaplock_wall::picture::Place;
-use swaplock_wall::{DeviceWishes, Gpu, Result, Surface, SwapchainWishes, Tile, Vulkan, Window};
+use swaplock_wall::{
+    DeviceWishes, Gpu, Old, Result, Surface, SwapchainWishes, Tile, Vulkan, Window,
+};
 
 struct Pane {
     tile: Tile,
@@ -151,7 +153,7 @@ impl Stage {
                 match (verb, &pane.tile.surface.window) {
                     ("pause" | "resume", _) => pane.paused = verb == "pause",
                     ("map" | "unmap", Some(window)) => window.show(verb == "map")?,
-                    ("recreate", _) => pane.tile.recreate(false)?,
+                    ("recreate", _) => pane.tile.recreate(Old::Destroyed)?,
                     _ => return Err(format!("no order `{order}`; see --help").into()),
                 }
             }
