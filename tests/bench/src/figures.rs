@@ -5,15 +5,14 @@ use std::fs;
 use std::ops::Range;
 use std::path::Path;
 use std::time::Duration;
-use swaplock_e2e::{Analysis, Grid, Record, Track};
+use swaplock_e2e::{Analysis, Grid, Record, Shares, Ticks, Track};
 
 /// What some processes have used so far, and what the machine has.
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
     cpu: Duration,
     resident_kb: u64,
-    /// Clock ticks of all processors: in all, idle, and taken by the hypervisor.
-    ticks: [u64; 3],
+    ticks: Ticks,
 }
 
 impl Usage {
@@ -28,9 +27,9 @@ impl Usage {
                     .unwrap_or("0"),
             )
         };
-        let machine = line(Path::new("/proc/stat"), "cpu ");
+
         let mut usage = Self {
-            ticks: [machine[..8].iter().sum(), machine[3], machine[7]],
+            ticks: Ticks::now(),
             ..Self::default()
         };
         for folder in pids
@@ -62,9 +61,7 @@ pub struct Figures {
     /// For each member, links included: percent of a core, and resident megabytes.
     pub cpu: f64,
     pub memory: f64,
-    /// Percent of the machine that was busy, and that its hypervisor took.
-    pub busy: f64,
-    pub stolen: f64,
+    pub machine: Shares,
     /// A line for each frame that was split.
     pub causes: Vec<String>,
 }
@@ -133,7 +130,7 @@ impl Figures {
             }
         }
         let [before, after] = usage;
-        let ticks = |index: usize| (after.ticks[index] - before.ticks[index]) as f64;
+
         let seconds = (span.end - span.start).as_secs_f64();
         Self {
             refreshes: run.refreshes.len(),
@@ -144,8 +141,7 @@ impl Figures {
             from_start: median(from_start),
             cpu: (after.cpu - before.cpu).as_secs_f64() / seconds / members as f64 * 100.0,
             memory: after.resident_kb as f64 / 1024.0 / members as f64,
-            busy: 100.0 - ticks(1) / ticks(0) * 100.0,
-            stolen: ticks(2) / ticks(0) * 100.0,
+            machine: after.ticks.since(before.ticks),
             causes,
         }
     }
@@ -167,8 +163,8 @@ impl Figures {
             millis(self.from_start),
             self.cpu,
             self.memory,
-            self.busy,
-            self.stolen,
+            self.machine.busy,
+            self.machine.stolen,
         )
     }
 }

@@ -36,8 +36,8 @@ pub fn svg(results: &Results) -> String {
                 body,
                 r#"<text x="260" y="{y}" text-anchor="end">{method}</text>"#
             );
-            if figures.stolen >= NOISY {
-                let note = format!("hypervisor took {:.0}%", figures.stolen);
+            if figures.machine.stolen >= NOISY {
+                let note = format!("hypervisor took {:.0}%", figures.machine.stolen);
                 let _ = writeln!(body, r##"<text x="795" y="{y}" fill="#666">{note}</text>"##);
             }
             let split = figures.split_percent();

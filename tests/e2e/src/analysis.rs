@@ -207,7 +207,7 @@ impl fmt::Display for Analysis {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         writeln!(
             out,
-            "{}\nframe@milliseconds into the refresh, for:",
+            "{}\nframe@milliseconds into the refresh (of which in the driver), for:",
             self.summary()
         )?;
         writeln!(out, "{}", self.names.join(", "))?;
@@ -221,10 +221,12 @@ impl fmt::Display for Analysis {
             for presents in refresh {
                 let cell = presents.last().map_or(".".into(), |last| {
                     let phase = last.returned.saturating_sub(self.grid.vblank(number));
+                    let [phase, driver] =
+                        [phase, last.returned - last.called].map(|it| it.as_secs_f64() * 1e3);
                     let more = if presents.len() > 1 { "+" } else { "" };
-                    format!("{more}{}@{:.1}", last.frame, phase.as_secs_f64() * 1e3)
+                    format!("{more}{}@{phase:.1} ({driver:.0})", last.frame)
                 });
-                write!(out, "{cell:>13}")?;
+                write!(out, "{cell:>17}")?;
             }
             writeln!(out)?;
         }

@@ -1,6 +1,7 @@
 //! One test's private host: a folder, a runtime folder and, usually, an X server.
 
-use crate::{Analysis, Launch, Member, Screen, artefact, installed, ms, now, sleep_until};
+use crate::{Analysis, Launch, Member, Screen, Ticks, artefact, installed, ms, now, sleep_until};
+use rustix::fs::{StatVfsMountFlags, statvfs};
 use std::cell::Cell;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -12,6 +13,32 @@ pub struct Rig {
     folder: tempfile::TempDir,
     launched: Cell<usize>,
     cells: Cell<usize>,
+    started: Ticks,
+}
+
+/// In memory if that can hold and run programs: the recorder writes from within a present, and a
+/// write to a disk can stall for many refreshes.
+fn scratch() -> PathBuf {
+    let fits = statvfs("/dev/shm").is_ok_and(|it| {
+        let barred = StatVfsMountFlags::NOEXEC | StatVfsMountFlags::RDONLY;
+        it.f_bavail * it.f_frsize > 1 << 30 && !it.f_flag.intersects(barred)
+    });
+    if fits {
+        "/dev/shm".into()
+    } else {
+        std::env::temp_dir()
+    }
+}
+
+impl Drop for Rig {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            let crate::Shares { busy, disk, stolen } = Ticks::now().since(self.started);
+            eprintln!(
+                "the machine meanwhile: {busy:.0}% busy, {disk:.1}% waiting for a disk, {stolen:.1}% stolen"
+            );
+        }
+    }
 }
 
 impl Rig {
@@ -23,13 +50,14 @@ impl Rig {
     pub fn on(screen: Option<Screen>) -> Self {
         let folder = tempfile::Builder::new()
             .prefix("swaplock-test-")
-            .tempdir()
+            .tempdir_in(scratch())
             .unwrap();
         Self {
             screen,
             folder,
             launched: Cell::new(0),
             cells: Cell::new(0),
+            started: Ticks::now(),
         }
     }
 
