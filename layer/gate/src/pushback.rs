@@ -94,18 +94,35 @@ impl<P, B: Barrier> Gate<P, B> {
         })
     }
 
-    /// When to ask again for a submit that must wait, unless a present leaves first. `on_queue` says
-    /// whether a present will use the queue of that submit, and so would wait for its work.
-    pub fn submit_hold(&self, on_queue: impl Fn(&P) -> bool, now: Time) -> Option<Time> {
-        let hold = |window| self.holds_submit(window, &on_queue, now);
-        self.windows.iter().filter_map(hold).min()
+    /// The window for whose present a submit must wait, and when to ask again unless that leaves
+    /// first. `on_queue` says whether a present will use the queue of that submit, and so would wait
+    /// for its work.
+    pub fn submit_hold(
+        &self,
+        on_queue: impl Fn(&P) -> bool,
+        now: Time,
+    ) -> Option<(WindowId, Time)> {
+        let hold =
+            |window: &Window<P>| Some((window.id, self.holds_submit(window, &on_queue, now)?));
+        self.windows
+            .iter()
+            .filter_map(hold)
+            .min_by_key(|(_, again)| *again)
     }
 
-    /// Until when a submit that was held should rest, now that the present has left: its work would
-    /// compete with the other groups' presents.
-    pub fn submit_rest(&self, now: Time) -> Option<Time> {
-        let rest = |window: &Window<P>| self.rest_after(window, window.released_at, now);
-        self.windows.iter().filter_map(rest).min()
+    /// Until when a submit that this window held must still wait: while the driver has the present,
+    /// and then while its work would compete with the other groups' presents.
+    pub fn submit_rest(&self, id: WindowId, now: Time) -> Option<Time> {
+        let window = self.window(id)?;
+        let Some((_, release)) = window
+            .leaving
+            .as_ref()
+            .filter(|(held, _)| held.payload.is_none())
+        else {
+            return self.rest_after(window, window.released_at, now);
+        };
+        let limit = self.hold_limit(window).filter(|limit| now < *limit);
+        self.rest_after(window, release.at, now).or(limit)
     }
 
     fn rest_after(&self, window: &Window<P>, release: Time, now: Time) -> Option<Time> {
@@ -114,7 +131,7 @@ impl<P, B: Barrier> Gate<P, B> {
         // A network, displays out of phase or a busy GPU leave a frame no time to spare.
         let has_time =
             ledger.trip == Span::ZERO && ledger.spread.max(window.gpu.usual) < period / 2;
-        (ledger.groups > 1 && has_time && now < end).then_some(end)
+        (ledger.groups > 1 && window.pace > 0 && has_time && now < end).then_some(end)
     }
 
     fn holds_submit(

@@ -3,7 +3,7 @@
 #[expect(dead_code, reason = "the simulator has more than these tests use")]
 mod sim;
 
-use sim::{GRID, PERIOD, Sim};
+use sim::{GRID, PERIOD, Sim, window};
 use swaplock_gate::{Span, Time};
 
 /// Members that have run for a second, just before a vblank.
@@ -18,11 +18,18 @@ fn running(members: usize, prepare: impl Fn(&mut sim::Program)) -> Sim {
 /// When the first member next presents, and the rest of a submit that was held for that.
 fn rest(mut sim: Sim) -> (Time, Option<Time>) {
     let first = sim.swaps.len();
+    let mut in_driver = None;
     loop {
-        sim.run(Span::micros(50));
-        let mut swaps = sim.swaps[first..].iter();
-        if let Some(swap) = swaps.find(|it| it.program == 0 && it.release.is_some()) {
-            return (swap.called, sim.programs[&0].gate.submit_rest(sim.now));
+        sim.run(Span::micros(20));
+        let rest = sim.programs[&0].gate.submit_rest(window(0), sim.now);
+        match sim.swaps[first..].iter().find(|it| it.program == 0) {
+            Some(swap) if swap.release.is_some() => {
+                assert!(in_driver.is_some(), "the submit could overtake the present");
+                assert!(rest.is_none() || rest == in_driver, "it would wake twice");
+                return (swap.called, rest);
+            }
+            Some(_) => in_driver = rest,
+            None => {}
         }
     }
 }
@@ -34,7 +41,10 @@ fn a_held_submit_sleeps_once_until_the_others_have_presented() {
     let (on_queue, elsewhere) = (hold(true), hold(false));
     let (release, until) = rest(sim);
     assert_eq!(until, Some(release + PERIOD / 8));
-    assert_eq!((on_queue, elsewhere), (until, None));
+    assert_eq!(
+        (on_queue, elsewhere),
+        (until.map(|it| (window(0), it)), None)
+    );
 }
 
 #[test]
@@ -48,7 +58,8 @@ fn it_rests_after_a_late_round_too() {
 }
 
 #[test]
-fn it_does_not_rest_alone_or_if_the_gpu_needs_the_time() {
+fn it_does_not_rest_alone_or_unpaced_or_if_the_gpu_needs_the_time() {
+    assert_eq!(rest(running(2, |it| it.fifo = false)).1, None);
     assert_eq!(rest(running(1, |_| {})).1, None);
     assert_eq!(rest(running(2, |it| it.gpu = PERIOD * 2 / 3)).1, None);
 }

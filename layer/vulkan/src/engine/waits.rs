@@ -17,8 +17,8 @@ const SLACK: Span = Span::micros(100);
 enum Want {
     /// To begin a frame of this window, by this time.
     Frame(WindowId, Time),
-    /// To make a submit to this queue that was held.
-    Submit(vk::Queue),
+    /// To make a submit to this queue, which this window has held.
+    Submit(vk::Queue, WindowId),
     /// To return from a present of this window.
     Return(WindowId),
 }
@@ -46,9 +46,10 @@ impl Want {
                 Admission::Held(again) => Some(again.min(deadline)),
             },
             Self::Return(window) => gate.present_hold(window, thread, now),
-            Self::Submit(queue) => gate
-                .submit_hold(uses(queue), now)
-                .or_else(|| gate.submit_rest(now)),
+            Self::Submit(queue, window) => match gate.submit_hold(uses(queue), now) {
+                Some((_, again)) => Some(again),
+                None => gate.submit_rest(window, now),
+            },
         }
     }
 }
@@ -107,9 +108,9 @@ impl Engine {
 
     /// Waits while work on `queue` would delay a present that is about to leave.
     pub fn hold_submit(&self, queue: vk::Queue) {
-        let held = self.with(|state, now| state.gate.submit_hold(uses(queue), now).map(|_| now));
-        if let Some(since) = held.flatten() {
-            self.wait(Want::Submit(queue), Time::NEVER);
+        let held = self.with(|state, now| Some((state.gate.submit_hold(uses(queue), now)?, now)));
+        if let Some(((window, _), since)) = held.flatten() {
+            self.wait(Want::Submit(queue, window), Time::NEVER);
             self.with(|state, now| state.gate.was_held(this_thread(), now - since));
         }
     }
