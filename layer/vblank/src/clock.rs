@@ -39,8 +39,8 @@ impl Clock {
     /// Never fails or blocks: a source that cannot be used gives one warning, and the next best.
     ///
     /// `on_change` is called on the clock's thread, with no lock held: at the first estimate, when
-    /// `hidden`, the rate or the source changes, and when [`Self::would_block`], having been asked, turns false.
-    /// Dropping the clock waits for a call in progress.
+    /// `hidden`, the rate or the source changes, and when [`Self::would_block`], having been asked,
+    /// turns false. Dropping the clock waits for a call in progress.
     ///
     /// # Safety
     /// The pointers and the descriptor in `target` must be valid until the clock is dropped.
