@@ -53,6 +53,9 @@ impl Launch {
                 system_manifest("icd.d/lvp_icd", "mesa-vulkan-drivers"),
             )
             .env("NODEVICE_SELECT", "1")
+            // The cache's thread has the lowest priority. With every core busy the kernel can
+            // starve it for minutes, and until it runs its process cannot end, even when killed.
+            .env("MESA_SHADER_CACHE_DISABLE", "true")
             // Thread checks are on by default.
             .env(
                 "VK_LAYER_ENABLES",
