@@ -134,6 +134,11 @@ impl Analysis {
         runs.map(<[_]>::len).filter(|&length| length > 0).collect()
     }
 
+    /// The refreshes in which no window presented, in however many pauses.
+    pub fn paused(&self) -> usize {
+        self.pauses().into_iter().sum()
+    }
+
     pub fn longest_pause(&self) -> usize {
         self.pauses().into_iter().max().unwrap_or(0)
     }
@@ -273,6 +278,8 @@ mod tests {
             (vec![1, 1, 5, 1, 1], 70.0)
         );
         run.assert_locked().assert_same_frame();
+        let run = chart(&["x..x.x", "x..x.x"]);
+        assert_eq!((run.longest_pause(), run.paused()), (2, 3));
     }
 
     #[test]

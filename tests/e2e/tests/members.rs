@@ -22,7 +22,7 @@ fn peers_lose_at_most_three_refreshes(leave: impl FnOnce(&Member) -> Duration) {
     let left = leave(&leaver);
     let run = rig.analyse(&peers.each_ref(), left..left + ms(800));
     run.assert_locked().assert_same_frame();
-    assert!(run.pauses().iter().sum::<usize>() <= 3, "{run}");
+    assert!(run.paused() <= 3, "{run}");
 }
 
 fn exits(how: &str) {
@@ -98,10 +98,11 @@ fn a_frozen_member_costs_one_time_out_and_comes_back_in_step() {
 /// Presenting at the same rate is not enough: the peer must wait for the member.
 #[track_caller]
 fn gates(rig: &Rig, member: &Member, peer: &Member) {
-    let stalled = member.tell("stall 250");
-    let run = rig.analyse(&[member, peer], stalled - ms(100)..stalled + ms(600));
+    // Six refreshes, of which frames in hand can fill two, and a late release a third.
+    let stalled = member.tell("stall 300");
+    let run = rig.analyse(&[member, peer], stalled - ms(100)..stalled + ms(650));
     assert!(
-        run.assert_locked().longest_pause() >= 3,
+        run.assert_locked().paused() >= 3,
         "the peer did not wait\n{run}"
     );
 }

@@ -219,9 +219,9 @@ fn a_later_instance_stays_locked_when_the_first_is_destroyed() {
     assert_eq!(host.said("usage"), [""; 0], "the two did not overlap");
     host.wait_for_line("usage");
 
-    let stalled = peer.tell("stall 250");
+    let stalled = peer.tell("stall 300");
     std::thread::sleep(ms(820));
     let tracks = [host.tracks().remove(1), peer.tracks().remove(0)];
     let run = Analysis::new(&tracks, rig.screen().grid(), stalled..stalled + ms(800));
-    assert!(run.assert_locked().longest_pause() >= 3, "{run}");
+    assert!(run.assert_locked().paused() >= 3, "{run}");
 }

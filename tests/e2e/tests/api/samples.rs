@@ -173,7 +173,7 @@ fn two_wgpu_native_programs_swap_together() {
     std::thread::sleep(ms(250));
     members[0].signal(Signal::CONT);
     let run = rig.analyse(&[&members[1]], frozen - ms(100)..frozen + ms(600));
-    assert!(run.longest_pause() >= 3, "the peer did not wait\n{run}");
+    assert!(run.paused() >= 3, "the peer did not wait\n{run}");
 }
 
 #[test]
