@@ -58,6 +58,18 @@ fn it_rests_after_a_late_round_too() {
 }
 
 #[test]
+fn slow_presents_lengthen_the_rest_to_a_quarter_of_a_refresh() {
+    let until = |driver| {
+        let sim = running(2, |it| it.driver = driver);
+        let hold = sim.programs[&0].gate.submit_hold(|_| true, sim.now);
+        hold.unwrap().1
+    };
+    let release = until(Span::micros(100)) - PERIOD / 8;
+    assert_eq!(until(PERIOD / 5), release + PERIOD / 5);
+    assert_eq!(until(PERIOD / 3), release + PERIOD / 4);
+}
+
+#[test]
 fn it_does_not_rest_alone_or_unpaced_or_if_the_gpu_needs_the_time() {
     assert_eq!(rest(running(2, |it| it.fifo = false)).1, None);
     assert_eq!(rest(running(1, |_| {})).1, None);
