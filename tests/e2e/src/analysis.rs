@@ -143,15 +143,25 @@ impl Analysis {
         self.pauses().into_iter().max().unwrap_or(0)
     }
 
+    /// Whether no window has more than one present in all the split refreshes together.
+    fn splits_one_round(&self) -> bool {
+        (0..self.names.len()).all(|window| {
+            let split = self.refreshes.iter().filter(|refresh| is_split(refresh));
+            split.map(|refresh| refresh[window].len()).sum::<usize>() <= 1
+        })
+    }
+
     /// Whether the windows presented together, once a refresh at most, and kept their pairing.
-    /// One present may be late, as on any busy machine; that splits two refreshes.
+    /// One round may be late, as on any busy machine. That splits two refreshes, or one for each
+    /// window if the machine stalls among its presents.
     pub fn is_locked(&self) -> bool {
         let kept = match &self.pairings()[..] {
             [_] => true,
             [before, _, after] => before == after,
             _ => false,
         };
-        kept && self.rounds().count() >= 3 && self.splits() <= 2 && self.crowded() <= 1
+        let together = self.splits() <= 2 || self.splits_one_round();
+        kept && together && self.rounds().count() >= 3 && self.crowded() <= 1
     }
 
     #[track_caller]
@@ -288,6 +298,13 @@ mod tests {
         assert!(!chart(&["xxxxxxxx", "xxx.xxxx"]).is_locked());
         assert!(!chart(&["x.x.x.x.", ".x.x.x.x"]).is_locked());
         assert!(!chart(&["........", "........"]).is_locked());
+    }
+
+    #[test]
+    fn one_round_may_be_drawn_out_but_not_two() {
+        assert!(chart(&["xxx..xx", "xx.x.xx", "xx..xxx"]).is_locked());
+        assert!(!chart(&["xxx.xx.x", "xx.xx.xx", "xx.xx.xx"]).is_locked());
+        assert!(!chart(&["xxxx..xx", "xx..xxxx"]).is_locked());
     }
 
     #[test]
