@@ -1,7 +1,7 @@
 //! How one program is to be started: its arguments, variables and layers.
 
 use crate::layers::system_manifest;
-use crate::{Layer, Member, Rig};
+use crate::{Layer, Member, Rig, artefact};
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -113,6 +113,13 @@ impl Launch {
     pub fn swaplock(mut self, layer: Option<Layer>) -> Self {
         self.swaplock = layer.map(|layer| Box::new(|| layer) as _);
         self
+    }
+
+    /// Installs the build for [`Member::releases_that_allocate`].
+    pub fn counting_allocations(self) -> Self {
+        let counting = Layer::swaplock_at(&artefact("../faulty/libVkLayer_swaplock.so"));
+        let launch = self.swaplock(Some(counting)).unvalidated();
+        launch.env("SWAPLOCK_TEST_ALLOCATIONS", "1")
     }
 
     /// Replaces the recorder and validation with these layers, the one nearest the program first.

@@ -5,6 +5,7 @@ use crate::{Process, Record, Signal, Track, now, wait_for};
 use std::cell::{Cell, RefCell};
 use std::fs::File;
 use std::io::Write;
+use std::ops::Range;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::{Command, ExitStatus, Stdio};
@@ -105,6 +106,14 @@ impl Member {
         self.wait_for(&what, || {
             (self.record().presents.len() >= count).then_some(())
         });
+    }
+
+    /// Waits for these releases, and counts those by which the layer had allocated anew.
+    pub fn releases_that_allocate(&self, releases: Range<usize>) -> usize {
+        self.wait_for_presents(releases.end);
+        let counts = &self.said("allocations ")[releases];
+        assert_ne!(counts[0], "allocations 0");
+        counts.windows(2).filter(|it| it[0] != it[1]).count()
     }
 
     /// Waits for a line of output that holds `text`.

@@ -1,6 +1,6 @@
 //! What the layer takes from the program that it lives in.
 
-use swaplock_e2e::{Layer, Member, Rig, artefact};
+use swaplock_e2e::{Member, Rig};
 
 fn own_threads(member: &Member) -> Vec<String> {
     let tasks = std::fs::read_dir(format!("/proc/{}/task", member.pid())).unwrap();
@@ -31,27 +31,16 @@ fn only_a_member_has_threads() {
 #[test]
 fn frames_allocate_nothing() {
     let rig = Rig::new(60);
-    let counting = Layer::swaplock_at(&artefact("../faulty/libVkLayer_swaplock.so"));
-    let member = rig
-        .actor("--windows 2 --use labels,regions")
-        .swaplock(Some(counting))
-        .unvalidated();
-    let member = member
-        .env("SWAPLOCK_TEST_ALLOCATIONS", "1")
-        .barrier_of(2)
-        .start();
+    let member = rig.actor("--windows 2 --use labels,regions");
+    let member = member.counting_allocations().barrier_of(2).start();
     let _peer = rig
         .actor("--load 1..10")
         .barrier_of(2)
         .unvalidated()
         .start();
-    member.wait_for_presents(240);
-    let counts = member.said("allocations ");
-    let mut steady = counts[120..230].to_vec();
-    steady.dedup();
-    assert_ne!(counts[0], "allocations 0");
     // The clock's few questions a second to the X server allocate, in x11rb. These are 55 frames.
-    assert!(steady.len() < 50, "{steady:?}");
+    let allocating = member.releases_that_allocate(120..230);
+    assert!(allocating < 49, "{allocating}");
 }
 
 /// With nothing beneath, the loader's own look-ups answer differently.

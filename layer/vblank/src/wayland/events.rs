@@ -1,6 +1,5 @@
 //! What the compositor tells our private queue.
 
-use super::link::Callback;
 use crate::estimator::Tick;
 use crate::now;
 use crate::timer::{self, namespace_offset};
@@ -19,7 +18,6 @@ pub(crate) struct Events {
     pub(super) tick: Option<Tick>,
     /// The period that the compositor last stated.
     pub(super) period: Option<Span>,
-    pub(super) frame_done: bool,
     pub(super) synced: Option<Time>,
     told_of_no_vblank: bool,
 }
@@ -145,18 +143,16 @@ impl Dispatch<WpPresentationFeedback, ()> for Events {
     }
 }
 
-impl Dispatch<wl_callback::WlCallback, Callback> for Events {
+/// The answer to a `sync`.
+impl Dispatch<wl_callback::WlCallback, ()> for Events {
     fn event(
         events: &mut Self,
         _: &wl_callback::WlCallback,
         _: wl_callback::Event,
-        purpose: &Callback,
+        _: &(),
         _: &Connection,
         _: &QueueHandle<Self>,
     ) {
-        match purpose {
-            Callback::Frame => events.frame_done = true,
-            Callback::Sync => events.synced = Some(now()),
-        }
+        events.synced = Some(now());
     }
 }

@@ -1,8 +1,10 @@
 //! Our objects on the program's Wayland connection, as the presenting thread uses them.
 
 use super::events::Events;
+use super::frames::Frames;
 use crate::now;
 use crate::source::Failure;
+use parking_lot::Mutex;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
 use swaplock_gate::Time;
@@ -11,15 +13,11 @@ use wayland_client::protocol::wl_surface::WlSurface;
 use wayland_client::{Connection, EventQueue, Proxy, QueueHandle};
 use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
 
-/// What a `wl_callback` of ours is for.
-pub(super) enum Callback {
-    Frame,
-    Sync,
-}
-
 pub(crate) struct Link {
     surface: WlSurface,
     queue: QueueHandle<Events>,
+    /// A leaf lock, held for no call that blocks.
+    frames: Mutex<Frames>,
     pub(super) presentation: OnceLock<WpPresentation>,
     /// Whether the next commit should ask for feedback.
     pub(super) wants_tick: AtomicBool,
@@ -49,15 +47,21 @@ impl Link {
             return Err("the program does not use the system's libwayland-client".into());
         }
         // SAFETY: the caller's promise. The backend makes an event queue of its own.
-        let (backend, surface) = unsafe {
+        let (backend, surface, frames) = unsafe {
+            let frames = Frames::new(display as *mut _, surface as *mut _)?;
             let surface = ObjectId::from_ptr(WlSurface::interface(), surface as *mut _)?;
-            (Backend::from_foreign_display(display as *mut _), surface)
+            (
+                Backend::from_foreign_display(display as *mut _),
+                surface,
+                frames,
+            )
         };
         let connection = Connection::from_backend(backend);
         let queue = connection.new_event_queue();
         let link = Self {
             surface: WlSurface::from_id(&connection, surface)?,
             queue: queue.handle(),
+            frames: Mutex::new(frames),
             presentation: OnceLock::new(),
             wants_tick: AtomicBool::new(true),
             unanswered: AtomicI64::new(0),
@@ -70,19 +74,17 @@ impl Link {
 
     /// Both requests ride on the driver's commit. A hidden surface never has more than one callback.
     ///
-    /// Every frame needs one, though that allocates: a program stops drawing after the first commit
-    /// that is not shown, so only a callback on that very commit can tell that it is hidden.
+    /// Every frame needs one: a program stops drawing after the first commit that is not shown, so
+    /// only a callback on that very commit can tell that it is hidden.
     pub fn before_commit(&self) {
         if self.closed.load(SeqCst) {
             return;
         }
-        if self
-            .unanswered
-            .compare_exchange(0, now().0, SeqCst, SeqCst)
-            .is_ok()
-        {
-            self.surface.frame(&self.queue, Callback::Frame);
+        let mut frames = self.frames.lock();
+        if self.unanswered.load(SeqCst) == 0 && frames.request() {
+            self.unanswered.store(now().0, SeqCst);
         }
+        drop(frames);
         if let Some(presentation) = self.presentation.get()
             && self.wants_tick.swap(false, SeqCst)
         {
@@ -107,6 +109,12 @@ impl Link {
 
     pub fn close(&self) {
         self.closed.store(true, SeqCst);
+    }
+
+    /// Looks among the events that have been read. True if they end the wait for a callback.
+    pub(super) fn take_answer(&self) -> bool {
+        let mut frames = self.frames.lock();
+        frames.take_answer() && self.answer()
     }
 
     /// True if a callback was unanswered.

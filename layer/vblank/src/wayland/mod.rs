@@ -8,6 +8,7 @@
 //! later request, and still no callback follows.
 
 mod events;
+mod frames;
 mod link;
 mod pane;
 
@@ -18,7 +19,6 @@ use crate::now;
 use crate::shared::Shared;
 use crate::source::{Failure, News, Window};
 use events::Events;
-use link::Callback;
 use rustix::event::PollFlags;
 use std::io::ErrorKind;
 use std::sync::Arc;
@@ -37,6 +37,8 @@ pub(crate) struct Wayland {
     shared: Arc<Shared>,
     /// The request time of the overdue callback about which we have sent a `sync`.
     doubted: Option<Time>,
+    /// A frame callback has come since the last news.
+    answered: bool,
 }
 
 impl Wayland {
@@ -54,6 +56,7 @@ impl Wayland {
             link,
             shared,
             doubted: None,
+            answered: false,
         };
         this.link
             .connection
@@ -74,23 +77,31 @@ impl Wayland {
         self.link
             .connection
             .display()
-            .sync(&self.queue.handle(), Callback::Sync);
+            .sync(&self.queue.handle(), ());
     }
 
     fn read(&mut self, until: Time) -> Result<(), Failure> {
-        if self.queue.dispatch_pending(&mut self.events)? > 0 {
-            return Ok(());
-        }
+        let has_news = self.queue.dispatch_pending(&mut self.events)? > 0;
         unless_blocked(self.queue.flush())?;
-        if let Some(guard) = self.queue.prepare_read()
+        // While we have the guard, no other thread can read a callback behind our back.
+        let guard = self.queue.prepare_read();
+        if !self.take_answer()
+            && let Some(guard) = guard.filter(|_| !has_news)
             && self
                 .shared
                 .wait(Some((guard.connection_fd(), PollFlags::IN)), until)
         {
             unless_blocked(guard.read().map(drop))?;
+            self.take_answer();
         }
         self.queue.dispatch_pending(&mut self.events)?;
         Ok(())
+    }
+
+    fn take_answer(&mut self) -> bool {
+        let answered = self.link.take_answer();
+        self.answered |= answered;
+        answered
     }
 
     /// When the callback requested at `since` next needs a look, or `None` if the surface is hidden.
@@ -133,8 +144,7 @@ impl Window for Wayland {
             // Feedback that comes after its frame callback waits for the next present.
             None => _ = self.shared.wait(None, until),
         }
-        let answered = std::mem::take(&mut self.events.frame_done) && self.link.answer();
-        let unblocked = answered && self.link.was_awaited();
+        let unblocked = std::mem::take(&mut self.answered) && self.link.was_awaited();
         let since = self.link.unanswered_since();
         Ok(News {
             tick: self.events.tick.take(),

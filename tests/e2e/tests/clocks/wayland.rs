@@ -115,6 +115,15 @@ fn a_hidden_surface_holds_no_one() {
 }
 
 #[test]
+fn frames_allocate_nothing() {
+    let weston = Weston::start("desktop");
+    let cube = weston.cube("").counting_allocations().barrier().start();
+    // The clock's few requests for feedback a second allocate, in wayland-client.
+    let allocating = cube.releases_that_allocate(100..200);
+    assert!(allocating < 75, "{allocating}");
+}
+
+#[test]
 fn the_command_finds_the_compositors_rate() {
     let weston = Weston::start("desktop");
     let command = weston.client(vblank(&weston.rig, "")).start();
