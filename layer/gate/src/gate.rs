@@ -257,12 +257,16 @@ impl<P, B: Barrier> Gate<P, B> {
         let window = &mut self.windows[index];
         window.place.presented(thread, order);
         window.pace = window.interval.unwrap_or(0).max(fifo.into());
+        let lent_until = self.loan(&self.windows[index], now);
+        let window = &mut self.windows[index];
+        (window.issued, window.acquires_at_once) = (Some(now), false);
         window.queue.push_back(Held {
             payload: Some(payload),
             interval: window.pace,
             started: window.started.take().unwrap_or(now),
             issued: now,
             done: None,
+            lent_until,
         });
     }
 

@@ -30,6 +30,7 @@ mod release;
 mod report;
 mod tally;
 mod time;
+mod watch;
 mod window;
 
 pub use barrier::Barrier;

@@ -64,6 +64,11 @@ impl<P, B: Barrier> Gate<P, B> {
             Task::Probe(probe)
         } else if window.leaving.is_some() {
             Task::Sleep(release.min(probe_at))
+        } else if let Some(until) = front.and_then(|front| front.lent(now)) {
+            Task::Sleep(until.min(probe_at))
+        } else if let Some(until) = self.loan(window, now) {
+            // The next present then has no need to wake it.
+            Task::Sleep(until.min(probe_at))
         } else if let Some(payload) = front.and_then(|front| front.payload.as_ref()) {
             Task::AwaitGpu(payload, probe_at)
         } else if window.ready_at().is_some() && now < window.not_before() {

@@ -27,6 +27,8 @@ pub struct Held<P> {
     pub started: Time,
     pub issued: Time,
     pub done: Option<Time>,
+    /// Until when the program, not the release thread, is to wait for that work.
+    pub(crate) lent_until: Option<Time>,
 }
 
 impl<P> Held<P> {
@@ -37,6 +39,7 @@ impl<P> Held<P> {
             started: now,
             issued: now,
             done: Some(now),
+            lent_until: None,
         }
     }
 }
@@ -99,6 +102,9 @@ pub struct Window<P> {
     pub(crate) pace: u32,
     /// When its frame in progress began.
     pub(crate) started: Option<Time>,
+    /// When the program last presented, until its next acquire; and whether that came at once.
+    pub(crate) issued: Option<Time>,
+    pub(crate) acquires_at_once: bool,
     /// From acquire, and from present, to the end of the GPU work.
     pub(crate) work: Recent,
     pub(crate) gpu: Recent,
@@ -123,6 +129,8 @@ impl<P> Window<P> {
             pacer: Pacer::new(realign),
             pace: 0,
             started: None,
+            issued: None,
+            acquires_at_once: false,
             work: Recent::default(),
             gpu: Recent::default(),
             place: crate::order::Place::default(),
@@ -285,7 +293,8 @@ impl<P> Window<P> {
         held.done = Some(now);
         // The first frames include loading, and one long stall says nothing of the next frame.
         let believable = self.pacer.grid().period * i64::from(held.interval + 1);
-        if self.counts.presents > 1 {
+        // Work that no one watched may have ended long ago.
+        if self.counts.presents > 1 && held.lent_until.is_none() {
             // Remembering long frames for longer keeps releases far from the vblank, for some latency.
             let memory = if config.low_latency {
                 MEMORY

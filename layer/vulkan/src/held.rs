@@ -38,7 +38,7 @@ impl Work {
     /// Whether it has ended. On a lost device it has, and the present will tell of that.
     pub fn wait(&self, limit: Span) -> bool {
         let core = &self.swapchain.device.core;
-        // SAFETY: a swapchain's fences outlive its held presents, and only their holder waits.
+        // SAFETY: a swapchain's fences outlive its held presents and its acquires, where we wait.
         let result =
             unsafe { core.wait_for_fences(&[self.signals.fence], true, limit.0.max(0) as u64) };
         result != Err(vk::Result::TIMEOUT)

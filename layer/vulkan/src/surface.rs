@@ -105,6 +105,10 @@ impl Surface {
         self.native != Native::Headless
     }
 
+    pub fn is_composited(&self) -> bool {
+        matches!(self.native, Native::Wayland { .. })
+    }
+
     /// Whether the layer has any part in its presents.
     pub fn is_engaged(&self) -> bool {
         self.active.load(Acquire) || self.held.load(Acquire) > 0

@@ -45,6 +45,8 @@ pub struct Program {
     /// Microseconds of work a present.
     pub work: (i64, i64),
     pub gpu: Span,
+    /// From a present to the next acquire.
+    pub pause: Span,
     pub fifo: bool,
     /// The driver can say whether a present has been shown.
     pub feedback: bool,
@@ -78,6 +80,7 @@ impl Program {
             order: (0..windows).collect(),
             work: (500, 500),
             gpu: Span::micros(300),
+            pause: Span::ZERO,
             fifo: true,
             feedback: false,
             pipeline: 0,
@@ -130,6 +133,15 @@ impl Program {
             }
             Stage::Acquire => {
                 self.gate.turn_to(id, THREAD, now);
+                if let Some((frame, until)) =
+                    self.gate.watch(id, THREAD, |_| true, Time::NEVER, now)
+                {
+                    if now < frame.done {
+                        return frame.done.min(until);
+                    }
+                    self.gate.watched(id, |_| true, true, now);
+                    return now;
+                }
                 if let Admission::Paced(until) | Admission::Held(until) =
                     self.gate.admission(id, THREAD, now)
                 {
@@ -153,6 +165,7 @@ impl Program {
                 };
                 self.gate
                     .present(id, frame, self.fifo, (THREAD, self.presents), now);
+                self.stalled = now + self.pause;
                 (pane.frames, self.step, self.stage) =
                     (pane.frames + 1, self.step + 1, Stage::Acquire);
             }

@@ -97,12 +97,24 @@ impl Engine {
         contain(wait).unwrap_or(true)
     }
 
-    /// Waits until the program may begin a frame of `window`. Returns false at `deadline`.
-    pub fn admit(&self, window: WindowId, deadline: Time) -> bool {
-        self.with(|state, now| {
+    /// Waits until the program may begin a frame of `swapchain`. Returns false at `deadline`.
+    pub fn admit(&self, swapchain: &Swapchain, deadline: Time) -> bool {
+        let (window, thread) = (swapchain.surface.id, this_thread());
+        let is_own = |present: &Present| std::ptr::eq(&*present.work.swapchain, swapchain);
+        let watch = self.with(|state, now| {
             inject("acquire");
-            state.gate.turn_to(window, this_thread(), now);
+            state.gate.turn_to(window, thread, now);
+            // Only the release thread looks whether a compositor would block the present.
+            if swapchain.surface.is_composited() {
+                return None;
+            }
+            let (present, until) = state.gate.watch(window, thread, is_own, deadline, now)?;
+            Some((present.work.clone(), until))
         });
+        if let Some((work, until)) = watch.flatten() {
+            let ended = work.wait(until - now());
+            self.with(|state, now| state.gate.watched(window, is_own, ended, now));
+        }
         self.wait(Want::Frame(window, deadline), deadline)
     }
 

@@ -5,7 +5,7 @@ use super::{ENGINE, Engine, State, Worker};
 use crate::feedback;
 use crate::guard::{contain, inject};
 use crate::held::{Present, Work};
-use crate::surface::{Native, Surface};
+use crate::surface::Surface;
 use crate::swapchain::Swapchain;
 use ash::vk;
 use std::sync::Arc;
@@ -153,6 +153,9 @@ impl Thread {
         if hurried && !in_time {
             return state.gate.withdraw(id, is_hurried, now).map(Job::Flush);
         }
+        if hurried {
+            state.gate.end_loan(id);
+        }
         Some(match state.gate.task(id, now) {
             Task::AwaitGpu(present, until) => {
                 Job::AwaitGpu(present.work.clone(), GPU_SLICE.min(until - now))
@@ -189,7 +192,7 @@ impl Thread {
         let id = self.surface.id;
         let reading = self.surface.reading();
         // A compositor draws ahead of the vblank; Weston, by default, 7 ms ahead.
-        let composited = matches!(self.surface.native, Native::Wayland { .. });
+        let composited = self.surface.is_composited();
         let sight = reading.map(|reading| Sight {
             grid: reading.grid,
             error: reading.error,

@@ -68,7 +68,7 @@ fn acquire_with(
     let is_held = || swapchain.held.load(Acquire) > 0;
     let admitted = swapchain
         .deferred_error()
-        .map_or_else(|| Ok(ENGINE.admit(window, deadline)), Err);
+        .map_or_else(|| Ok(ENGINE.admit(&swapchain, deadline)), Err);
     let result = match admitted
         .and_then(|admitted| swapchain.deferred_error().map_or(Ok(admitted), Err))
     {

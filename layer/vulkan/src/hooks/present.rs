@@ -9,7 +9,7 @@ use crate::guard::{guard, inject};
 use crate::held::{Present, Work};
 use crate::logger::warn_once;
 use crate::queue::Queue;
-use crate::surface::{Native, next_number};
+use crate::surface::next_number;
 use crate::swapchain::{Swapchain, graver};
 use ash::vk::{self, Handle};
 use smallvec::SmallVec;
@@ -148,8 +148,7 @@ unsafe fn hold(
     }
     // Vulkan promises that a Wayland surface is committed within the call, and a compositor may end
     // a program whose later requests overtake that commit.
-    let on_wayland = |each: &&Arc<Swapchain>| matches!(each.surface.native, Native::Wayland { .. });
-    for swapchain in swapchains.iter().filter(on_wayland) {
+    for swapchain in swapchains.iter().filter(|it| it.surface.is_composited()) {
         ENGINE.hold_return(swapchain.surface.id);
     }
     // SAFETY: the program's arguments.
