@@ -1,5 +1,6 @@
 //! One run: a method, on a number of members and hosts, under a load.
 
+use crate::cores::Recording;
 use crate::figures::{Figures, Usage};
 use std::net::UdpSocket;
 use std::path::Path;
@@ -104,7 +105,8 @@ impl Case {
         )
     }
 
-    pub fn run(&self, method: Method, length: Duration) -> Figures {
+    /// With `causes`, it also watches the cores.
+    pub fn run(&self, method: Method, length: Duration, causes: bool) -> Figures {
         let rig = Rig::new(self.hz);
         let folder = rig.path("members");
         std::fs::create_dir(&folder).unwrap();
@@ -154,6 +156,7 @@ impl Case {
         }
         let members = (0..self.members).map(|rank| read("pid", rank).unwrap().parse().unwrap());
         let pids: Vec<u32> = members.chain(links.iter().map(Member::pid)).collect();
+        let recording = causes.then(|| Recording::start(&folder));
         sleep_until(now() + Duration::from_secs(1));
 
         let (start, before) = (now(), Usage::of(&pids));
@@ -165,13 +168,12 @@ impl Case {
             process.signal(Signal::TERM);
             process.wait();
         }
-        Figures::read(
-            &folder,
-            self.members,
-            rig.screen().grid(),
-            span,
-            [before, after],
-        )
+        let (grid, cores) = (rig.screen().grid(), recording.map(|it| it.finish(&pids)));
+        let mut figures = Figures::read(&folder, self.members, grid, span, [before, after], cores);
+        if method == Method::Alone {
+            figures.causes.forget_frames();
+        }
+        figures
     }
 
     /// Between hosts both contenders use loopback sockets; within one, shared memory.

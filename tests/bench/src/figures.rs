@@ -1,11 +1,13 @@
 //! What a run measured, all from outside the layer: the recorder, the program's clock, and `/proc`.
 
+use crate::causes::Causes;
+use crate::cores::Cores;
 use std::collections::BTreeMap;
 use std::fs;
 use std::ops::Range;
 use std::path::Path;
 use std::time::Duration;
-use swaplock_e2e::{Analysis, Grid, Record, Shares, Ticks, Track};
+use swaplock_e2e::{Analysis, Grid, Present, Record, Shares, Ticks, Track, quantile};
 
 /// What some processes have used so far, and what the machine has.
 #[derive(Clone, Copy, Default)]
@@ -48,27 +50,23 @@ impl Usage {
     }
 }
 
+/// For each frame number, each member's work and present.
+pub type Frames<'a> = BTreeMap<u64, Vec<(Range<Duration>, &'a Present)>>;
+
 pub struct Figures {
     pub refreshes: usize,
     pub splits: usize,
     pub fps: f64,
-    /// The median and the 99th percentile.
-    pub skew: [Duration; 2],
-    /// Medians, to the vblank that shows the frame: from the end of the last member's work, and
-    /// from the start of each member's.
-    pub from_ready: Duration,
-    pub from_start: Duration,
+    skews: Vec<Duration>,
+    /// To the vblank that shows the frame: from the end of the last member's work, and from the
+    /// start of each member's.
+    from_ready: Vec<Duration>,
+    from_start: Vec<Duration>,
     /// For each member, links included: percent of a core, and resident megabytes.
     pub cpu: f64,
     pub memory: f64,
     pub machine: Shares,
-    /// A line for each frame that was split.
-    pub causes: Vec<String>,
-}
-
-fn median(mut values: Vec<Duration>) -> Duration {
-    values.sort();
-    values.get(values.len() / 2).copied().unwrap_or_default()
+    pub causes: Causes,
 }
 
 impl Figures {
@@ -82,6 +80,7 @@ impl Figures {
         grid: Grid,
         span: Range<Duration>,
         usage: [Usage; 2],
+        cores: Option<Cores>,
     ) -> Self {
         let track = |rank: usize| Track {
             name: rank.to_string(),
@@ -90,8 +89,7 @@ impl Figures {
         let tracks: Vec<_> = (0..members).map(track).collect();
         let run = Analysis::new(&tracks, grid, span.clone());
 
-        // For each frame number, each member's work and present.
-        let mut frames = BTreeMap::<u64, Vec<_>>::new();
+        let mut frames = Frames::new();
         for (rank, track) in tracks.iter().enumerate() {
             let text = fs::read_to_string(folder.join(format!("times.{rank}"))).unwrap();
             let times = text
@@ -106,28 +104,16 @@ impl Figures {
             }
         }
         frames.retain(|_, all| all.len() == members && span.contains(&all[0].1.returned));
-        let (mut from_ready, mut from_start, mut causes) = (Vec::new(), Vec::new(), Vec::new());
-        for (number, all) in &frames {
-            let presents = || all.iter().map(|(_, present)| *present);
-            let first = presents().min_by_key(|it| it.returned).unwrap();
-            let last = presents().max_by_key(|it| it.returned).unwrap();
-            let shown = grid.vblank(grid.refresh(last.returned) + 1);
+        let (mut from_ready, mut from_start) = (Vec::new(), Vec::new());
+        for all in frames.values() {
+            let last = all.iter().map(|(_, present)| present.returned).max();
+            let shown = grid.vblank(grid.refresh(last.unwrap()) + 1);
             from_ready.extend(
                 all.iter()
                     .map(|(work, _)| shown.saturating_sub(work.end))
                     .min(),
             );
             from_start.extend(all.iter().map(|(work, _)| shown.saturating_sub(work.start)));
-            if grid.refresh(first.returned) != grid.refresh(last.returned) {
-                let vblank = grid.vblank(grid.refresh(first.returned) + 1);
-                causes.push(format!(
-                    "frame {number}: the first present began {:.1?} before the vblank; the last began {:.1?} \
-                     after it, and was in the driver for {:.1?}",
-                    vblank.saturating_sub(first.called),
-                    last.called.saturating_sub(first.called),
-                    last.returned - last.called,
-                ));
-            }
         }
         let [before, after] = usage;
 
@@ -136,14 +122,34 @@ impl Figures {
             refreshes: run.refreshes.len(),
             splits: run.splits(),
             fps: run.fps(),
-            skew: [run.skew(0.5), run.skew(0.99)],
-            from_ready: median(from_ready),
-            from_start: median(from_start),
+            skews: run.skews(),
+            from_ready,
+            from_start,
             cpu: (after.cpu - before.cpu).as_secs_f64() / seconds / members as f64 * 100.0,
             memory: after.resident_kb as f64 / 1024.0 / members as f64,
             machine: after.ticks.since(before.ticks),
-            causes,
+            causes: cores.map_or_else(Causes::default, |it| Causes::find(&run, &frames, &it)),
         }
+    }
+
+    /// Takes in another run, as if this one had gone on.
+    pub fn add(&mut self, other: Self) {
+        self.refreshes += other.refreshes;
+        self.splits += other.splits;
+        let weight = other.refreshes as f64 / self.refreshes as f64;
+        for (mean, theirs) in [
+            (&mut self.fps, other.fps),
+            (&mut self.cpu, other.cpu),
+            (&mut self.memory, other.memory),
+            (&mut self.machine.busy, other.machine.busy),
+            (&mut self.machine.stolen, other.machine.stolen),
+        ] {
+            *mean += (theirs - *mean) * weight;
+        }
+        self.skews.extend(other.skews);
+        self.from_ready.extend(other.from_ready);
+        self.from_start.extend(other.from_start);
+        self.causes.add(other.causes);
     }
 
     pub fn split_percent(&self) -> f64 {
@@ -151,16 +157,16 @@ impl Figures {
     }
 
     pub fn row(&self, method: &str) -> String {
-        let millis = |time: Duration| time.as_secs_f64() * 1e3;
+        let millis = |times: &[Duration]| quantile(times, 0.5).as_secs_f64() * 1e3;
         format!(
             "| {method} | {} of {} | {:.1} | {}, {} | {:.1} | {:.1} | {:.2} | {:.1} | {:.0}, {:.1} |",
             self.splits,
             self.refreshes,
             self.fps,
-            self.skew[0].as_micros(),
-            self.skew[1].as_micros(),
-            millis(self.from_ready),
-            millis(self.from_start),
+            quantile(&self.skews, 0.5).as_micros(),
+            quantile(&self.skews, 0.99).as_micros(),
+            millis(&self.from_ready),
+            millis(&self.from_start),
             self.cpu,
             self.memory,
             self.machine.busy,

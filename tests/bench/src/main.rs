@@ -1,6 +1,8 @@
 //! Measures Swaplock beside the usual software swap barriers, with one program and one load.
 
 mod case;
+mod causes;
+mod cores;
 mod figures;
 mod idle;
 mod plot;
@@ -8,6 +10,7 @@ mod plot;
 use case::{Case, Method};
 use figures::Figures;
 use lexopt::prelude::*;
+use std::num::NonZeroUsize;
 use std::process::Command;
 use std::time::Duration;
 use swaplock_e2e::{Process, installed};
@@ -25,8 +28,9 @@ With no case given, it runs the whole suite and then --idle.
   --methods A,B     of alone, barrier-blocking, barrier-queued, guard-blocking, guard-queued,
                     swaplock, swaplock-no-realtime and swaplock-low-latency [all]
   --seconds N       how long to measure each [10]
+  --turns N         run the methods in turn N times, so that all meet the same noise, and pool [1]
   --awake           keep the processors from idling, by a spinner of the lowest priority on each
-  --causes          describe each split frame
+  --causes          watch the cores with perf, and say why refreshes were split or missed
   --plot FILE       also draw the results, as SVG
   --idle            only count the instructions of a layer that is loaded but not joined";
 
@@ -74,17 +78,18 @@ fn main() -> Result<()> {
         hz: 60,
     };
     let (mut methods, mut plot) = (None::<String>, None);
-    let (mut seconds, mut causes) = (10, false);
+    let (mut seconds, mut turns, mut causes) = (10, 1, false);
     let mut spinners = Vec::new();
     let mut parser = lexopt::Parser::from_env();
     while let Some(argument) = parser.next()? {
         match argument {
             Long("members") => one.members = parser.value()?.parse()?,
-            Long("hosts") => one.hosts = parser.value()?.parse::<std::num::NonZeroUsize>()?.get(),
+            Long("hosts") => one.hosts = parser.value()?.parse::<NonZeroUsize>()?.get(),
             Long("load") => one.load = parser.value()?.string()?,
             Long("hz") => one.hz = parser.value()?.parse()?,
             Long("methods") => methods = Some(parser.value()?.string()?),
             Long("seconds") => seconds = parser.value()?.parse()?,
+            Long("turns") => turns = parser.value()?.parse::<NonZeroUsize>()?.get(),
             Long("awake") => spinners = spin(),
             Long("causes") => causes = true,
             Long("plot") => plot = Some(parser.value()?),
@@ -112,24 +117,25 @@ fn main() -> Result<()> {
     let mut results = plot::Results::new();
     for case in if whole { suite() } else { vec![one] } {
         println!("\n**{}**\n\n{}", case.title(), Figures::HEADING);
-        let mut rows = Vec::new();
-        for (name, method) in Method::ALL {
-            if named
-                .as_ref()
-                .map_or(!whole || is_usual(method, &case), |named| {
-                    named.contains(&name)
-                })
-            {
-                let figures = case.run(method, Duration::from_secs(seconds));
-                println!("{}", figures.row(name));
-                figures
-                    .causes
-                    .iter()
-                    .filter(|_| causes)
-                    .for_each(|cause| println!("  {cause}"));
-                rows.extend((method != Method::Alone).then_some((name, figures)));
+        let is_wanted = |(name, method): &(&str, Method)| match &named {
+            Some(named) => named.contains(name),
+            None => !whole || is_usual(*method, &case),
+        };
+        let methods: Vec<_> = Method::ALL.into_iter().filter(is_wanted).collect();
+        let run = |method| case.run(method, Duration::from_secs(seconds), causes);
+        let mut rows: Vec<_> = methods.iter().map(|it| (it.0, run(it.1))).collect();
+        for _ in 1..turns {
+            for ((_, figures), (_, method)) in rows.iter_mut().zip(&methods) {
+                figures.add(run(*method));
             }
         }
+        for (name, figures) in &rows {
+            println!("{}", figures.row(name));
+        }
+        for (name, figures) in rows.iter().filter(|_| causes) {
+            println!("\n`{name}`:\n\n{}", figures.causes);
+        }
+        rows.retain(|(name, _)| *name != "alone");
         results.push((case.title(), case.hz, rows));
     }
     drop(spinners);

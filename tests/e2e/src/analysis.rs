@@ -24,6 +24,14 @@ pub struct Analysis {
     names: Vec<String>,
 }
 
+/// The time that this share (0 to 1) of `times` does not exceed.
+pub fn quantile(times: &[Duration], share: f64) -> Duration {
+    let mut times = times.to_vec();
+    times.sort();
+    let index = (times.len().saturating_sub(1) as f64 * share).round() as usize;
+    times.get(index).copied().unwrap_or_default()
+}
+
 fn is_full(refresh: &[Vec<Present>]) -> bool {
     refresh.iter().all(|presents| !presents.is_empty())
 }
@@ -89,16 +97,17 @@ impl Analysis {
         fewest as f64 / (self.grid.period().as_secs_f64() * self.refreshes.len() as f64)
     }
 
-    /// A quantile (0 to 1) of the time from the first present of a full refresh to the last.
-    pub fn skew(&self, quantile: f64) -> Duration {
+    /// For each full refresh, the time from its first present to its last.
+    pub fn skews(&self) -> Vec<Duration> {
         let skew = |round: Vec<&Present>| {
             let times = round.iter().map(|present| present.returned);
             times.clone().max().unwrap() - times.min().unwrap()
         };
-        let mut skews: Vec<_> = self.rounds().map(skew).collect();
-        skews.sort();
-        let index = (skews.len().saturating_sub(1) as f64 * quantile).round() as usize;
-        skews.get(index).copied().unwrap_or_default()
+        self.rounds().map(skew).collect()
+    }
+
+    pub fn skew(&self, share: f64) -> Duration {
+        quantile(&self.skews(), share)
     }
 
     /// How many frames each window is ahead of the first, in full refreshes: one entry, and

@@ -28,7 +28,7 @@ mod rig;
 mod screen;
 mod vblanks;
 
-pub use analysis::{Analysis, Track};
+pub use analysis::{Analysis, Track, quantile};
 pub use hosts::{Hosts, LISTENER, Tile, unequal_counters};
 pub use launch::Launch;
 pub use layers::{LAYER_NAME, Layer};
