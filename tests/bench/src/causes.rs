@@ -41,7 +41,7 @@ impl Causes {
             if refresh != grid.refresh(last.returned) {
                 causes.frames.push(format!(
                     "frame {number}: the first present began {:.1?} before the vblank; the last began {:.1?} \
-                     after it, and was in the driver for {:.1?}; {}",
+                     later, and was in the driver for {:.1?}; {}",
                     grid.vblank(refresh + 1).saturating_sub(first.called),
                     last.called.saturating_sub(first.called),
                     last.returned - last.called,
