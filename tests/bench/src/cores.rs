@@ -14,6 +14,8 @@ use swaplock_e2e::{Process, Signal, installed, ms};
 const STEP: Duration = ms(1);
 /// Less than this is within the margin that a release leaves.
 const NOTABLE: Duration = ms(2);
+/// The name of a process that only runs in place of idling.
+const SPINNER: &str = "bench-spinner";
 
 pub struct Recording(Process, PathBuf);
 
@@ -40,6 +42,15 @@ pub enum Trouble {
 
 fn perf() -> Command {
     Command::new(installed("perf", "linux-perf"))
+}
+
+/// A core that idles can take milliseconds to wake, above all in a virtual machine.
+pub fn keep_awake() -> Vec<Process> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let script = format!("printf {SPINNER} >/proc/$$/comm; while :; do :; done");
+    let spinner = ["--idle", "0", "sh", "-c", &script];
+    let start = |_| Process::start(Command::new(installed("chrt", "util-linux")).args(spinner));
+    (0..cores).map(start).collect()
 }
 
 impl Recording {
@@ -76,7 +87,7 @@ impl Cores {
             let (rest, core) = rest.rsplit_once('[')?;
             let (name, pid) = rest.trim().rsplit_once(' ')?;
             let runner = match (name.trim(), pid.parse::<i64>().ok()?) {
-                (_, 0) => Runner::Idle,
+                (_, 0) | (SPINNER, _) => Runner::Idle,
                 ("Xvfb", _) => Runner::Ours,
                 (_, pid) if ours.iter().any(|it| pid == i64::from(*it)) => Runner::Ours,
                 (name, _) => Runner::Other(name.into()),
@@ -139,14 +150,18 @@ impl fmt::Display for Trouble {
 mod tests {
     use super::*;
 
-    /// A row is a core and a character a millisecond: `.` idle, `m` a member, `o` another program,
-    /// and a space no sample.
+    /// A row is a core and a character a millisecond: `.` idle, `s` a spinner, `m` a member,
+    /// `o` another program, and a space no sample.
     fn trouble(rows: [&str; 2]) -> Trouble {
         let mut text = String::new();
         for (core, row) in rows.iter().enumerate() {
             for (time, mark) in row.char_indices().filter(|it| it.1 != ' ') {
-                let who =
-                    ["swapper 0", "member 7", "Web [2] Content    9"][".mo".find(mark).unwrap()];
+                let who = [
+                    "swapper 0",
+                    "bench-spinner 8",
+                    "member 7",
+                    "Web [2] Content    9",
+                ][".smo".find(mark).unwrap()];
                 text += &format!("   {who} [00{core}]     5.{time:03}500: \n");
             }
         }
@@ -156,6 +171,7 @@ mod tests {
     #[test]
     fn it_names_what_a_chart_shows() {
         assert_eq!(trouble(["oommm..o.moo", "..mm m......"]), Trouble::None);
+        assert_eq!(trouble(["ssmmmsssssss", "ssssssmmssss"]), Trouble::None);
         assert_eq!(trouble(["..mmmmmmmm..", "..mmm.mmmm.."]), Trouble::Full);
         assert_eq!(
             trouble(["..mooom.....", "............"]),

@@ -11,9 +11,7 @@ use case::{Case, Method};
 use figures::Figures;
 use lexopt::prelude::*;
 use std::num::NonZeroUsize;
-use std::process::Command;
 use std::time::Duration;
-use swaplock_e2e::{Process, installed};
 use swaplock_wall::Result;
 
 const USAGE: &str = "\
@@ -62,14 +60,6 @@ fn is_usual(method: Method, case: &Case) -> bool {
     }
 }
 
-/// A processor that idles can take milliseconds to wake, above all in a virtual machine.
-fn spin() -> Vec<Process> {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let spinner = ["--idle", "0", "sh", "-c", "while :; do :; done"];
-    let start = |_| Process::start(Command::new(installed("chrt", "util-linux")).args(spinner));
-    (0..cores).map(start).collect()
-}
-
 fn main() -> Result<()> {
     let mut one = Case {
         members: 0,
@@ -90,7 +80,7 @@ fn main() -> Result<()> {
             Long("methods") => methods = Some(parser.value()?.string()?),
             Long("seconds") => seconds = parser.value()?.parse()?,
             Long("turns") => turns = parser.value()?.parse::<NonZeroUsize>()?.get(),
-            Long("awake") => spinners = spin(),
+            Long("awake") => spinners = cores::keep_awake(),
             Long("causes") => causes = true,
             Long("plot") => plot = Some(parser.value()?),
             Long("idle") => {
