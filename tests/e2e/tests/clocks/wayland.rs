@@ -118,9 +118,13 @@ fn a_hidden_surface_holds_no_one() {
 fn frames_allocate_nothing() {
     let weston = Weston::start("desktop");
     let cube = weston.cube("").counting_allocations().barrier().start();
-    // The clock's few requests for feedback a second allocate, in wayland-client.
     let allocating = cube.releases_that_allocate(100..200);
-    assert!(allocating < 75, "{allocating}");
+    // The clock's four requests for feedback a second allocate, in wayland-client. Each request and
+    // its answer may fall at different releases.
+    let presents = &cube.record().presents;
+    let took = presents[199].returned - presents[100].returned;
+    let allowed = 10 + took.as_millis() as usize / 125;
+    assert!(allocating <= allowed, "{allocating} in {took:?}");
 }
 
 #[test]
