@@ -23,7 +23,11 @@ impl<P, B: Barrier> Gate<P, B> {
         let local = self.group(window.group?)?.ledger.trip == Span::ZERO;
         let idle = window.queue.is_empty() && !window.is_leaving();
         let until = window.pacer.not_before(window.pace);
-        (window.acquires_at_once && window.gates() && local && idle && now < until).then_some(until)
+        // Until the work is seen to end, peers with a shorter interval count their time-out.
+        let longest = window.pacer.grid().period * 2;
+        let longest = longest.min(self.config.timeout.map_or(longest, |limit| limit / 2));
+        let soon = now < until && until - now < longest;
+        (window.acquires_at_once && window.gates() && local && idle && soon).then_some(until)
     }
 
     /// `thread` is in an acquire that may last until `deadline`. Returns the present whose work it

@@ -103,3 +103,22 @@ fn a_wait_that_ends_late_or_unfinished_is_the_release_threads() {
         assert!(matches!(gate.task(id, now), Task::AwaitGpu(..)));
     }
 }
+
+/// Peers count their time-out from their own interval, not from ours.
+#[test]
+fn unwatched_work_does_not_run_out_a_peers_time_out() {
+    for (interval, timeout) in [(60, sim::TIMEOUT), (2, PERIOD / 2)] {
+        let mut sim = Sim::new(1);
+        sim.config.timeout = Some(timeout);
+        let paced = sim.start(1);
+        paced.gate.set_interval(window(0), interval);
+        sim.start(1);
+        sim.run(Span::secs(5));
+        run_to_present(&mut sim);
+        // Its next present is followed by a pause, which ends before that present is due.
+        let (interval, before) = (i64::from(interval), sim.ledger().cutoff);
+        sim.program(0).pause = PERIOD * interval * 9 / 10;
+        sim.assert_locked(interval);
+        assert_eq!(sim.ledger().cutoff, before);
+    }
+}
