@@ -86,7 +86,7 @@ struct Session {
 }
 
 impl Session {
-    fn new() -> Self {
+    fn new(choice: Choice) -> Self {
         let server = Display::<Compositor>::new().unwrap();
         let (ours, theirs) = UnixStream::pair().unwrap();
         let mut handle = server.handle();
@@ -108,7 +108,7 @@ impl Session {
         let counter = changes.clone();
         let on_change = Box::new(move || _ = counter.fetch_add(1, SeqCst));
         // SAFETY: the connection outlives the clock, and the surface is never destroyed.
-        let clock = unsafe { Clock::start(&Choice::Auto, target, on_change) };
+        let clock = unsafe { Clock::start(&choice, target, on_change) };
         Self {
             clock,
             changes,
@@ -198,7 +198,7 @@ const OUTPUT: Grid = Grid {
 
 #[test]
 fn feedback_on_another_clock_gives_the_grid_of_each_output_in_turn() {
-    let mut session = Session::new();
+    let mut session = Session::new(Choice::Auto);
     session.follow(OUTPUT);
     session.follow(Grid {
         vblank: Time(15_000_000),
@@ -212,7 +212,7 @@ fn feedback_on_another_clock_gives_the_grid_of_each_output_in_turn() {
 
 #[test]
 fn a_surface_is_hidden_when_callbacks_stop_but_not_when_the_compositor_stalls() {
-    let mut session = Session::new();
+    let mut session = Session::new(Choice::Auto);
     session.follow(OUTPUT);
     session.present();
     std::thread::sleep(Duration::from_millis(300));
@@ -230,7 +230,7 @@ fn a_surface_is_hidden_when_callbacks_stop_but_not_when_the_compositor_stalls() 
 
 #[test]
 fn neither_a_failed_present_nor_a_dead_compositor_blocks_for_ever() {
-    let mut session = Session::new();
+    let mut session = Session::new(Choice::Auto);
     session.follow(OUTPUT);
     session.present();
     session.clock.present_failed();
@@ -240,4 +240,26 @@ fn neither_a_failed_present_nor_a_dead_compositor_blocks_for_ever() {
     session.server = None;
     session
         .until(|session| !session.clock.would_block() && session.reads(|reading| reading.hidden));
+}
+
+/// The timer has no tick that would wake the clock's thread later.
+#[test]
+fn a_callback_that_comes_with_the_compositors_first_answer_is_announced() {
+    let mut session = Session::new(Choice::Timer { hz: None });
+    // Nothing is served yet, so the clock's thread stays in its first round trip.
+    while session.changes.load(SeqCst) == 0 {
+        std::thread::yield_now();
+    }
+    std::thread::sleep(Duration::from_millis(100));
+    session.clock.before_present();
+    assert!(session.clock.would_block());
+    session.connection.flush().unwrap();
+    std::thread::sleep(Duration::from_millis(100));
+
+    let changes = session.changes.load(SeqCst);
+    let server = session.server.as_mut().unwrap();
+    server.dispatch_clients(&mut session.compositor).unwrap();
+    session.compositor.frames.pop().unwrap().done(0);
+    session.until(|session| session.changes.load(SeqCst) > changes);
+    assert!(!session.clock.would_block());
 }

@@ -141,6 +141,8 @@ impl Window for Wayland {
                 let look = self.patience_ends(since).unwrap_or(Time::NEVER);
                 self.read(until.min(look))?;
             }
+            // It came during `open`, and a present may be waiting for the news.
+            None if self.answered => {}
             // Feedback that comes after its frame callback waits for the next present.
             None => _ = self.shared.wait(None, until),
         }
