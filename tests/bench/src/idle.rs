@@ -64,15 +64,26 @@ fn run(frames: usize) -> (u64, u64, BTreeSet<String>) {
     (drawn() as u64, counted, threads)
 }
 
-/// The difference of two runs leaves out the start.
-pub fn report() -> String {
+/// Instructions a frame, and the layer's threads. The difference of two runs leaves out the start.
+fn cost() -> (u64, usize) {
     let (short, long) = (run(20), run(520));
+    let threads = long.2.iter().filter(|name| name.starts_with("swaplock"));
+    ((long.1 - short.1) / (long.0 - short.0), threads.count())
+}
+
+pub fn report() -> String {
+    let (instructions, threads) = cost();
     format!(
-        "Loaded but not joined: {} instructions a frame, {} threads of the layer's.",
-        (long.1 - short.1) / (long.0 - short.0),
-        long.2
-            .iter()
-            .filter(|name| name.starts_with("swaplock"))
-            .count()
+        "Loaded but not joined: {instructions} instructions a frame, {threads} threads of the layer's."
     )
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_program_that_never_joins_pays_at_most_1000_instructions_a_frame() {
+        let (instructions, threads) = super::cost();
+        assert!((1..=1000).contains(&instructions), "{instructions}");
+        assert_eq!(threads, 0);
+    }
 }
