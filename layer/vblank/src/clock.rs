@@ -116,6 +116,7 @@ impl Drop for Clock {
         if thread.thread().id() != thread::current().id() {
             _ = thread.join();
         }
+        std::mem::forget(self.link.take_if(|link| link.is_disconnected()));
     }
 }
 

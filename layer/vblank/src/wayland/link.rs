@@ -2,6 +2,7 @@
 
 use super::events::Events;
 use super::frames::Frames;
+use super::socket::Socket;
 use crate::now;
 use crate::source::Failure;
 use parking_lot::Mutex;
@@ -27,6 +28,7 @@ pub(crate) struct Link {
     awaited: AtomicBool,
     /// Set once no thread reads our queue, after which no callback could be answered.
     closed: AtomicBool,
+    socket: Socket,
     /// Last, since dropping it destroys our queue and every proxy on it.
     pub(super) connection: Connection,
 }
@@ -67,6 +69,7 @@ impl Link {
             unanswered: AtomicI64::new(0),
             awaited: AtomicBool::new(false),
             closed: AtomicBool::new(false),
+            socket: Socket::new(connection.backend().poll_fd()),
             connection,
         };
         Ok((link, queue))
@@ -105,6 +108,11 @@ impl Link {
 
     pub fn was_awaited(&self) -> bool {
         self.awaited.swap(false, SeqCst)
+    }
+
+    /// If so, the display is freed, and nothing on it may be used or dropped.
+    pub fn is_disconnected(&self) -> bool {
+        self.socket.is_closed()
     }
 
     pub fn close(&self) {

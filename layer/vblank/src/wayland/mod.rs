@@ -11,6 +11,7 @@ mod events;
 mod frames;
 mod link;
 mod pane;
+mod socket;
 
 pub(crate) use link::Link;
 pub(crate) use pane::Pane;
@@ -87,12 +88,17 @@ impl Wayland {
         let guard = self.queue.prepare_read();
         if !self.take_answer()
             && let Some(guard) = guard.filter(|_| !has_news)
-            && self
-                .shared
-                .wait(Some((guard.connection_fd(), PollFlags::IN)), until)
         {
-            unless_blocked(guard.read().map(drop))?;
-            self.take_answer();
+            let watched = (guard.connection_fd(), PollFlags::IN);
+            let is_readable = self.shared.wait(Some(watched), until);
+            if self.link.is_disconnected() {
+                std::mem::forget(guard);
+                return Err("the program has disconnected from the compositor".into());
+            }
+            if is_readable {
+                unless_blocked(guard.read().map(drop))?;
+                self.take_answer();
+            }
         }
         self.queue.dispatch_pending(&mut self.events)?;
         Ok(())

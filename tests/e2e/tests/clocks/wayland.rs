@@ -128,6 +128,30 @@ fn frames_allocate_nothing() {
 }
 
 #[test]
+fn a_program_may_disconnect_and_exit_with_its_swapchain_alive() {
+    let weston = Weston::start("desktop");
+    let program = weston.rig.path("disconnect");
+    let mut cc = Command::new(installed("cc", "build-essential"));
+    cc.arg(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/tests/clocks/disconnect.c"
+    ));
+    cc.args(["-lvulkan", "-lwayland-client", "-o"])
+        .arg(&program);
+    let built = cc.status().unwrap().success();
+    assert!(built, "it needs libvulkan-dev and libwayland-dev");
+    for (words, presents) in [("", 0), ("present", 1)] {
+        let launch = weston.client(weston.rig.program(&program).args(words));
+        // The C library then overwrites what is freed.
+        let launch = launch.env("MALLOC_PERTURB_", "165").unvalidated();
+        let member = launch.barrier().env("SWAPLOCK_LOG", "info").start();
+        member.succeed();
+        member.wait_for_line("using the wayland clock");
+        assert_eq!(member.record().presents.len(), presents);
+    }
+}
+
+#[test]
 fn the_command_finds_the_compositors_rate() {
     let weston = Weston::start("desktop");
     let command = weston.client(vblank(&weston.rig, "")).start();
