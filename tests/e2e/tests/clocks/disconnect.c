@@ -75,6 +75,6 @@ int main(int argc, char **argv) {
     /* The layer's threads come to rest; afterwards, their timers run out at least once. */
     sleep(1);
     wl_display_disconnect(display);
-    usleep(400000);
+    sleep(1);
     return 0;
 }

@@ -148,6 +148,9 @@ fn a_program_may_disconnect_and_exit_with_its_swapchain_alive() {
         member.succeed();
         member.wait_for_line("using the wayland clock");
         assert_eq!(member.record().presents.len(), presents);
+        // With a frame callback due, the clock's thread was reading. Freed memory need not crash it.
+        let noticed = member.output().contains("the program has disconnected");
+        assert_eq!(noticed, presents > 0);
     }
 }
 
