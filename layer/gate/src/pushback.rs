@@ -168,7 +168,9 @@ impl<P, B: Barrier> Gate<P, B> {
             return Some(window.next_release() + HOLD_LIMIT);
         }
         let group = window.group.and_then(|id| self.group(id));
-        let patience = group.map(|it| it.ledger).unwrap_or_default().patience();
+        // The round after a join must give way first. If this call did, a program with a barrier of
+        // its own could complete that round a frame apart, and then stay so.
+        let patience = group.map(|it| it.ledger).unwrap_or_default().patience() * 3 / 2;
         let front = window.queue.front()?;
         Some(front.done.map_or(front.issued + HOLD_LIMIT, |done| {
             done.max(window.not_before()) + patience

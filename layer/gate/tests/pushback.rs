@@ -103,3 +103,38 @@ fn uneven_work_keeps_the_full_rate_on_a_slow_driver() {
     let mut sim = running(4, |it| (it.driver, it.work) = (PERIOD / 5, (2_000, 18_000)));
     assert!(sim.watch(600).iter().all(|swaps| swaps.len() == 4));
 }
+
+/// Or a program with a barrier of its own, joined a frame apart, would complete that round and every
+/// later one only as its hold ran out.
+#[test]
+fn the_round_after_a_join_gives_way_before_a_held_submit_does() {
+    let mut sim = running(2, |_| {});
+    sim.program(1).stalled = Time::NEVER;
+    sim.run(PERIOD * 3);
+    sim.bind(1, false);
+    sim.bind(1, true);
+    let (serial, joined) = (sim.ledger().serial, sim.now);
+    while sim.ledger().serial == serial {
+        // The release thread, which ends the round, may wake late.
+        let hold = sim.programs[&0]
+            .gate
+            .submit_hold(|_| true, sim.now + PERIOD);
+        assert!(hold.is_some(), "{:?} after the join", sim.now - joined);
+        sim.run(Span::millis(1));
+    }
+    let ledger = sim.ledger();
+    assert!(ledger.partial.get() && !ledger.timed_out.get());
+}
+
+#[test]
+fn a_held_submit_does_not_wait_for_a_peer_that_stalls() {
+    let mut sim = running(2, |_| {});
+    sim.program(1).stalled = Time::NEVER;
+    let mut is_held_after = |span| {
+        sim.run(span);
+        let hold = sim.programs[&0].gate.submit_hold(|_| true, sim.now);
+        hold.is_some()
+    };
+    assert!(is_held_after(PERIOD * 4));
+    assert!(!is_held_after(Span::millis(150)));
+}
