@@ -18,7 +18,7 @@ use swaplock_barrier::{Link, Table};
 use swaplock_gate::{Span, Time};
 use swaplock_protocol::{Card, Event, HostId, Node, Rank};
 
-/// How often to look for members that have left or died, since neither rings the bell.
+/// How often to look for members that have left or died, since neither wakes the futex.
 const PROBE: Span = Span::millis(12);
 /// How often the other threads are told how things stand.
 const CHORES: Span = Span::millis(50);
@@ -65,13 +65,13 @@ impl Driver {
 
         let (input, inputs) = mpsc::sync_channel(QUEUE);
         let (news, news_for_reporter) = mpsc::sync_channel(QUEUE);
-        let bell = link.bell();
+        let futex = link.futex();
         let post = move |what: Input| {
             let _ = match what {
                 Input::Message(..) => input.try_send(what).is_ok(),
                 _ => input.send(what).is_ok(),
             };
-            bell.ring();
+            futex.wake();
         };
         system::on_termination({
             let post = post.clone();
@@ -136,10 +136,10 @@ impl Driver {
     }
 
     pub fn run(mut self) {
-        let bell = self.host.link.bell();
+        let futex = self.host.link.futex();
         let mut chores_at = now();
         loop {
-            let listening = bell.listen();
+            let listening = futex.listen();
             self.host.link.beat(now());
             self.host.forget();
             if !self.take_inputs() {
@@ -156,11 +156,11 @@ impl Driver {
             } else {
                 Link::BEAT
             };
-            bell.wait(listening, wake.min(chores_at).min(now() + patience));
+            futex.wait(listening, wake.min(chores_at).min(now() + patience));
         }
     }
 
-    /// Returns whether to go on. What is left over has rung the bell, and is taken next time.
+    /// Returns whether to go on. What is left over has woken the futex, and is taken next time.
     fn take_inputs(&mut self) -> bool {
         for input in self.inputs.try_iter().take(QUEUE) {
             match input {

@@ -1,7 +1,7 @@
 //! The host's shared table, as the protocol sees it.
 
 use swaplock_barrier::{Link, Snapshot};
-use swaplock_gate::{BarrierId, Ledger, MAX_BARRIERS, Report};
+use swaplock_gate::{BarrierId, BarrierState, MAX_BARRIERS, Report};
 use swaplock_protocol::{Barriers, Table};
 
 #[derive(Default)]
@@ -31,7 +31,7 @@ impl Host {
             .for_each(|cached| cached.is_current = false);
     }
 
-    /// Frees the seats of dead members, also those that no round waits for.
+    /// Frees the slots of dead members, also those that no round waits for.
     pub fn sweep(&self) {
         self.link
             .table()
@@ -43,7 +43,7 @@ impl Host {
         self.link
             .table()
             .barriers()
-            .any(|barrier| !self.seats(barrier).is_empty())
+            .any(|barrier| !self.slots(barrier).is_empty())
     }
 
     fn read(&mut self, barrier: BarrierId) -> &Snapshot {
@@ -60,16 +60,16 @@ impl Table for Host {
         self.link.table().barriers().collect()
     }
 
-    fn seats(&mut self, barrier: BarrierId) -> &[Report] {
+    fn slots(&mut self, barrier: BarrierId) -> &[Report] {
         self.read(barrier).reports()
     }
 
-    fn ledger(&mut self, barrier: BarrierId) -> Ledger {
-        self.read(barrier).ledger
+    fn state(&mut self, barrier: BarrierId) -> BarrierState {
+        self.read(barrier).state
     }
 
-    fn replace(&mut self, barrier: BarrierId, old: &Ledger, new: &Ledger) -> bool {
-        let is_unchanged = self.ledger(barrier) == *old;
+    fn replace(&mut self, barrier: BarrierId, old: &BarrierState, new: &BarrierState) -> bool {
+        let is_unchanged = self.state(barrier) == *old;
         let cached = &mut self.barriers[barrier.index()];
         cached.is_current = false;
         is_unchanged && self.link.commit(barrier, &cached.snapshot, new)

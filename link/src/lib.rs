@@ -2,8 +2,8 @@
 //!
 //! | Thread | Job |
 //! | --- | --- |
-//! | main (`driver`) | sleeps on the table's bell; steps the protocol; sends what it says |
-//! | Zenoh's own | QUIC; unseals what arrives, queues it and rings the bell |
+//! | main (`driver`) | sleeps on the table's futex; steps the protocol; sends what it says |
+//! | Zenoh's own | QUIC; unseals what arrives, queues it and wakes the futex |
 //! | `link-dialler` | starts and ends the dials that the protocol asks for |
 //! | `link-dial` | one for each address; opens and closes its session, which may block |
 //! | `link-status` | shares the members' status, and writes `cluster.json` |

@@ -227,14 +227,14 @@ impl Seen<'_> {
     }
 
     fn state(&self) -> State {
-        use swaplock_barrier::State as Seat;
+        use swaplock_barrier::State as Slot;
         match self.now.state {
             _ if !self.host.reachable => State::Unreachable,
-            Seat::Ready | Seat::Drawing => State::Locked,
-            Seat::Starting => State::Starting,
-            Seat::Dropped => State::Dropped,
-            Seat::Hidden => State::Hidden,
-            Seat::Idle => State::Idle,
+            Slot::Ready | Slot::Drawing => State::Locked,
+            Slot::Starting => State::Starting,
+            Slot::Dropped => State::Dropped,
+            Slot::Hidden => State::Hidden,
+            Slot::Idle => State::Idle,
         }
     }
 

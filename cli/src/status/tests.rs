@@ -3,7 +3,7 @@
 use super::sample::{Link, Sample, lone_host};
 use super::summary::{State, Summary};
 use super::view::{self, Terminal};
-use swaplock_barrier::State as Seat;
+use swaplock_barrier::State as Slot;
 use swaplock_protocol::cluster::{Barrier, Host, Member};
 use unicode_width::UnicodeWidthStr;
 
@@ -20,7 +20,7 @@ fn sample(hosts: u32, second: i64, fps: i64) -> Sample {
             pid: 100 + index,
             group: 1,
             program: "壁のタイルを描くプログラム".into(),
-            state: if is_last { Seat::Drawing } else { Seat::Ready },
+            state: if is_last { Slot::Drawing } else { Slot::Ready },
             master: index == 0,
             clock: "drm".into(),
             vblank_ns: ahead + i64::from(index) * 6 * MS,

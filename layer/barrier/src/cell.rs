@@ -58,7 +58,7 @@ impl<const N: usize> Cell<N> {
         let next = self.version.load(SeqCst).wrapping_add(1);
         self.buffers[(next & 1) as usize].store(value);
         self.version.store(next, SeqCst);
-        // Of two seats that write and then read each other, at least one must see the other.
+        // Of two slots that write and then read each other, at least one must see the other.
         fence(SeqCst);
     }
 

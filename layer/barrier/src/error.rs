@@ -25,7 +25,7 @@ pub enum Error {
     Busy(PathBuf),
     #[error("cannot make the shared table: {0}; check the kernel.shmmax, shmall and shmmni limits")]
     Memory(io::Error),
-    #[error("barrier {0} is full: {seats} groups are bound to it on this host", seats = crate::SEATS)]
+    #[error("barrier {0} is full: {slots} groups are bound to it on this host", slots = crate::SLOTS)]
     Full(BarrierId),
     #[error("another swaplock link already runs in {}", .0.display())]
     LinkRunning(PathBuf),

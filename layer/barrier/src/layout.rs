@@ -2,18 +2,18 @@
 
 use crate::Status;
 use crate::cell::{Cell, Words};
-use crate::witness::Witness;
+use crate::liveness::Liveness;
 use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64};
-use swaplock_gate::{Ledger, MAX_BARRIERS, Report};
+use swaplock_gate::{BarrierState, MAX_BARRIERS, Report};
 
 /// Changes whenever the layout or the meaning of anything in the table does.
 pub const VERSION: u32 = 1;
 /// How many groups one barrier holds on one host.
-pub const SEATS: usize = 256;
-/// The link commits ledgers from the place after the seats.
-pub(crate) const LINK_PLACE: usize = SEATS;
+pub const SLOTS: usize = 256;
+/// The link commits barrier states from the entry after the slots.
+pub(crate) const LINK_ENTRY: usize = SLOTS;
 
-pub(crate) const LEDGER_WORDS: usize = size_of::<Ledger>() / 8;
+pub(crate) const STATE_WORDS: usize = size_of::<BarrierState>() / 8;
 
 #[repr(C)]
 pub(crate) struct Shared {
@@ -22,35 +22,35 @@ pub(crate) struct Shared {
     /// The time namespace's offset of the monotonic clock.
     pub clock_offset: AtomicI64,
     pub tickets: AtomicU64,
-    /// A bit for each barrier that has ever had a seat; the others' pages are never touched.
+    /// A bit for each barrier that has ever had a slot; the others' pages are never touched.
     pub used: AtomicU64,
     /// When the link last showed that it runs; 0 if there is none.
     pub link_beat: AtomicI64,
-    pub link_bell: AtomicU32,
-    pub boards: [Board; MAX_BARRIERS as usize],
+    pub link_futex: AtomicU32,
+    pub barriers: [BarrierSlots; MAX_BARRIERS as usize],
 }
 
 /// One barrier.
 #[repr(C, align(64))]
-pub(crate) struct Board {
-    /// The head of the ledger's register.
+pub(crate) struct BarrierSlots {
+    /// The head of the barrier state's register.
     pub head: AtomicU64,
-    /// A futex, rung for every round.
-    pub bell: AtomicU32,
-    /// No seat at or after this index has been used.
+    /// A futex, woken for every round.
+    pub futex: AtomicU32,
+    /// No slot at or after this index has been used.
     pub high: AtomicU32,
     /// From the link: how many groups other hosts have bound, and whether one is the master.
     pub elsewhere: AtomicU32,
     pub master_elsewhere: AtomicU32,
-    pub places: [Place; SEATS + 1],
+    pub entries: [Entry; SLOTS + 1],
 }
 
 #[repr(C, align(64))]
-pub(crate) struct Place {
-    /// 0 while the seat is free.
+pub(crate) struct Entry {
+    /// 0 while the slot is free.
     pub ticket: AtomicU64,
-    pub witness: Witness,
+    pub liveness: Liveness,
     pub report: Cell<{ size_of::<Report>() / 8 }>,
     pub status: Cell<{ size_of::<Status>() / 8 }>,
-    pub proposals: [Words<LEDGER_WORDS>; 2],
+    pub proposals: [Words<STATE_WORDS>; 2],
 }

@@ -1,35 +1,35 @@
 //! How the processes of one host meet.
 //!
-//! They share a [`Table`], in which each bound group has a [`Seat`]. There is no daemon and no
+//! They share a [`Table`], in which each bound group has a [`Slot`]. There is no daemon and no
 //! lock in shared memory, so freezing or killing any one process cannot stop the rest:
 //!
-//! - A seat's report has one writer, and readers never wait for it (`cell`).
-//! - Whoever finds that a round is due commits the next ledger by one compare-and-swap (`board`).
-//! - The kernel drops a seat's file lock when its process dies, and those who wait look for that.
+//! - A slot's report has one writer, and readers never wait for it (`cell`).
+//! - Whoever finds that a round is due commits the next barrier state by one compare-and-swap (`view`).
+//! - The kernel drops a slot's file lock when its process dies, and those who wait look for that.
 //!
-//! While a [`Link`] is alive it commits the ledgers instead, in agreement with the other hosts.
+//! While a [`Link`] is alive it commits the barrier states instead, in agreement with the other hosts.
 
-mod bell;
-mod board;
 mod cell;
 mod error;
 mod folder;
+mod futex;
 mod layout;
 mod link;
+mod liveness;
 mod locks;
-mod seat;
 mod segment;
+mod slot;
 mod status;
 mod table;
-mod witness;
+mod view;
 
 use std::sync::atomic;
 
-pub use bell::{Bell, Listening};
 pub use error::Error;
 pub use folder::{default_folder, runtime_folder};
-pub use layout::{SEATS, VERSION};
+pub use futex::{Futex, Listening};
+pub use layout::{SLOTS, VERSION};
 pub use link::{Link, Snapshot};
-pub use seat::Seat;
+pub use slot::Slot;
 pub use status::{Member, Observed, State, Status};
 pub use table::Table;

@@ -1,13 +1,13 @@
 //! The link's hold on the table: it stands for all the other hosts, at every barrier.
 
-use crate::board::{Roll, View};
-use crate::layout::LINK_PLACE;
+use crate::layout::LINK_ENTRY;
 use crate::locks::Byte;
-use crate::{Bell, Error, Table};
+use crate::view::{Reports, View};
+use crate::{Error, Futex, Table};
 use std::sync::atomic::Ordering::SeqCst;
-use swaplock_gate::{BarrierId, Ledger, Report, Span, Tally, Time};
+use swaplock_gate::{BarrierId, BarrierState, Readiness, Report, Span, Time};
 
-/// While this lives and beats, members ring its bell instead of committing rounds themselves.
+/// While this lives and beats, members ring its futex instead of committing rounds themselves.
 pub struct Link {
     table: Table,
 }
@@ -15,14 +15,14 @@ pub struct Link {
 /// One barrier at one moment. Keep it and fill it again, so as not to allocate.
 #[derive(Debug, Default)]
 pub struct Snapshot {
-    pub ledger: Ledger,
+    pub state: BarrierState,
     head: u64,
-    roll: Roll,
+    read: Reports,
 }
 
 impl Snapshot {
     pub fn reports(&self) -> &[Report] {
-        &self.roll.reports
+        &self.read.reports
     }
 }
 
@@ -36,7 +36,7 @@ impl Table {
         Ok(Link { table: self })
     }
 
-    /// The barriers that have had a seat.
+    /// The barriers that have had a slot.
     pub fn barriers(&self) -> impl Iterator<Item = BarrierId> + use<> {
         let used = self.shared.used.load(SeqCst);
         BarrierId::all().filter(move |id| used >> id.index() & 1 != 0)
@@ -51,7 +51,7 @@ impl Link {
         View {
             table: &self.table,
             id,
-            own: LINK_PLACE,
+            own: LINK_ENTRY,
         }
     }
 
@@ -59,45 +59,45 @@ impl Link {
         &self.table
     }
 
-    /// Rung when a barrier is ready on this host, a seat is taken, or a counter is reset.
-    pub fn bell(&self) -> Bell {
-        Bell::of_link(&self.table.shared)
+    /// Woken when a barrier is ready on this host, a slot is taken, or a counter is reset.
+    pub fn futex(&self) -> Futex {
+        Futex::of_link(&self.table.shared)
     }
 
     pub fn beat(&self, now: Time) {
         self.table.shared.link_beat.store(now.0, SeqCst);
     }
 
-    /// Reads a barrier, freeing dead seats that its round waits for.
+    /// Reads a barrier, freeing dead slots that its round waits for.
     pub fn read(&self, id: BarrierId, snapshot: &mut Snapshot) {
         let view = self.view(id);
-        (snapshot.head, snapshot.ledger) = view.ledger();
-        view.call_roll(&mut snapshot.roll);
-        let elsewhere = view.board().elsewhere.load(SeqCst).into();
-        let groups = Tally::of(&snapshot.ledger, snapshot.reports(), elsewhere).groups;
-        if view.reap_missing(&snapshot.roll, &snapshot.ledger, groups) {
-            view.call_roll(&mut snapshot.roll);
+        (snapshot.head, snapshot.state) = view.state();
+        view.read_reports(&mut snapshot.read);
+        let elsewhere = view.slots().elsewhere.load(SeqCst).into();
+        let groups = Readiness::of(&snapshot.state, snapshot.reports(), elsewhere).groups;
+        if view.reap_missing(&snapshot.read, &snapshot.state, groups) {
+            view.read_reports(&mut snapshot.read);
         }
     }
 
-    /// Frees every dead seat, also those that no one waits for. Call it now and then.
+    /// Frees every dead slot, also those that no one waits for. Call it now and then.
     pub fn sweep(&self, id: BarrierId) {
         self.view(id).reap_all();
     }
 
-    /// Replaces the ledger, unless it has changed since `snapshot` was read.
+    /// Replaces the barrier state, unless it has changed since `snapshot` was read.
     ///
-    /// `serial` and `cutoff` are this host's own. The next serial is a round, which the ready seats
+    /// `serial` and `cutoff` are this host's own. The next serial is a round, which the ready slots
     /// take; a cutoff equal to it drops the rest. With the same serial, only the counters change.
-    pub fn commit(&self, id: BarrierId, snapshot: &Snapshot, ledger: &Ledger) -> bool {
-        self.view(id).commit(snapshot.head, ledger)
+    pub fn commit(&self, id: BarrierId, snapshot: &Snapshot, state: &BarrierState) -> bool {
+        self.view(id).commit(snapshot.head, state)
     }
 
     /// Tells this host how many groups the others have bound, and whether one is the master.
     pub fn set_elsewhere(&self, id: BarrierId, groups: u32, master: bool) {
-        let board = self.view(id).board();
-        board.elsewhere.store(groups, SeqCst);
-        board.master_elsewhere.store(master.into(), SeqCst);
+        let slots = self.view(id).slots();
+        slots.elsewhere.store(groups, SeqCst);
+        slots.master_elsewhere.store(master.into(), SeqCst);
     }
 }
 

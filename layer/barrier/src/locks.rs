@@ -14,7 +14,7 @@ pub(crate) enum Byte {
     /// Shared by everyone who takes part.
     InUse,
     Link,
-    Seat(BarrierId, usize),
+    Slot(BarrierId, usize),
 }
 
 impl Byte {
@@ -26,7 +26,7 @@ impl Byte {
             Self::Setup => 0,
             Self::InUse => 1,
             Self::Link => 2,
-            Self::Seat(barrier, index) => (barrier.get() as usize * 4096 + index) as _,
+            Self::Slot(barrier, index) => (barrier.get() as usize * 4096 + index) as _,
         };
         // SAFETY: the descriptor is open, and both commands take a `flock`.
         (unsafe { libc::fcntl(file.as_raw_fd(), command, &mut lock) } == 0).then_some(lock)

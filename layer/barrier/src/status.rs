@@ -1,9 +1,9 @@
 //! What members tell observers. Observing writes nothing, so it cannot delay a frame.
 
 use crate::Table;
-use crate::board::View;
+use crate::view::View;
 use bytemuck::{Pod, Zeroable};
-use swaplock_gate::{BarrierId, Ledger, Name, Report, Span, Standing, Tally, Time};
+use swaplock_gate::{BarrierId, BarrierState, Name, Readiness, Report, Span, Standing, Time};
 
 /// A group's own account of itself. Counts are sums over its windows, since they were made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
@@ -61,7 +61,7 @@ pub struct Member {
 #[derive(Clone, Debug)]
 pub struct Observed {
     pub barrier: BarrierId,
-    pub ledger: Ledger,
+    pub state: BarrierState,
     /// Longest bound first.
     pub members: Vec<Member>,
 }
@@ -87,24 +87,24 @@ impl Table {
 }
 
 fn observe(view: &View<'_>) -> Observed {
-    let (ledger, master) = (view.ledger().1, view.master());
+    let (state, master) = (view.state().1, view.master());
     let alive = view.taken().filter(|(index, ..)| view.is_alive(*index));
     let mut members: Vec<Member> = alive
-        .map(|(index, ticket, place)| Member {
+        .map(|(index, ticket, entry)| Member {
             state: State::Idle,
             master: master == Some(index),
             report: Report {
                 ticket,
-                ..place.report.read()
+                ..entry.report.read()
             },
-            status: place.status.read(),
+            status: entry.status.read(),
         })
         .collect();
     let reports: Vec<Report> = members.iter().map(|member| member.report).collect();
-    let groups = Tally::of(&ledger, &reports, view.elsewhere()).groups;
+    let groups = Readiness::of(&state, &reports, view.elsewhere()).groups;
     for member in &mut members {
         let Member { report, status, .. } = member;
-        member.state = match report.standing(&ledger, groups) {
+        member.state = match report.standing(&state, groups) {
             _ if report.quorum > groups => State::Starting,
             _ if status.windows > 0 && status.hidden_windows == status.windows => State::Hidden,
             Standing::Ready => State::Ready,
@@ -116,7 +116,7 @@ fn observe(view: &View<'_>) -> Observed {
     members.sort_by_key(|member| member.report.ticket);
     Observed {
         barrier: view.id,
-        ledger,
+        state,
         members,
     }
 }

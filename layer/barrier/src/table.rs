@@ -17,7 +17,7 @@ const MAGIC: &str = "swaplock-table";
 /// How many milliseconds to wait for another process that is making the table.
 const SETUP_PATIENCE: u32 = 1000;
 
-/// One use of the table: it becomes a seat or the link, or is only looked at.
+/// One use of the table: it becomes a slot or the link, or is only looked at.
 pub struct Table {
     pub(crate) path: PathBuf,
     pub(crate) file: File,
@@ -51,7 +51,7 @@ impl Table {
             path,
             file,
             shared: Arc::new(segment),
-            pid_namespace: crate::witness::own_namespace(),
+            pid_namespace: crate::liveness::own_namespace(),
         }
     }
 

@@ -21,30 +21,30 @@ fn cell() -> Cell<2> {
     }
 }
 
-struct Board {
+struct BarrierSlots {
     head: AtomicU64,
-    places: [[Words<2>; 2]; 2],
+    entries: [[Words<2>; 2]; 2],
 }
 
-impl Board {
+impl BarrierSlots {
     fn new() -> Arc<Self> {
         Arc::new(Self {
             head: AtomicU64::new(0),
-            places: [buffers(), buffers()],
+            entries: [buffers(), buffers()],
         })
     }
 
     fn register<'a>(&'a self) -> Register<'a, impl Fn(usize) -> Option<&'a [Words<2>; 2]>> {
         Register {
             head: &self.head,
-            buffers: |index| self.places.get(index),
+            buffers: |index| self.entries.get(index),
         }
     }
 
     /// Adds one to both words. It fails the test if it finds them unequal.
     fn advance(&self, writer: usize) -> bool {
         let (head, [one, two]): (u64, Pair) = self.register().read();
-        assert_eq!(one, two, "a torn ledger");
+        assert_eq!(one, two, "a torn state");
         self.register().commit(head, writer, &[one + 1, two + 1])
     }
 }
@@ -71,28 +71,34 @@ fn a_report_is_never_read_half_written() {
 #[test]
 fn no_commit_is_lost_or_torn() {
     check(|| {
-        let board = Board::new();
-        let other = board.clone();
+        let shared_slots = BarrierSlots::new();
+        let other = shared_slots.clone();
         let thrice = thread::spawn(move || (0..3).filter(|_| other.advance(0)).count());
-        let commits = usize::from(board.advance(1)) + thrice.join().unwrap();
-        assert_eq!(board.register().read::<Pair>().1, [commits as u64; 2]);
+        let commits = usize::from(shared_slots.advance(1)) + thrice.join().unwrap();
+        assert_eq!(
+            shared_slots.register().read::<Pair>().1,
+            [commits as u64; 2]
+        );
         assert!(commits >= 3);
     });
 }
 
 #[test]
-fn two_seats_that_become_ready_at_once_commit_exactly_one_round() {
+fn two_slots_that_become_ready_at_once_commit_exactly_one_round() {
     check(|| {
-        let (board, seats) = (Board::new(), Arc::new([cell(), cell()]));
+        let (shared_slots, slots) = (BarrierSlots::new(), Arc::new([cell(), cell()]));
         let arrive = |own: usize| {
-            let (board, seats) = (board.clone(), seats.clone());
+            let (shared_slots, slots) = (shared_slots.clone(), slots.clone());
             thread::spawn(move || {
-                seats[own].write::<Pair>(&[1; 2]);
-                let (head, [serial, _]): (u64, Pair) = board.register().read();
-                let all_ready = seats
+                slots[own].write::<Pair>(&[1; 2]);
+                let (head, [serial, _]): (u64, Pair) = shared_slots.register().read();
+                let all_ready = slots
                     .iter()
-                    .all(|seat| seat.read::<Pair>()[0] == serial + 1);
-                all_ready && board.register().commit::<Pair>(head, own, &[serial + 1; 2])
+                    .all(|slot| slot.read::<Pair>()[0] == serial + 1);
+                all_ready
+                    && shared_slots
+                        .register()
+                        .commit::<Pair>(head, own, &[serial + 1; 2])
             })
         };
         let (first, second) = (arrive(0), arrive(1));

@@ -3,18 +3,18 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
-use swaplock_barrier::{Error, SEATS, Seat, State, Table};
+use swaplock_barrier::{Error, SLOTS, Slot, State, Table};
 use swaplock_gate::{Barrier, BarrierId, Report, Round, Span, Time};
 
 const NOW: Time = Time(1_000_000_000);
 
-fn seat(folder: &Path) -> Seat {
-    Table::open(folder).unwrap().seat(BarrierId::FIRST).unwrap()
+fn slot(folder: &Path) -> Slot {
+    Table::open(folder).unwrap().slot(BarrierId::FIRST).unwrap()
 }
 
-fn report(seat: &mut Seat, ready: bool) {
+fn report(slot: &mut Slot, ready: bool) {
     let report = Report {
-        seen: seat.ledger().serial,
+        seen: slot.state().serial,
         gates: true.into(),
         ready: ready.into(),
         groups: 1,
@@ -22,32 +22,32 @@ fn report(seat: &mut Seat, ready: bool) {
         timeout: Span::millis(500),
         ..Report::default()
     };
-    seat.publish(&report);
+    slot.publish(&report);
 }
 
-fn round(seat: &mut Seat, now: Time) -> Round {
-    seat.decide(now);
-    seat.ledger().round
+fn round(slot: &mut Slot, now: Time) -> Round {
+    slot.decide(now);
+    slot.state().round
 }
 
 #[test]
-fn a_full_barrier_waits_for_its_last_seat_and_refuses_one_more() {
+fn a_full_barrier_waits_for_its_last_slot_and_refuses_one_more() {
     let folder = tempfile::tempdir().unwrap();
-    let mut seats: Vec<_> = (0..SEATS).map(|_| seat(folder.path())).collect();
-    let refused = Table::open(folder.path()).unwrap().seat(BarrierId::FIRST);
+    let mut slots: Vec<_> = (0..SLOTS).map(|_| slot(folder.path())).collect();
+    let refused = Table::open(folder.path()).unwrap().slot(BarrierId::FIRST);
     assert!(matches!(refused, Err(Error::Full(_))));
-    seats.iter_mut().for_each(|seat| report(seat, false));
-    for (index, seat) in seats.iter_mut().enumerate() {
-        report(seat, true);
-        assert_eq!(round(seat, NOW), Round((index + 1 == SEATS).into()));
+    slots.iter_mut().for_each(|slot| report(slot, false));
+    for (index, slot) in slots.iter_mut().enumerate() {
+        report(slot, true);
+        assert_eq!(round(slot, NOW), Round((index + 1 == SLOTS).into()));
     }
-    assert_eq!(seats[0].ledger().groups, SEATS as u64);
+    assert_eq!(slots[0].state().groups, SLOTS as u64);
 }
 
 #[test]
-fn a_silent_seat_is_dropped_at_the_timeout_and_not_waited_for_again() {
+fn a_silent_slot_is_dropped_at_the_timeout_and_not_waited_for_again() {
     let folder = tempfile::tempdir().unwrap();
-    let (mut waiting, mut silent) = (seat(folder.path()), seat(folder.path()));
+    let (mut waiting, mut silent) = (slot(folder.path()), slot(folder.path()));
     report(&mut silent, false);
     report(&mut waiting, true);
     assert_eq!(round(&mut waiting, NOW + Span::millis(499)), Round(0));
@@ -59,9 +59,9 @@ fn a_silent_seat_is_dropped_at_the_timeout_and_not_waited_for_again() {
 }
 
 #[test]
-fn a_seat_that_is_gone_is_noticed_when_the_round_is_due() {
+fn a_slot_that_is_gone_is_noticed_when_the_round_is_due() {
     let folder = tempfile::tempdir().unwrap();
-    let (mut waiting, mut leaving) = (seat(folder.path()), seat(folder.path()));
+    let (mut waiting, mut leaving) = (slot(folder.path()), slot(folder.path()));
     let due = NOW + Span::millis(40);
     report(&mut leaving, false);
     waiting.publish(&Report {
@@ -74,14 +74,14 @@ fn a_seat_that_is_gone_is_noticed_when_the_round_is_due() {
     assert_eq!(waiting.decide(NOW), due);
     drop(leaving);
     assert_eq!(round(&mut waiting, due), Round(1));
-    assert_eq!(waiting.ledger().release, due);
+    assert_eq!(waiting.state().release, due);
 }
 
 #[test]
 fn the_master_is_the_longest_bound_and_counters_restart_when_all_have_left() {
     let folder = tempfile::tempdir().unwrap();
     let _keeps_the_table = Table::open(folder.path()).unwrap();
-    let (first, mut second) = (seat(folder.path()), seat(folder.path()));
+    let (first, mut second) = (slot(folder.path()), slot(folder.path()));
     report(&mut second, true);
     assert_eq!(
         (round(&mut second, NOW), second.is_master()),
@@ -89,13 +89,13 @@ fn the_master_is_the_longest_bound_and_counters_restart_when_all_have_left() {
     );
     drop(first);
     // It takes the first one's place in the table, but not its rank.
-    let mut third = seat(folder.path());
+    let mut third = slot(folder.path());
     assert_eq!(
-        (second.is_master(), third.is_master(), third.ledger().round),
+        (second.is_master(), third.is_master(), third.state().round),
         (true, false, Round(1))
     );
     drop((second, third));
-    assert_eq!(seat(folder.path()).ledger().round, Round(0));
+    assert_eq!(slot(folder.path()).state().round, Round(0));
 }
 
 #[test]
@@ -107,7 +107,7 @@ fn members_defer_to_a_link_only_while_it_beats() {
         Err(Error::LinkRunning(_))
     ));
     link.beat(NOW);
-    let mut member = seat(folder.path());
+    let mut member = slot(folder.path());
     report(&mut member, true);
     assert_eq!(round(&mut member, NOW + Span::millis(499)), Round(0));
     assert_eq!(round(&mut member, NOW + Span::millis(500)), Round(1));
@@ -123,14 +123,14 @@ fn a_bad_file_is_replaced_unless_others_use_it() {
         ("swaplock-table 1 2147483647 1\n", "IPC namespace"),
     ] {
         let folder = tempfile::tempdir().unwrap();
-        let mut user = seat(folder.path());
+        let mut user = slot(folder.path());
         fs::write(folder.path().join("table"), text).unwrap();
         let error = Table::open(folder.path()).err().unwrap().to_string();
         assert!(error.contains(complaint), "{text:?}: {error}");
         report(&mut user, true);
         assert_eq!(round(&mut user, NOW), Round(1));
         drop(user);
-        assert_eq!(seat(folder.path()).ledger().round, Round(0));
+        assert_eq!(slot(folder.path()).state().round, Round(0));
     }
 }
 
@@ -138,7 +138,7 @@ fn a_bad_file_is_replaced_unless_others_use_it() {
 fn the_folder_and_the_file_are_private() {
     let base = tempfile::tempdir().unwrap();
     let folder = base.path().join("new");
-    drop(seat(&folder));
+    drop(slot(&folder));
     let mode = |path: &Path| fs::metadata(path).unwrap().permissions().mode() & 0o777;
     assert_eq!((mode(&folder), mode(&folder.join("table"))), (0o700, 0o600));
 
@@ -154,15 +154,15 @@ fn the_folder_and_the_file_are_private() {
 }
 
 #[test]
-fn the_last_seat_to_be_ready_commits_in_any_order_of_arrival() {
+fn the_last_slot_to_be_ready_commits_in_any_order_of_arrival() {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path().join("runtime");
-    let mut seats = [(); 5].map(|()| seat(&folder));
+    let mut slots = [(); 5].map(|()| slot(&folder));
     for (done, order) in (0..).zip([[0, 1, 2, 3, 4], [4, 3, 2, 1, 0], [3, 0, 4, 1, 2]]) {
-        seats.iter_mut().for_each(|seat| report(seat, false));
+        slots.iter_mut().for_each(|slot| report(slot, false));
         let rounds = order.map(|index| {
-            report(&mut seats[index], true);
-            round(&mut seats[index], NOW).0 - done
+            report(&mut slots[index], true);
+            round(&mut slots[index], NOW).0 - done
         });
         assert_eq!(rounds, [0, 0, 0, 0, 1]);
     }

@@ -1,10 +1,10 @@
 //! What a group needs from a barrier, and the barrier of a group that is bound to none.
 
-use crate::{Ledger, Report, Tally, Time, Verdict};
+use crate::{BarrierState, Readiness, Report, Time, Verdict};
 
-/// One group's seat at a barrier. No call may wait for another seat.
+/// One group's slot at a barrier. No call may wait for another slot.
 pub trait Barrier {
-    fn ledger(&mut self) -> Ledger;
+    fn state(&mut self) -> BarrierState;
 
     fn publish(&mut self, report: &Report);
 
@@ -12,25 +12,25 @@ pub trait Barrier {
     fn decide(&mut self, now: Time) -> Time;
 
     /// Changes the counters, atomically. `change` must leave the serial alone.
-    fn amend(&mut self, change: &dyn Fn(&Ledger) -> Ledger);
+    fn amend(&mut self, change: &dyn Fn(&BarrierState) -> BarrierState);
 
-    /// Whether this is the longest-bound seat.
+    /// Whether this is the longest-bound slot.
     fn is_master(&mut self) -> bool;
 
     /// How many groups count toward a quorum.
     fn groups(&mut self) -> u64;
 }
 
-/// A barrier with one seat.
+/// A barrier with one slot.
 #[derive(Debug, Default)]
 pub(crate) struct Solo {
-    ledger: Ledger,
+    state: BarrierState,
     report: Report,
 }
 
 impl Barrier for Solo {
-    fn ledger(&mut self) -> Ledger {
-        self.ledger
+    fn state(&mut self) -> BarrierState {
+        self.state
     }
 
     fn publish(&mut self, report: &Report) {
@@ -38,17 +38,17 @@ impl Barrier for Solo {
     }
 
     fn decide(&mut self, now: Time) -> Time {
-        match Tally::of(&self.ledger, &[self.report], 0).verdict(now) {
+        match Readiness::of(&self.state, &[self.report], 0).verdict(now) {
             Verdict::Wait(until) => until,
             Verdict::Go(offer) => {
-                self.ledger = self.ledger.advance(&offer, now);
+                self.state = self.state.advance(&offer, now);
                 Time::NEVER
             }
         }
     }
 
-    fn amend(&mut self, change: &dyn Fn(&Ledger) -> Ledger) {
-        self.ledger = change(&self.ledger);
+    fn amend(&mut self, change: &dyn Fn(&BarrierState) -> BarrierState) {
+        self.state = change(&self.state);
     }
 
     fn is_master(&mut self) -> bool {

@@ -2,7 +2,7 @@
 
 use crate::group::Group;
 use crate::window::{Held, Window};
-use crate::{Barrier, BarrierId, Forecast, GroupId, MAX_INTERVAL, Sight, Span};
+use crate::{Barrier, BarrierId, DisplayTiming, Forecast, GroupId, MAX_INTERVAL, Span};
 use crate::{ThreadId, Time, Who, WindowId, order};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -162,14 +162,14 @@ impl<P, B: Barrier> Gate<P, B> {
         }
     }
 
-    /// Binds `group` through `seat`; its old seat is dropped.
-    pub fn bind(&mut self, group: GroupId, seat: Option<(BarrierId, B)>, now: Time) {
+    /// Binds `group` through `slot`; its old slot is dropped.
+    pub fn bind(&mut self, group: GroupId, slot: Option<(BarrierId, B)>, now: Time) {
         self.step(now);
         let members = self.config.members;
         let mut windows = self.windows.iter().filter(|each| each.group == Some(group));
         let running = windows.any(|each| each.place.rank.is_some());
         let group = self.group_mut(group);
-        group.bind(seat, members);
+        group.bind(slot, members);
         group.settling = running;
         self.step(now);
     }
@@ -191,7 +191,7 @@ impl<P, B: Barrier> Gate<P, B> {
     pub fn see(
         &mut self,
         id: WindowId,
-        sight: Option<Sight>,
+        sight: Option<DisplayTiming>,
         hidden: bool,
         parked: bool,
         now: Time,
@@ -289,7 +289,7 @@ impl<P, B: Barrier> Gate<P, B> {
         } else {
             0
         };
-        Some(group.ledger.forecast(ahead + 1, now))
+        Some(group.state.forecast(ahead + 1, now))
     }
 
     /// Sets the frame counter to zero, if `group` is the master.
@@ -297,7 +297,7 @@ impl<P, B: Barrier> Gate<P, B> {
         let barrier = self.group_mut(group).barrier();
         let allowed = barrier.is_master();
         if allowed {
-            barrier.amend(&|ledger| ledger.reset(now));
+            barrier.amend(&|state| state.reset(now));
             self.step(now);
         }
         allowed

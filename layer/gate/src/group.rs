@@ -2,7 +2,7 @@
 
 use crate::barrier::Solo;
 use crate::window::Window;
-use crate::{Barrier, BarrierId, Config, GroupId, Ledger, Notice, Report, Span, Time, Who};
+use crate::{Barrier, BarrierId, BarrierState, Config, GroupId, Notice, Report, Span, Time, Who};
 
 /// The longest that a first swap is held for missing groups.
 pub const QUORUM_LIMIT: Span = Span::secs(60);
@@ -26,7 +26,7 @@ pub struct GroupCounts {
     /// Rounds that waited for this group alone, and for how long in all.
     pub times_last: u64,
     pub delayed: Span,
-    /// Rounds that waited over a refresh for one seat; the latest such seat, and how long.
+    /// Rounds that waited over a refresh for one slot; the latest such slot, and how long.
     pub stalls: u64,
     pub staller: Who,
     pub stall: Span,
@@ -37,10 +37,10 @@ pub struct Group<B> {
     pub(crate) id: GroupId,
     bound: Option<(BarrierId, B)>,
     solo: Solo,
-    /// The latest ledger acted on, and the latest report published.
-    pub(crate) ledger: Ledger,
+    /// The latest barrier state acted on, and the latest report published.
+    pub(crate) state: BarrierState,
     report: Report,
-    /// It has offered for the round after `ledger`, even if it took that back.
+    /// It has offered for the round after `barrier state`, even if it took that back.
     offered: bool,
     pub(crate) settling: bool,
     /// The coming round lacks a window that was dropped for it.
@@ -60,7 +60,7 @@ impl<B: Barrier> Group<B> {
             id,
             bound: None,
             solo: Solo::default(),
-            ledger: Ledger::default(),
+            state: BarrierState::default(),
             report: Report::default(),
             offered: false,
             settling: false,
@@ -81,12 +81,12 @@ impl<B: Barrier> Group<B> {
         self.bound.as_ref().map(|(id, _)| *id)
     }
 
-    pub fn seat(&mut self) -> Option<&mut B> {
-        self.bound.as_mut().map(|(_, seat)| seat)
+    pub fn slot(&mut self) -> Option<&mut B> {
+        self.bound.as_mut().map(|(_, slot)| slot)
     }
 
-    pub fn ledger(&self) -> &Ledger {
-        &self.ledger
+    pub fn state(&self) -> &BarrierState {
+        &self.state
     }
 
     pub fn counts(&self) -> GroupCounts {
@@ -104,7 +104,7 @@ impl<B: Barrier> Group<B> {
 
     pub(crate) fn barrier(&mut self) -> &mut dyn Barrier {
         match &mut self.bound {
-            Some((_, seat)) => seat,
+            Some((_, slot)) => slot,
             None => &mut self.solo,
         }
     }
@@ -113,14 +113,14 @@ impl<B: Barrier> Group<B> {
         self.barrier_wake.min(self.own_wake)
     }
 
-    pub(crate) fn bind(&mut self, seat: Option<(BarrierId, B)>, members: u32) {
-        self.quorum = (seat.is_some() && members > 1 && !self.has_swapped).then_some(Quorum {
+    pub(crate) fn bind(&mut self, slot: Option<(BarrierId, B)>, members: u32) {
+        self.quorum = (slot.is_some() && members > 1 && !self.has_swapped).then_some(Quorum {
             wanted: members.into(),
             since: None,
             told: false,
         });
-        self.bound = seat;
-        self.ledger = self.barrier().ledger();
+        self.bound = slot;
+        self.state = self.barrier().state();
         (self.report, self.offered) = (Report::default(), false);
     }
 
@@ -139,10 +139,10 @@ impl<B: Barrier> Group<B> {
             self.watch_quorum(notices, now);
             self.time_out(windows, config, notices, now);
             let report = self.report_of(windows, config);
-            if !self.ledger.master.is_known() && report.display.is_known() {
+            if !self.state.master.is_known() && report.display.is_known() {
                 // The frame counter runs from the first sight of a display, not the first round.
                 self.barrier()
-                    .amend(&|ledger| ledger.with_master(report.display, now));
+                    .amend(&|state| state.with_master(report.display, now));
             }
             let changed = report != self.report;
             if changed {
@@ -179,22 +179,22 @@ impl<B: Barrier> Group<B> {
         notices: &mut Vec<Notice>,
         now: Time,
     ) -> bool {
-        let (seen, ledger) = (self.ledger.serial, self.barrier().ledger());
-        self.ledger = ledger;
-        if ledger.serial == seen {
+        let (seen, state) = (self.state.serial, self.barrier().state());
+        self.state = state;
+        if state.serial == seen {
             return false;
         }
         let offered = std::mem::take(&mut self.offered);
         if self
             .quorum
-            .is_some_and(|quorum| quorum.wanted > ledger.groups)
+            .is_some_and(|quorum| quorum.wanted > state.groups)
         {
             return true;
         }
-        let left_out = ledger.cutoff > seen.saturating_add(offered.into());
+        let left_out = state.cutoff > seen.saturating_add(offered.into());
         if left_out {
             // Windows that were waiting for a silent sibling still make this round.
-            let current = ledger.serial == seen.wrapping_add(1) && now < ledger.shown;
+            let current = state.serial == seen.wrapping_add(1) && now < state.shown;
             let long_ago = now - config.timeout.unwrap_or_default() / 2;
             for window in windows.iter_mut().filter(|each| self.waits_for(each)) {
                 if !(current && window.ready_at().is_some_and(|at| at <= long_ago)) {
@@ -204,27 +204,27 @@ impl<B: Barrier> Group<B> {
             }
         }
         if offered || left_out {
-            let partial = std::mem::take(&mut self.short) || ledger.partial.get();
+            let partial = std::mem::take(&mut self.short) || state.partial.get();
             for window in windows.iter_mut().filter(|each| self.rides(each)) {
-                window.take(&ledger, partial, now);
+                window.take(&state, partial, now);
             }
             self.quorum = None;
             self.has_swapped |= self.bound.is_some();
         }
         self.settling = false;
-        if ledger.cutoff > seen {
+        if state.cutoff > seen {
             self.counts.timeouts += 1;
             if !left_out {
                 notices.push(Notice::TimedOut(self.id));
             }
         }
-        if ledger.master.is_known() && ledger.delay > ledger.master.period {
+        if state.master.is_known() && state.delay > state.master.period {
             self.counts.stalls += 1;
-            (self.counts.staller, self.counts.stall) = (ledger.last, ledger.delay);
+            (self.counts.staller, self.counts.stall) = (state.last, state.delay);
         }
-        if ledger.last == self.report.who && ledger.delay > Span::ZERO {
+        if state.last == self.report.who && state.delay > Span::ZERO {
             self.counts.times_last += 1;
-            self.counts.delayed = self.counts.delayed + ledger.delay;
+            self.counts.delayed = self.counts.delayed + state.delay;
         }
         true
     }
@@ -294,7 +294,7 @@ impl<B: Barrier> Group<B> {
                 group: self.id.get(),
                 ..config.who
             },
-            seen: self.ledger.serial,
+            seen: self.state.serial,
             gates: mine().any(|each| self.waits_for(each)).into(),
             ready: ready.into(),
             settling: (self.settling && !self.awaits_quorum()).into(),

@@ -15,7 +15,7 @@ const MAX_LAG: i64 = 4;
 
 /// What a window's clock says of its display.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Sight {
+pub struct DisplayTiming {
     pub grid: Grid,
     /// How far a true vblank may be from the grid.
     pub error: Span,
@@ -45,7 +45,7 @@ pub struct Landing {
 
 #[derive(Debug)]
 pub(crate) struct Pacer {
-    pub sight: Option<Sight>,
+    pub sight: Option<DisplayTiming>,
     realign: bool,
     /// The vblank that shows the latest present.
     pub shown: Time,
@@ -78,7 +78,7 @@ impl Pacer {
     }
 
     pub fn margin(&self) -> Span {
-        let Sight { grid, error, latch } = self.sight.unwrap_or_default();
+        let DisplayTiming { grid, error, latch } = self.sight.unwrap_or_default();
         let learnt = (self.lateness.peak * 5 / 4).max(grid.period / 6);
         (learnt + error + latch).min(grid.period * 2 / 3)
     }
@@ -95,7 +95,7 @@ impl Pacer {
     }
 
     pub fn guard(&self) -> Span {
-        let Sight { grid, error, .. } = self.sight.unwrap_or_default();
+        let DisplayTiming { grid, error, .. } = self.sight.unwrap_or_default();
         (error + grid.period / 16).min(grid.period / 4)
     }
 
@@ -130,7 +130,7 @@ impl Pacer {
         returned: Time,
         id: Option<u64>,
     ) -> Landing {
-        let Sight { grid, error, latch } = self.sight.unwrap_or_default();
+        let DisplayTiming { grid, error, latch } = self.sight.unwrap_or_default();
         let target = grid.next(release);
         let at_vblank = (target - error..=target + grid.period / 4).contains(&returned);
         let waited = at_vblank && called + grid.period / 8 < target;

@@ -43,7 +43,7 @@ impl<P, B: Barrier> Gate<P, B> {
             .map(Window::expected_work);
         // A frame must be ready earlier by the time that other hosts take to agree on it.
         let group = window.group.and_then(|id| self.group(id));
-        let trip = group.map_or(Span::ZERO, |group| group.ledger.trip);
+        let trip = group.map_or(Span::ZERO, |group| group.state.trip);
         let work = works.fold(trip, |sum, each| sum + each);
         let frame = period * i64::from(window.pace);
         let spare = frame - work * 5 / 4;
@@ -126,12 +126,11 @@ impl<P, B: Barrier> Gate<P, B> {
     }
 
     fn rest_after(&self, window: &Window<P>, release: Time, now: Time) -> Option<Time> {
-        let ledger = &self.group(window.group?)?.ledger;
+        let state = &self.group(window.group?)?.state;
         let (end, period) = (release + window.pacer.rush(), window.pacer.grid().period);
         // A network, displays out of phase or a busy GPU leave a frame no time to spare.
-        let has_time =
-            ledger.trip == Span::ZERO && ledger.spread.max(window.gpu.usual) < period / 2;
-        (ledger.groups > 1 && window.pace > 0 && has_time && now < end).then_some(end)
+        let has_time = state.trip == Span::ZERO && state.spread.max(window.gpu.usual) < period / 2;
+        (state.groups > 1 && window.pace > 0 && has_time && now < end).then_some(end)
     }
 
     fn holds_submit(
@@ -170,7 +169,7 @@ impl<P, B: Barrier> Gate<P, B> {
         let group = window.group.and_then(|id| self.group(id));
         // The round after a join must give way first. If this call did, a program with a barrier of
         // its own could complete that round a frame apart, and then stay so.
-        let patience = group.map(|it| it.ledger).unwrap_or_default().patience() * 3 / 2;
+        let patience = group.map(|it| it.state).unwrap_or_default().patience() * 3 / 2;
         let front = window.queue.front()?;
         Some(front.done.map_or(front.issued + HOLD_LIMIT, |done| {
             done.max(window.not_before()) + patience

@@ -50,16 +50,16 @@ impl From<bool> for Flag {
     }
 }
 
-/// The state of one seat at a barrier. Only its owner writes it; all zeros takes no part.
+/// The state of one slot at a barrier. Only its owner writes it; all zeros takes no part.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Report {
     pub who: Who,
-    /// The serial of the last ledger that the seat has acted on.
+    /// The serial of the last barrier state that the slot has acted on.
     pub seen: u64,
     /// The order of binding; the lowest is the master. The barrier fills it in.
     pub ticket: u64,
-    /// Whether the others wait for this seat.
+    /// Whether the others wait for this slot.
     pub gates: Flag,
     /// Whether it is ready for the round after `seen`.
     pub ready: Flag,
@@ -74,7 +74,7 @@ pub struct Report {
     pub ready_at: Time,
     /// The earliest release that its intervals allow.
     pub not_before: Time,
-    /// The display whose refreshes are counted, should this seat be the master.
+    /// The display whose refreshes are counted, should this slot be the master.
     pub display: Grid,
     /// The displays that the release must keep clear of.
     pub displays: Displays,

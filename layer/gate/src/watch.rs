@@ -20,7 +20,7 @@ impl<P, B: Barrier> Gate<P, B> {
     /// Until when the wait would be lent, for a present of `window` made now.
     pub(crate) fn loan(&self, window: &Window<P>, now: Time) -> Option<Time> {
         // Other hosts must hear of readiness well before the release.
-        let local = self.group(window.group?)?.ledger.trip == Span::ZERO;
+        let local = self.group(window.group?)?.state.trip == Span::ZERO;
         let idle = window.queue.is_empty() && !window.is_leaving();
         let until = window.pacer.not_before(window.pace);
         // Until the work is seen to end, peers with a shorter interval count their time-out.

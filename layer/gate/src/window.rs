@@ -2,7 +2,7 @@
 
 use crate::pacer::Pacer;
 use crate::recent::{MEMORY, Recent};
-use crate::{Config, GroupId, Ledger, Round, Span, Time};
+use crate::{BarrierState, Config, GroupId, Round, Span, Time};
 use std::collections::VecDeque;
 
 /// How many prompt presents in a row bring a dropped window back.
@@ -242,21 +242,21 @@ impl<P> Window<P> {
         self.queue.front().map_or(0, |front| front.interval)
     }
 
-    /// Gives its oldest present to the round in `ledger`.
-    pub(crate) fn take(&mut self, ledger: &Ledger, partial: bool, now: Time) {
+    /// Gives its oldest present to the round in `barrier state`.
+    pub(crate) fn take(&mut self, state: &BarrierState, partial: bool, now: Time) {
         let ready = self.ready_at().unwrap_or(now).max(self.not_before());
         self.counts.waited = self.counts.waited + (now - ready).max(Span::ZERO);
-        // A hidden window may board a round that was planned without it.
+        // A hidden window may slots a round that was planned without it.
         let at = if self.hidden {
-            ledger.release.max(self.not_before())
+            state.release.max(self.not_before())
         } else {
-            ledger.release
+            state.release
         };
         self.leave(Release {
             at,
-            round: Some(ledger.round),
-            frame_count: ledger.frame_count_shown(),
-            to_timeline: ledger.to_timeline(),
+            round: Some(state.round),
+            frame_count: state.frame_count_shown(),
+            to_timeline: state.to_timeline(),
             partial,
         });
     }

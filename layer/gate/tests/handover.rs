@@ -1,7 +1,7 @@
 //! A model check of the hand-over between a program's thread and its release thread.
 //!
-//! The gate is the real one. The two threads follow the layer's engine: listen to a bell, look at
-//! the gate, and sleep unless the bell has rung since. Here no sleep ever times out, so a lost
+//! The gate is the real one. The two threads follow the layer's engine: listen to a futex, look at
+//! the gate, and sleep unless the futex has woken since. Here no sleep ever times out, so a lost
 //! wake-up is a deadlock, which loom reports.
 
 #[path = "sim/host.rs"]
@@ -11,7 +11,9 @@ use loom::sync::{Condvar, Mutex, MutexGuard};
 use loom::thread;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use swaplock_gate::{Admission, Barrier, BarrierId, Config, Gate, GroupId, Ledger, Report, Task};
+use swaplock_gate::{
+    Admission, Barrier, BarrierId, BarrierState, Config, Gate, GroupId, Report, Task,
+};
 use swaplock_gate::{ThreadId, Time, WindowId};
 
 const NOW: Time = Time(1);
@@ -20,9 +22,9 @@ const THREAD: ThreadId = ThreadId(1);
 
 /// A futex.
 #[derive(Default)]
-struct Bell(Mutex<u32>, Condvar);
+struct Futex(Mutex<u32>, Condvar);
 
-impl Bell {
+impl Futex {
     fn listen(&self) -> u32 {
         *self.0.lock().unwrap()
     }
@@ -34,66 +36,66 @@ impl Bell {
         }
     }
 
-    fn ring(&self) {
+    fn wake(&self) {
         *self.0.lock().unwrap() += 1;
         self.1.notify_all();
     }
 }
 
-/// A seat whose every use lets other threads in first, and which rings for each round.
-struct Shared(host::Seat, Rc<Bell>);
+/// A slot whose every use lets other threads in first, and which wakes for each round.
+struct Shared(host::Slot, Rc<Futex>);
 
 impl Shared {
-    fn seat(&mut self) -> &mut host::Seat {
+    fn slot(&mut self) -> &mut host::Slot {
         self.1.listen();
         &mut self.0
     }
 }
 
 impl Barrier for Shared {
-    fn ledger(&mut self) -> Ledger {
-        self.seat().ledger()
+    fn state(&mut self) -> BarrierState {
+        self.slot().state()
     }
 
     fn publish(&mut self, report: &Report) {
-        self.seat().publish(report);
+        self.slot().publish(report);
     }
 
     fn decide(&mut self, now: Time) -> Time {
-        let before = self.seat().ledger().serial;
+        let before = self.slot().state().serial;
         let again = self.0.decide(now);
-        if self.0.ledger().serial != before {
-            self.1.ring();
+        if self.0.state().serial != before {
+            self.1.wake();
         }
         again
     }
 
-    fn amend(&mut self, change: &dyn Fn(&Ledger) -> Ledger) {
-        self.seat().amend(change);
+    fn amend(&mut self, change: &dyn Fn(&BarrierState) -> BarrierState) {
+        self.slot().amend(change);
     }
 
     fn is_master(&mut self) -> bool {
-        self.seat().is_master()
+        self.slot().is_master()
     }
 
     fn groups(&mut self) -> u64 {
-        self.seat().groups()
+        self.slot().groups()
     }
 }
 
-fn member(board: &Rc<RefCell<host::Board>>, rounds: &Rc<Bell>) -> Gate<u32, Shared> {
+fn member(shared_slots: &Rc<RefCell<host::BarrierSlots>>, rounds: &Rc<Futex>) -> Gate<u32, Shared> {
     let mut gate = Gate::new(Config::default());
     gate.add_window(WINDOW);
     gate.set_live(WINDOW, true, NOW);
     gate.join(WINDOW, Some(GroupId::FIRST), NOW);
-    let seat = Shared(host::Seat::take(board), rounds.clone());
-    gate.bind(GroupId::FIRST, Some((BarrierId::FIRST, seat)), NOW);
+    let slot = Shared(host::Slot::take(shared_slots), rounds.clone());
+    gate.bind(GroupId::FIRST, Some((BarrierId::FIRST, slot)), NOW);
     gate
 }
 
 struct State {
     gate: Gate<u32, Shared>,
-    asleep: Option<(Rc<Bell>, Time)>,
+    asleep: Option<(Rc<Futex>, Time)>,
     /// The swapchain is being destroyed.
     hurried: bool,
 }
@@ -106,15 +108,15 @@ struct Engine {
 impl Engine {
     fn settle(&self, mut state: MutexGuard<'_, State>) {
         let due = state.gate.task(WINDOW, NOW).due(NOW);
-        let bell = state.asleep.take_if(|(_, until)| due < *until);
+        let futex = state.asleep.take_if(|(_, until)| due < *until);
         drop(state);
-        bell.inspect(|(bell, _)| bell.ring());
+        futex.inspect(|(futex, _)| futex.wake());
         self.progress.notify_all();
     }
 
     /// Runs until the flush. Returns each frame, and whether it left in a round.
-    fn release(&self, rounds: &Rc<Bell>, peer_is_ready: &Cell<bool>) -> Vec<(u32, bool)> {
-        let (own, mut presented) = (Rc::new(Bell::default()), Vec::new());
+    fn release(&self, rounds: &Rc<Futex>, peer_is_ready: &Cell<bool>) -> Vec<(u32, bool)> {
+        let (own, mut presented) = (Rc::new(Futex::default()), Vec::new());
         let mut done: fn(&mut Gate<u32, Shared>) = |gate| gate.step(NOW);
         loop {
             let mut state = self.state.lock().unwrap();
@@ -141,16 +143,17 @@ impl Engine {
                 }
                 Task::Probe(_) => unreachable!("no present has an id"),
                 Task::Sleep(until) => {
-                    let (bell, heard) = match state.gate.window(WINDOW).unwrap().awaits_round(NOW) {
+                    let (futex, heard) = match state.gate.window(WINDOW).unwrap().awaits_round(NOW)
+                    {
                         true => (rounds, heard),
                         false => (&own, own.listen()),
                     };
-                    state.asleep = Some((bell.clone(), until));
-                    sleep = Some((bell, heard));
+                    state.asleep = Some((futex.clone(), until));
+                    sleep = Some((futex, heard));
                 }
             }
             self.settle(state);
-            sleep.inspect(|(bell, heard)| bell.wait(*heard));
+            sleep.inspect(|(futex, heard)| futex.wait(*heard));
         }
     }
 }
@@ -161,9 +164,12 @@ fn every_present_leaves_once_in_order_and_no_wake_up_is_lost() {
     let mut model = loom::model::Builder::new();
     model.preemption_bound = Some(3);
     model.check(|| {
-        let (board, rounds, peer_is_ready) =
+        let (shared_slots, rounds, peer_is_ready) =
             (Rc::default(), Rc::default(), Rc::new(Cell::new(false)));
-        let (gate, mut peer) = (member(&board, &rounds), member(&board, &rounds));
+        let (gate, mut peer) = (
+            member(&shared_slots, &rounds),
+            member(&shared_slots, &rounds),
+        );
         let engine = Rc::new(Engine {
             state: Mutex::new(State {
                 gate,
@@ -195,7 +201,7 @@ fn every_present_leaves_once_in_order_and_no_wake_up_is_lost() {
         state.hurried = true;
         let asleep = state.asleep.take();
         drop(state);
-        asleep.inspect(|(bell, _)| bell.ring());
+        asleep.inspect(|(futex, _)| futex.wake());
         assert_eq!(releaser.join().unwrap(), [(0, true), (1, false)]);
         peer.join().unwrap();
     });

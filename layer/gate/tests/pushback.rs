@@ -113,8 +113,8 @@ fn the_round_after_a_join_gives_way_before_a_held_submit_does() {
     sim.run(PERIOD * 3);
     sim.bind(1, false);
     sim.bind(1, true);
-    let (serial, joined) = (sim.ledger().serial, sim.now);
-    while sim.ledger().serial == serial {
+    let (serial, joined) = (sim.state().serial, sim.now);
+    while sim.state().serial == serial {
         // The release thread, which ends the round, may wake late.
         let hold = sim.programs[&0]
             .gate
@@ -122,8 +122,8 @@ fn the_round_after_a_join_gives_way_before_a_held_submit_does() {
         assert!(hold.is_some(), "{:?} after the join", sim.now - joined);
         sim.run(Span::millis(1));
     }
-    let ledger = sim.ledger();
-    assert!(ledger.partial.get() && !ledger.timed_out.get());
+    let state = sim.state();
+    assert!(state.partial.get() && !state.timed_out.get());
 }
 
 #[test]

@@ -112,7 +112,7 @@ fn a_slow_member_sets_the_rate_and_is_named() {
         (79..=81).contains(&(counts.iter().sum::<usize>() / 3)),
         "{counts:?}"
     );
-    assert_eq!(sim.ledger().last.pid, 1);
+    assert_eq!(sim.state().last.pid, 1);
 }
 
 #[test]
@@ -358,14 +358,14 @@ fn the_frame_counter_follows_the_master_and_survives_it() {
     let mut sim = running(&[1, 1]);
     let now = sim.now;
     assert!(!sim.program(1).gate.reset_frame_count(GroupId::FIRST, now));
-    assert_eq!(sim.ledger().frame_count(now), 60);
+    assert_eq!(sim.state().frame_count(now), 60);
     assert!(sim.program(0).gate.reset_frame_count(GroupId::FIRST, now));
     sim.program(0).gate.set_interval(window(0), 3);
     sim.run(PERIOD * 30);
     sim.programs.remove(&0);
     sim.run(PERIOD * 30);
     let now = sim.now;
-    assert_eq!(sim.ledger().frame_count(now), 60);
+    assert_eq!(sim.state().frame_count(now), 60);
     assert!(sim.program(1).gate.reset_frame_count(GroupId::FIRST, now));
 }
 

@@ -116,9 +116,9 @@ fn unwatched_work_does_not_run_out_a_peers_time_out() {
         sim.run(Span::secs(5));
         run_to_present(&mut sim);
         // Its next present is followed by a pause, which ends before that present is due.
-        let (interval, before) = (i64::from(interval), sim.ledger().cutoff);
+        let (interval, before) = (i64::from(interval), sim.state().cutoff);
         sim.program(0).pause = PERIOD * interval * 9 / 10;
         sim.assert_locked(interval);
-        assert_eq!(sim.ledger().cutoff, before);
+        assert_eq!(sim.state().cutoff, before);
     }
 }

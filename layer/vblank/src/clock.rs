@@ -86,7 +86,7 @@ impl Clock {
         self.shared.presented.store(true, Relaxed);
         if let Some(link) = &self.link {
             link.before_commit();
-            self.shared.ring();
+            self.shared.wake();
         }
     }
 
@@ -94,7 +94,7 @@ impl Clock {
     /// then no frame callback will come to end [`Self::would_block`].
     pub fn present_failed(&self) {
         if self.link.as_ref().is_some_and(|link| link.answer()) {
-            self.shared.ring();
+            self.shared.wake();
         }
     }
 

@@ -19,7 +19,7 @@ pub(crate) struct Shared {
     state: Mutex<State>,
     on_change: Box<dyn Fn() + Send + Sync>,
     /// Wakes the thread. `None` if the process is out of descriptors; no thread runs then.
-    bell: Option<OwnedFd>,
+    waker: Option<OwnedFd>,
     stopped: AtomicBool,
     first_estimate_by: Time,
     pub timer_period: Span,
@@ -41,7 +41,7 @@ impl Shared {
         Self {
             state: Mutex::default(),
             on_change,
-            bell: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok(),
+            waker: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok(),
             stopped: AtomicBool::new(false),
             first_estimate_by: now() + FIRST_ESTIMATE_WITHIN,
             timer_period,
@@ -114,29 +114,29 @@ impl Shared {
     }
 
     pub fn can_wait(&self) -> bool {
-        self.bell.is_some()
+        self.waker.is_some()
     }
 
-    pub fn ring(&self) {
-        if let Some(bell) = &self.bell {
-            // A full counter has rung already.
-            _ = rustix::io::write(bell, &1u64.to_ne_bytes());
+    pub fn wake(&self) {
+        if let Some(waker) = &self.waker {
+            // A full counter has woken already.
+            _ = rustix::io::write(waker, &1u64.to_ne_bytes());
         }
     }
 
     pub fn stop(&self) {
         self.stopped.store(true, SeqCst);
-        self.ring();
+        self.wake();
     }
 
     pub fn is_stopped(&self) -> bool {
         self.stopped.load(SeqCst)
     }
 
-    /// Waits for `watched` (then true), the bell or `until`; it may return sooner. Every wait of the
+    /// Waits for `watched` (then true), the waker or `until`; it may return sooner. Every wait of the
     /// thread comes here, so a frozen server can delay neither a stop nor the first estimate.
     pub fn wait(&self, watched: Option<Watched<'_>>, mut until: Time) -> bool {
-        let Some(bell) = self.bell.as_ref().filter(|_| !self.is_stopped()) else {
+        let Some(waker) = self.waker.as_ref().filter(|_| !self.is_stopped()) else {
             return false;
         };
         if !self.has_estimate() {
@@ -147,14 +147,14 @@ impl Shared {
                 self.publish_timer();
             }
         }
-        let rung = || PollFd::new(bell, PollFlags::IN);
+        let rung = || PollFd::new(waker, PollFlags::IN);
         let other = watched.map(|(fd, flags)| PollFd::from_borrowed_fd(fd, flags));
         let mut fds = [rung(), other.unwrap_or_else(rung)];
         let timeout = Timespec::try_from((until - now()).to_duration()).ok();
         // An interrupted wait is one that returned sooner.
         _ = poll(&mut fds, timeout.as_ref());
         if !fds[0].revents().is_empty() {
-            _ = rustix::io::read(bell, &mut [0; 8]);
+            _ = rustix::io::read(waker, &mut [0; 8]);
         }
         watched.is_some() && !fds[1].revents().is_empty()
     }

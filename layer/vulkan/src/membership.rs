@@ -74,7 +74,7 @@ pub fn join_window(surface: &Arc<Surface>, member: &Arc<Surface>) -> Result<(), 
 /// Binds `group` to `barrier`, or to none, until it is bound again.
 pub fn bind(group: GroupId, barrier: Option<BarrierId>) -> Result<(), Refusal> {
     let mut automatic = CHANGING.lock();
-    take_seat(group, barrier).map_err(Refusal::Table)?;
+    take_slot(group, barrier).map_err(Refusal::Table)?;
     automatic.retain(|each| *each != group);
     Ok(())
 }
@@ -91,7 +91,7 @@ pub fn bind_window(surface: &Arc<Surface>, barrier: Option<BarrierId>) -> Result
         return Err(Refusal::BarrierInUse);
     }
     let group = joined.map_or_else(free_group, Ok)?;
-    take_seat(group, barrier).map_err(Refusal::Table)?;
+    take_slot(group, barrier).map_err(Refusal::Table)?;
     automatic.retain(|each| *each != group);
     automatic.extend(barrier.map(|_| group));
     move_by_request(&mut automatic, surface, Some(group));
@@ -145,7 +145,7 @@ fn move_to(surface: &Arc<Surface>, group: Option<GroupId>) {
     engage(surface);
 }
 
-fn take_seat(group: GroupId, barrier: Option<BarrierId>) -> Result<(), swaplock_barrier::Error> {
+fn take_slot(group: GroupId, barrier: Option<BarrierId>) -> Result<(), swaplock_barrier::Error> {
     if barrier_of(group) == barrier {
         return Ok(());
     }
@@ -155,11 +155,11 @@ fn take_seat(group: GroupId, barrier: Option<BarrierId>) -> Result<(), swaplock_
             .flatten()
             .as_deref(),
     );
-    let seat = barrier.map(|id| Table::open(&folder)?.seat(id).map(|seat| (id, seat)));
-    let seat = seat.transpose()?;
+    let slot = barrier.map(|id| Table::open(&folder)?.slot(id).map(|slot| (id, slot)));
+    let slot = slot.transpose()?;
     ENGINE.with(|state, now| {
-        state.gate.bind(group, seat, now);
-        state.name_witness();
+        state.gate.bind(group, slot, now);
+        state.name_liveness_thread();
         state.publish_status();
     });
     crate::engine::leave_at_exit();
@@ -171,14 +171,14 @@ fn bind_automatically(automatic: &mut Vec<GroupId>, group: GroupId, barrier: Bar
     if barrier_of(group).is_some() {
         return;
     }
-    match take_seat(group, Some(barrier)) {
+    match take_slot(group, Some(barrier)) {
         Ok(()) => automatic.push(group),
         Err(error) => crate::logger::warn_once!("not locked to barrier {barrier}: {error}"),
     }
 }
 
 fn unbind_emptied(automatic: &mut Vec<GroupId>, kept: Option<GroupId>) {
-    automatic.retain(|&it| Some(it) == kept || !(is_empty(it) && take_seat(it, None).is_ok()));
+    automatic.retain(|&it| Some(it) == kept || !(is_empty(it) && take_slot(it, None).is_ok()));
 }
 
 /// Starts what a member needs. Without a swapchain it needs nothing yet.

@@ -136,9 +136,9 @@ impl From<&Observed> for Barrier {
     fn from(observed: &Observed) -> Self {
         Self {
             barrier: observed.barrier.get(),
-            round: observed.ledger.round.0,
-            frame_count: observed.ledger.frame_count_shown(),
-            spread_ns: observed.ledger.spread.0,
+            round: observed.state.round.0,
+            frame_count: observed.state.frame_count_shown(),
+            spread_ns: observed.state.spread.0,
             members: observed.members.iter().map(Member::from).collect(),
         }
     }

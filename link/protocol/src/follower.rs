@@ -73,7 +73,7 @@ impl Follower {
                 echo: self.contact.echo,
                 barriers: in_use
                     .iter()
-                    .filter(|barrier| !table.seats(*barrier).is_empty())
+                    .filter(|barrier| !table.slots(*barrier).is_empty())
                     .collect(),
                 transit: self.contact.clock.transit().into(),
                 timeout: shortest_timeout(table).map(Into::into),

@@ -5,13 +5,13 @@
 //!
 //! # A round
 //!
-//! One node is the *master*; the others *follow* it. A follower folds its host's seats into one
+//! One node is the *master*; the others *follow* it. A follower folds its host's slots into one
 //! summary, and reports it when the last of them is ready. The master folds the summaries by the
-//! same rules that decide a round on one host, and answers everyone with the new ledger. Each node
+//! same rules that decide a round on one host, and answers everyone with the new barrier state. Each node
 //! converts its times, and commits it to its own table.
 //!
 //! Every message states how things stand, not what changed, and has a sequence number. A copy or a
-//! latecomer therefore changes nothing, and the cure for loss is to say it again: a ledger goes out
+//! latecomer therefore changes nothing, and the cure for loss is to say it again: a barrier state goes out
 //! twice, and a report is repeated until it is answered.
 //!
 //! # Who is master

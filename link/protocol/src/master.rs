@@ -286,7 +286,7 @@ impl Master {
     fn rounds(&mut self, barrier: BarrierId, table: &mut impl Table, now: Time) -> &mut Rounds {
         self.barriers
             .entry(barrier)
-            .or_insert_with(|| Rounds::new(barrier, table.ledger(barrier), now))
+            .or_insert_with(|| Rounds::new(barrier, table.state(barrier), now))
     }
 
     fn remove(

@@ -5,7 +5,7 @@
 use crate::clock::ClusterTime;
 use crate::roster::{Card, HostId, MAX_HOSTS};
 use crate::table::Barriers;
-use crate::wire::{Nanos, WireLedger, WireSummary};
+use crate::wire::{Nanos, WireState, WireSummary};
 use serde::{Deserialize, Serialize};
 use swaplock_gate::BarrierId;
 
@@ -39,7 +39,7 @@ pub enum Body {
     Resign,
     /// The sender is shutting down; nobody need wait for it.
     Leave,
-    Report(Box<Readiness>),
+    Report(Box<HostReport>),
     /// A repeated report has arrived, and the round waits for someone else.
     Heard {
         barrier: Barrier,
@@ -62,7 +62,7 @@ pub struct Ping {
 pub struct Following {
     /// The time in the latest pong, which a recorded ping cannot know.
     pub echo: ClusterTime,
-    /// The barriers at which the host has seats.
+    /// The barriers at which the host has slots.
     pub barriers: Barriers,
     /// How long the master's messages take to arrive.
     pub transit: Nanos,
@@ -88,11 +88,11 @@ pub struct Pong {
 
 /// One host's state at one barrier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Readiness {
+pub struct HostReport {
     pub barrier: Barrier,
     pub summary: WireSummary,
-    /// Its own ledger, for as long as it has not been given the cluster's.
-    pub history: Option<WireLedger>,
+    /// Its own barrier state, for as long as it has not been given the cluster's.
+    pub history: Option<WireState>,
     pub reset: Option<Reset>,
     /// It was sent before, and not answered.
     pub repeated: bool,
@@ -109,7 +109,7 @@ pub struct Reset {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Decision {
     pub barrier: Barrier,
-    pub ledger: WireLedger,
+    pub state: WireState,
     /// How many groups are bound now, on all hosts.
     pub groups: u64,
     /// The host of the master group.

@@ -1,19 +1,19 @@
-//! A follower's side of one barrier: it reports the host's seats, and commits the master's ledgers.
+//! A follower's side of one barrier: it reports the host's slots, and commits the master's barrier states.
 
 use crate::contact::Contact;
-use crate::message::{Barrier, Body, Decision, Readiness, Reset};
+use crate::message::{Barrier, Body, Decision, HostReport, Reset};
 use crate::outbox::Outbox;
 use crate::summary::Summary;
 use crate::table::{Table, adopt};
-use crate::wire::{WireLedger, WireSummary};
-use swaplock_gate::{BarrierId, Ledger, Span, Time};
+use crate::wire::{WireState, WireSummary};
+use swaplock_gate::{BarrierId, BarrierState, Span, Time};
 
 /// The longest between two reports. It bounds what even a run of lost packets can cost.
 const REFRESH: Span = Span::millis(50);
 /// What an answer may take beyond the round trip, before the report is taken for lost.
 const SLACK: Span = Span::micros(1_500);
 
-/// The last ledger taken from the master.
+/// The last barrier state taken from the master.
 #[derive(Clone, Copy, Debug)]
 struct Shared {
     /// Its serial there, and here.
@@ -65,18 +65,18 @@ impl Replica {
         now: Time,
         out: &mut Outbox,
     ) -> Time {
-        let ledger = table.ledger(self.barrier);
+        let state = table.state(self.barrier);
         // Members decide among themselves when their link stalls. Then we are a newcomer again.
         self.must_tell |= self
             .shared
-            .take_if(|shared| shared.ours != ledger.serial)
+            .take_if(|shared| shared.ours != state.serial)
             .is_some();
-        let mut summary = Summary::of(&ledger, table.seats(self.barrier), self.elsewhere);
-        if !summary.bound && self.shared.is_none() && ledger != ledger.restarted() {
-            table.replace(self.barrier, &ledger, &ledger.restarted());
+        let mut summary = Summary::of(&state, table.slots(self.barrier), self.elsewhere);
+        if !summary.bound && self.shared.is_none() && state != state.restarted() {
+            table.replace(self.barrier, &state, &state.restarted());
         }
         summary.seen = self.shared.map_or(0, |shared| shared.theirs);
-        let reset = self.pending_reset(&ledger);
+        let reset = self.pending_reset(&state);
         let is_new_reset = reset.is_some() && reset != self.told_reset;
         let is_news = self.must_tell || is_new_reset || summary.is_news_after(&self.told);
         if !is_news && now < self.due {
@@ -84,13 +84,13 @@ impl Replica {
         }
         let offset = contact.clock.offset();
         let repeated = !is_news && self.backoff.is_some();
-        let report = Readiness {
+        let report = HostReport {
             barrier: Barrier(self.barrier),
             summary: WireSummary::of(&summary, &offset),
             history: self
                 .shared
                 .is_none()
-                .then(|| WireLedger::of(&ledger, &offset)),
+                .then(|| WireState::of(&state, &offset)),
             reset,
             repeated,
         };
@@ -134,12 +134,12 @@ impl Replica {
     ) {
         // Members' counters are not given up before the master has weighed them.
         let is_premature =
-            self.shared.is_none() && !addressed && !table.seats(self.barrier).is_empty();
+            self.shared.is_none() && !addressed && !table.slots(self.barrier).is_empty();
         if sequence <= self.latest || is_premature {
             return;
         }
-        let theirs = decision.ledger.to_local(&contact.clock.offset());
-        let own = table.ledger(self.barrier);
+        let theirs = decision.state.to_local(&contact.clock.offset());
+        let own = table.state(self.barrier);
         let mut next = match self.shared {
             None => adopt(&own, &theirs),
             Some(shared) if shared.ours != own.serial => return,
@@ -153,7 +153,7 @@ impl Replica {
                 } else {
                     own.cutoff
                 };
-                Ledger {
+                BarrierState {
                     serial: here(theirs.serial),
                     cutoff,
                     ..theirs
@@ -169,7 +169,7 @@ impl Replica {
         let is_round = next.serial != own.serial;
         // A copy differs only by the clock's estimate, and must not move a release that is set.
         let is_copy = self.shared.is_some()
-            && Ledger {
+            && BarrierState {
                 release: own.release,
                 shown: own.shown,
                 master: own.master,
@@ -207,7 +207,7 @@ impl Replica {
         };
     }
 
-    fn pending_reset(&self, own: &Ledger) -> Option<Reset> {
+    fn pending_reset(&self, own: &BarrierState) -> Option<Reset> {
         let reset = Reset {
             resets: own.resets,
             zero: own.zero,

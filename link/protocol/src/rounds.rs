@@ -4,21 +4,21 @@
 //! All the hosts are gone through when that count reaches zero, and once more after the round.
 
 use crate::clock::Offset;
-use crate::message::{Barrier, Body, Decision, Readiness, Reset};
+use crate::message::{Barrier, Body, Decision, HostReport, Reset};
 use crate::outbox::{Event, Outbox};
 use crate::roster::{HostId, HostMap};
 use crate::summary::Summary;
 use crate::table::{Table, adopt, succeeds};
-use crate::wire::WireLedger;
+use crate::wire::WireState;
 use swaplock_gate::{
-    BarrierId, Ledger, Offer, Report, Round, Span, Standing, Tally, Time, Verdict,
+    BarrierId, BarrierState, Offer, Readiness, Report, Round, Span, Standing, Time, Verdict,
 };
 
 /// A decision goes out a second time after this long, in case the first was lost.
 const SECOND_COPY: Span = Span::millis(1);
 /// From a decision's arrival until the members are awake and know it.
 const HAND_OVER: Span = Span::micros(300);
-/// An idle barrier's ledger is repeated this often.
+/// An idle barrier's barrier state is repeated this often.
 const REPEAT: Span = Span::millis(100);
 /// How long a change that cannot complete the round may go unexamined. Time-outs start from it.
 const LEISURE: Span = Span::millis(20);
@@ -37,16 +37,16 @@ struct Host {
     summary: Summary,
     sequence: u64,
     is_awaited: bool,
-    /// The ledger that it came with, until that has been weighed.
-    history: Option<Box<Ledger>>,
+    /// The barrier state that it came with, until that has been weighed.
+    history: Option<Box<BarrierState>>,
 }
 
 #[derive(Debug)]
 pub struct Rounds {
     barrier: BarrierId,
     hosts: HostMap<Host>,
-    /// The ledger as the followers were told it.
-    ledger: Ledger,
+    /// The barrier state as the followers were told it.
+    state: BarrierState,
     groups: u64,
     master_host: Option<HostId>,
     awaited: usize,
@@ -60,11 +60,11 @@ pub struct Rounds {
 }
 
 impl Rounds {
-    pub fn new(barrier: BarrierId, ledger: Ledger, now: Time) -> Self {
+    pub fn new(barrier: BarrierId, state: BarrierState, now: Time) -> Self {
         Self {
             barrier,
             hosts: HostMap::default(),
-            ledger,
+            state,
             groups: 0,
             master_host: None,
             awaited: 0,
@@ -81,7 +81,7 @@ impl Rounds {
         &mut self,
         (id, sender): (HostId, Sender),
         sequence: u64,
-        report: &Readiness,
+        report: &HostReport,
         now: Time,
         out: &mut Outbox,
     ) {
@@ -93,13 +93,13 @@ impl Rounds {
         (host.sequence, host.sender) = (sequence, sender);
         let mut summary = report.summary.to_local(&Offset::NONE);
         if let Some(history) = report.history {
-            summary = summary.arriving(self.ledger.serial);
+            summary = summary.arriving(self.state.serial);
             if is_new {
                 host.history = Some(Box::new(history.to_local(&Offset::NONE)));
             } else if host.history.is_none() {
                 self.announce(Some(id), out);
             }
-        } else if report.repeated && summary.seen < self.ledger.serial {
+        } else if report.repeated && summary.seen < self.state.serial {
             self.announce(Some(id), out);
         } else if report.repeated {
             out.send(
@@ -137,14 +137,14 @@ impl Rounds {
         out: &mut Outbox,
     ) -> Time {
         self.has_followers = has_followers;
-        let ledger = table.ledger(self.barrier);
-        if ledger != self.ledger {
+        let state = table.state(self.barrier);
+        if state != self.state {
             // A member has reset the counter, or they all went on while this link was stalled.
-            self.set(ledger, now, out);
+            self.set(state, now, out);
         }
         let own = self.hosts.entry(out.id).or_default().summary;
         let elsewhere = self.groups.saturating_sub(own.groups.into());
-        let summary = Summary::of(&ledger, table.seats(self.barrier), elsewhere);
+        let summary = Summary::of(&state, table.slots(self.barrier), elsewhere);
         if summary != own {
             self.update(out.id, summary, now, out);
         }
@@ -162,7 +162,7 @@ impl Rounds {
         let host = self.hosts.entry(id).or_default();
         let has_regrouped =
             (summary.bound, summary.groups) != (host.summary.bound, host.summary.groups);
-        let is_awaited = is_awaited(&summary, &self.ledger, self.groups);
+        let is_awaited = is_awaited(&summary, &self.state, self.groups);
         out.counts.folded += 1;
         self.awaited = self.awaited + usize::from(is_awaited) - usize::from(host.is_awaited);
         (host.summary, host.is_awaited) = (summary, is_awaited);
@@ -182,7 +182,7 @@ impl Rounds {
     ) -> Time {
         out.counts.folded += self.hosts.len() as u64;
         let counters = self.counters(now, out);
-        if counters != self.ledger && !self.commit(counters, table, now, out) {
+        if counters != self.state && !self.commit(counters, table, now, out) {
             return now;
         }
         self.welcome(now, out);
@@ -192,23 +192,23 @@ impl Rounds {
             self.recount();
             return now;
         }
-        if self.ledger.round == Round(0) && now < first_hold {
+        if self.state.round == Round(0) && now < first_hold {
             return first_hold;
         }
         self.stand_ins.clear();
         for host in self.hosts.values() {
             self.stand_ins
-                .extend(host.summary.stand_ins(&self.ledger, host.sender.ticket));
+                .extend(host.summary.stand_ins(&self.state, host.sender.ticket));
         }
         // The time spent waiting for a dead master must not count against the hosts that outlive it.
-        for seat in &mut self.stand_ins {
-            seat.not_before = seat.not_before.max(self.met_at);
+        for slot in &mut self.stand_ins {
+            slot.not_before = slot.not_before.max(self.met_at);
         }
-        match Tally::of(&self.ledger, &self.stand_ins, 0).verdict(now) {
+        match Readiness::of(&self.state, &self.stand_ins, 0).verdict(now) {
             Verdict::Wait(until) => until,
             Verdict::Go(offer) => {
                 let next = self
-                    .ledger
+                    .state
                     .advance(&self.across_hosts(offer, now, out.id), now);
                 if self.commit(next, table, now, out) {
                     now + LEISURE
@@ -219,52 +219,50 @@ impl Rounds {
         }
     }
 
-    /// The ledger with all that is due between rounds: newcomers' counters, a reset, a restart.
-    fn counters(&mut self, now: Time, out: &mut Outbox) -> Ledger {
+    /// The barrier state with all that is due between rounds: newcomers' counters, a reset, a restart.
+    fn counters(&mut self, now: Time, out: &mut Outbox) -> BarrierState {
         let bound = || self.hosts.values().filter(|host| host.summary.bound);
         if bound().next().is_none() {
-            return self.ledger.restarted();
+            return self.state.restarted();
         }
         // Hosts that have had no round, or are just one behind us, have nothing to defend.
         let is_rival =
-            |theirs: &&Ledger| theirs.round > Round(0) && !succeeds(&self.ledger, theirs);
+            |theirs: &&BarrierState| theirs.round > Round(0) && !succeeds(&self.state, theirs);
         let rivals = || {
             bound()
                 .filter_map(|host| host.history.as_deref())
                 .filter(is_rival)
         };
-        let incumbents = match self.ledger.round {
+        let incumbents = match self.state.round {
             Round(0) => 0,
             _ => bound().filter(|host| host.history.is_none()).count(),
         };
-        let mut ledger = self.ledger;
+        let mut state = self.state;
         if let Some(best) = rivals().max_by_key(|theirs| theirs.round)
-            && (rivals().count(), best.round) > (incumbents, ledger.round)
+            && (rivals().count(), best.round) > (incumbents, state.round)
         {
-            if best.round != ledger.round {
+            if best.round != state.round {
                 out.events.push(Event::Adopted(self.barrier, best.round));
             }
-            ledger = adopt(&ledger, best);
+            state = adopt(&state, best);
         }
         if let Some(reset) = self
             .reset
             .take()
-            .filter(|reset| reset.resets > ledger.resets)
+            .filter(|reset| reset.resets > state.resets)
         {
-            (ledger.resets, ledger.zero) = (reset.resets, reset.zero);
+            (state.resets, state.zero) = (reset.resets, reset.zero);
         }
         let sighted = bound().filter(|host| host.summary.display.is_known());
         match sighted.min_by_key(|host| host.sender.ticket) {
-            Some(host) if !ledger.master.is_known() => {
-                ledger.with_master(host.summary.display, now)
-            }
-            _ => ledger,
+            Some(host) if !state.master.is_known() => state.with_master(host.summary.display, now),
+            _ => state,
         }
     }
 
     /// Gives the newcomers the cluster's counters, and waits for those that gate.
     fn welcome(&mut self, now: Time, out: &mut Outbox) {
-        let serial = self.ledger.serial;
+        let serial = self.state.serial;
         let mut newcomers = Vec::new();
         for (id, host) in &mut self.hosts {
             if host.history.take().is_some() {
@@ -312,7 +310,7 @@ impl Rounds {
         let current = self
             .hosts
             .values()
-            .filter(|host| host.summary.seen == self.ledger.serial);
+            .filter(|host| host.summary.seen == self.state.serial);
         let ready = || current.clone().filter_map(|host| host.summary.ready);
         if let Some(delay) = ready()
             .find(|ready| ready.last == offer.last)
@@ -330,20 +328,20 @@ impl Rounds {
 
     fn commit(
         &mut self,
-        ledger: Ledger,
+        state: BarrierState,
         table: &mut impl Table,
         now: Time,
         out: &mut Outbox,
     ) -> bool {
-        let is_done = table.replace(self.barrier, &self.ledger, &ledger);
+        let is_done = table.replace(self.barrier, &self.state, &state);
         if is_done {
-            self.set(ledger, now, out);
+            self.set(state, now, out);
         }
         is_done
     }
 
-    fn set(&mut self, ledger: Ledger, now: Time, out: &mut Outbox) {
-        self.ledger = ledger;
+    fn set(&mut self, state: BarrierState, now: Time, out: &mut Outbox) {
+        self.state = state;
         self.tell_all(now, out);
         self.recount();
         out.counts.folded += self.hosts.len() as u64;
@@ -353,7 +351,7 @@ impl Rounds {
     fn recount(&mut self) {
         self.awaited = 0;
         for host in self.hosts.values_mut() {
-            host.is_awaited = is_awaited(&host.summary, &self.ledger, self.groups);
+            host.is_awaited = is_awaited(&host.summary, &self.state, self.groups);
             self.awaited += usize::from(host.is_awaited);
         }
     }
@@ -372,7 +370,7 @@ impl Rounds {
         if self.has_followers || to.is_some() {
             let decision = Decision {
                 barrier: Barrier(self.barrier),
-                ledger: WireLedger::of(&self.ledger, &Offset::NONE),
+                state: WireState::of(&self.state, &Offset::NONE),
                 groups: self.groups,
                 master_host: self.master_host,
             };
@@ -381,8 +379,8 @@ impl Rounds {
     }
 }
 
-fn is_awaited(summary: &Summary, ledger: &Ledger, groups: u64) -> bool {
+fn is_awaited(summary: &Summary, state: &BarrierState, groups: u64) -> bool {
     summary
-        .stand_ins(ledger, 0)
-        .any(|seat| seat.standing(ledger, groups) == Standing::Missing)
+        .stand_ins(state, 0)
+        .any(|slot| slot.standing(state, groups) == Standing::Missing)
 }

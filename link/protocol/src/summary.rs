@@ -1,13 +1,13 @@
-//! All the seats of one host at one barrier, in constant space.
+//! All the slots of one host at one barrier, in constant space.
 
-use swaplock_gate::{Displays, Grid, Ledger, Report, Span, Standing, Tally, Time, Who};
+use swaplock_gate::{BarrierState, Displays, Grid, Readiness, Report, Span, Standing, Time, Who};
 
-/// What the ready seats ask of the next round.
+/// What the ready slots ask of the next round.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ready {
     pub not_before: Time,
     pub displays: Displays,
-    /// The seat that was ready last, when, and how long after the host's other seats, if any.
+    /// The slot that was ready last, when, and how long after the host's other slots, if any.
     pub last: Who,
     pub at: Time,
     pub delay: Option<Span>,
@@ -19,45 +19,45 @@ pub struct Ready {
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Summary {
-    /// The master's serial of the ledger that this follows.
+    /// The master's serial of the barrier state that this follows.
     pub seen: u64,
-    /// Whether the host has a seat at all, and how many count toward a quorum.
+    /// Whether the host has a slot at all, and how many count toward a quorum.
     pub bound: bool,
     pub groups: u32,
     pub ready: Option<Ready>,
-    /// Whether some seat gates and is not ready.
+    /// Whether some slot gates and is not ready.
     pub missing: bool,
     pub settling: bool,
-    /// The lowest quorum for which a seat is being held.
+    /// The lowest quorum for which a slot is being held.
     pub held_for: Option<u64>,
-    /// The display of the longest-bound seat.
+    /// The display of the longest-bound slot.
     pub display: Grid,
 }
 
 impl Summary {
-    pub fn of(ledger: &Ledger, seats: &[Report], elsewhere: u64) -> Self {
-        let tally = Tally::of(ledger, seats, elsewhere);
-        let offer = tally.offer();
-        let is_ready = |seat: &Report| seat.standing(ledger, tally.groups) == Standing::Ready;
-        let quorums = seats.iter().map(|seat| seat.quorum);
+    pub fn of(state: &BarrierState, slots: &[Report], elsewhere: u64) -> Self {
+        let readiness = Readiness::of(state, slots, elsewhere);
+        let offer = readiness.offer();
+        let is_ready = |slot: &Report| slot.standing(state, readiness.groups) == Standing::Ready;
+        let quorums = slots.iter().map(|slot| slot.quorum);
         Self {
-            seen: ledger.serial,
-            bound: !seats.is_empty(),
-            groups: seats
+            seen: state.serial,
+            bound: !slots.is_empty(),
+            groups: slots
                 .iter()
-                .fold(0, |sum, seat| seat.groups.saturating_add(sum)),
-            ready: (tally.ready > 0).then(|| Ready {
+                .fold(0, |sum, slot| slot.groups.saturating_add(sum)),
+            ready: (readiness.ready > 0).then(|| Ready {
                 not_before: offer.not_before,
                 displays: offer.displays,
                 last: offer.last,
                 at: offer.ready_at,
-                delay: (tally.ready > 1).then_some(offer.delay),
-                gates: seats.iter().any(|seat| seat.gates.get() && is_ready(seat)),
-                timeout: tally.timeout.unwrap_or_default(),
+                delay: (readiness.ready > 1).then_some(offer.delay),
+                gates: slots.iter().any(|slot| slot.gates.get() && is_ready(slot)),
+                timeout: readiness.timeout.unwrap_or_default(),
             }),
-            missing: tally.missing > 0,
-            settling: tally.settling,
-            held_for: quorums.filter(|quorum| *quorum > tally.groups).min(),
+            missing: readiness.missing > 0,
+            settling: readiness.settling,
+            held_for: quorums.filter(|quorum| *quorum > readiness.groups).min(),
             display: offer.master,
         }
     }
@@ -77,12 +77,12 @@ impl Summary {
         }
     }
 
-    /// Seats that stand for the host in the master's tally: one for those of its seats that are
+    /// Slots that stand for the host in the master's count: one for those of its slots that are
     /// ready, one for those that are missing, and one for those that a quorum holds.
     ///
     /// The last becomes missing the moment the quorum is met. So the first round waits until this
     /// host, too, has heard of that.
-    pub fn stand_ins(&self, ledger: &Ledger, ticket: u64) -> impl Iterator<Item = Report> {
+    pub fn stand_ins(&self, state: &BarrierState, ticket: u64) -> impl Iterator<Item = Report> {
         let plain = Report {
             seen: self.seen,
             ticket,
@@ -106,7 +106,7 @@ impl Summary {
             ..plain
         };
         let held = self.held_for.map(|quorum| Report {
-            seen: ledger.serial,
+            seen: state.serial,
             gates: true.into(),
             quorum,
             ..plain
@@ -116,7 +116,7 @@ impl Summary {
 
     /// Whether a master that knows `told` would decide wrongly, or late, without this.
     ///
-    /// It need not hear that a round has begun, nor that some seats of several are ready. That is
+    /// It need not hear that a round has begun, nor that some slots of several are ready. That is
     /// what keeps a host to one report a round.
     pub fn is_news_after(&self, told: &Self) -> bool {
         let standing = |each: &Self| (each.bound, each.groups, each.held_for);

@@ -1,20 +1,20 @@
 //! What a node needs from the place where its host's members meet.
 
 use serde::{Deserialize, Serialize};
-use swaplock_gate::{BarrierId, Ledger, Report, Span};
+use swaplock_gate::{BarrierId, BarrierState, Report, Span};
 
 /// The barriers of one host. No call may wait for a member.
 pub trait Table {
-    /// The barriers that have a seat, or counters other than zero.
+    /// The barriers that have a slot, or counters other than zero.
     fn in_use(&mut self) -> Barriers;
 
-    /// The reports of the barrier's living seats.
-    fn seats(&mut self, barrier: BarrierId) -> &[Report];
+    /// The reports of the barrier's living slots.
+    fn slots(&mut self, barrier: BarrierId) -> &[Report];
 
-    fn ledger(&mut self, barrier: BarrierId) -> Ledger;
+    fn state(&mut self, barrier: BarrierId) -> BarrierState;
 
-    /// Replaces the ledger, unless a member has changed it from `old`. Returns whether it did.
-    fn replace(&mut self, barrier: BarrierId, old: &Ledger, new: &Ledger) -> bool;
+    /// Replaces the barrier state, unless a member has changed it from `old`. Returns whether it did.
+    fn replace(&mut self, barrier: BarrierId, old: &BarrierState, new: &BarrierState) -> bool;
 
     /// Tells the members how many groups the other hosts have, and whether the master is here.
     fn describe(&mut self, barrier: BarrierId, elsewhere: u64, has_master: bool);
@@ -49,7 +49,7 @@ impl FromIterator<BarrierId> for Barriers {
 }
 
 /// Whether `later` is the round that came straight after `earlier`, on the same barrier.
-pub(crate) fn succeeds(later: &Ledger, earlier: &Ledger) -> bool {
+pub(crate) fn succeeds(later: &BarrierState, earlier: &BarrierState) -> bool {
     // Forecasts are never revised, so the two share all entries but one.
     let shared = earlier.forecast[1..]
         .iter()
@@ -61,9 +61,9 @@ pub(crate) fn succeeds(later: &Ledger, earlier: &Ledger) -> bool {
 ///
 /// If a master died while it sent a round, some hosts have had that round and others still hold
 /// its presents. Those must be released too, or their programs would stay a frame behind.
-pub(crate) fn adopt(own: &Ledger, theirs: &Ledger) -> Ledger {
+pub(crate) fn adopt(own: &BarrierState, theirs: &BarrierState) -> BarrierState {
     let is_round = succeeds(theirs, own) && own.spacing > Span::ZERO;
-    Ledger {
+    BarrierState {
         serial: own.serial.wrapping_add(is_round.into()),
         cutoff: own.cutoff,
         ..*theirs
@@ -74,15 +74,15 @@ pub(crate) fn adopt(own: &Ledger, theirs: &Ledger) -> Ledger {
 pub(crate) fn shortest_timeout(table: &mut impl Table) -> Option<Span> {
     // To wait for ever for a slow member is one thing; a host this long silent is dead.
     const FOR_EVER: Span = Span::secs(5);
-    let timeout = |seat: &Report| {
-        if seat.timeout > Span::ZERO {
-            seat.timeout
+    let timeout = |slot: &Report| {
+        if slot.timeout > Span::ZERO {
+            slot.timeout
         } else {
             FOR_EVER
         }
     };
     let barriers = table.in_use().iter();
     barriers
-        .filter_map(|barrier| table.seats(barrier).iter().map(timeout).min())
+        .filter_map(|barrier| table.slots(barrier).iter().map(timeout).min())
         .min()
 }

@@ -3,7 +3,7 @@
 use crate::clock::{ClusterTime, Offset};
 use crate::summary::{Ready, Summary};
 use serde::{Deserialize, Serialize};
-use swaplock_gate::{Displays, Grid, Ledger, Moment, Name, Round, Span, Who};
+use swaplock_gate::{BarrierState, Displays, Grid, Moment, Name, Round, Span, Who};
 
 /// A length of time, in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,7 +74,7 @@ impl From<WireMoment> for Moment {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct WireLedger {
+pub struct WireState {
     serial: u64,
     cutoff: u64,
     round: u64,
@@ -96,40 +96,40 @@ pub struct WireLedger {
     timed_out: bool,
 }
 
-impl WireLedger {
-    pub fn of(ledger: &Ledger, offset: &Offset) -> Self {
+impl WireState {
+    pub fn of(state: &BarrierState, offset: &Offset) -> Self {
         let times = (
-            offset.to_cluster(ledger.release),
-            offset.to_cluster(ledger.shown),
+            offset.to_cluster(state.release),
+            offset.to_cluster(state.shown),
         );
         Self {
-            serial: ledger.serial,
-            cutoff: ledger.cutoff,
-            round: ledger.round.0,
-            times: (ledger.round > Round(0)).then_some(times),
-            spread: ledger.spread.into(),
-            moment: ledger.moment.into(),
-            spacing: ledger.spacing.into(),
-            forecast: ledger.forecast.map(Into::into),
-            master: WireGrid::of(ledger.master, offset),
-            refreshes: ledger.refreshes,
-            zero: ledger.zero,
-            resets: ledger.resets,
-            last: ledger.last.into(),
-            delay: ledger.delay.into(),
-            trip: ledger.trip.into(),
-            groups: ledger.groups,
-            partial: ledger.partial.get(),
-            timed_out: ledger.timed_out.get(),
+            serial: state.serial,
+            cutoff: state.cutoff,
+            round: state.round.0,
+            times: (state.round > Round(0)).then_some(times),
+            spread: state.spread.into(),
+            moment: state.moment.into(),
+            spacing: state.spacing.into(),
+            forecast: state.forecast.map(Into::into),
+            master: WireGrid::of(state.master, offset),
+            refreshes: state.refreshes,
+            zero: state.zero,
+            resets: state.resets,
+            last: state.last.into(),
+            delay: state.delay.into(),
+            trip: state.trip.into(),
+            groups: state.groups,
+            partial: state.partial.get(),
+            timed_out: state.timed_out.get(),
         }
     }
 
-    pub fn to_local(self, offset: &Offset) -> Ledger {
+    pub fn to_local(self, offset: &Offset) -> BarrierState {
         let times = self
             .times
             .map(|(release, shown)| (offset.to_local(release), offset.to_local(shown)));
         let (release, shown) = times.unwrap_or_default();
-        Ledger {
+        BarrierState {
             serial: self.serial,
             cutoff: self.cutoff,
             round: Round(self.round),

@@ -2,54 +2,54 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
-use swaplock_gate::{Barrier, Ledger, Report, Span, Tally, Time, Verdict};
+use swaplock_gate::{Barrier, BarrierState, Readiness, Report, Span, Time, Verdict};
 
 #[derive(Default, Debug)]
-pub struct Board {
-    pub ledger: Ledger,
-    seats: Vec<Report>,
+pub struct BarrierSlots {
+    pub state: BarrierState,
+    slots: Vec<Report>,
     tickets: u64,
 }
 
 #[derive(Debug)]
-pub struct Seat(Rc<RefCell<Board>>, u64);
+pub struct Slot(Rc<RefCell<BarrierSlots>>, u64);
 
-impl Seat {
-    pub fn take(board: &Rc<RefCell<Board>>) -> Self {
-        let mut inner = board.borrow_mut();
+impl Slot {
+    pub fn take(shared_slots: &Rc<RefCell<BarrierSlots>>) -> Self {
+        let mut inner = shared_slots.borrow_mut();
         inner.tickets += 1;
         let ticket = inner.tickets;
-        inner.seats.push(Report {
+        inner.slots.push(Report {
             ticket,
             ..Report::default()
         });
-        Self(board.clone(), ticket)
+        Self(shared_slots.clone(), ticket)
     }
 }
 
-impl Drop for Seat {
+impl Drop for Slot {
     fn drop(&mut self) {
         self.0
             .borrow_mut()
-            .seats
-            .retain(|seat| seat.ticket != self.1);
+            .slots
+            .retain(|slot| slot.ticket != self.1);
     }
 }
 
-impl Barrier for Seat {
-    fn ledger(&mut self) -> Ledger {
-        self.0.borrow().ledger
+impl Barrier for Slot {
+    fn state(&mut self) -> BarrierState {
+        self.0.borrow().state
     }
 
     fn publish(&mut self, report: &Report) {
-        for seat in self
+        for slot in self
             .0
             .borrow_mut()
-            .seats
+            .slots
             .iter_mut()
-            .filter(|seat| seat.ticket == self.1)
+            .filter(|slot| slot.ticket == self.1)
         {
-            *seat = Report {
+            *slot = Report {
                 ticket: self.1,
                 ..*report
             };
@@ -57,32 +57,32 @@ impl Barrier for Seat {
     }
 
     fn decide(&mut self, now: Time) -> Time {
-        let board = &mut *self.0.borrow_mut();
-        let tally = Tally::of(&board.ledger, &board.seats, 0);
-        match tally.verdict(now) {
-            _ if tally.ready == 0 => return Time::NEVER,
-            // As the real table does, it looks again soon: no one rings for a seat that goes.
+        let shared_slots = &mut *self.0.borrow_mut();
+        let readiness = Readiness::of(&shared_slots.state, &shared_slots.slots, 0);
+        match readiness.verdict(now) {
+            _ if readiness.ready == 0 => return Time::NEVER,
+            // As the real table does, it looks again soon: no one wakes for a slot that goes.
             Verdict::Wait(until) => return until.min(now + Span::millis(12)),
-            Verdict::Go(offer) => board.ledger = board.ledger.advance(&offer, now),
+            Verdict::Go(offer) => shared_slots.state = shared_slots.state.advance(&offer, now),
         }
         now + Span::millis(12)
     }
 
-    fn amend(&mut self, change: &dyn Fn(&Ledger) -> Ledger) {
-        let board = &mut *self.0.borrow_mut();
-        board.ledger = change(&board.ledger);
+    fn amend(&mut self, change: &dyn Fn(&BarrierState) -> BarrierState) {
+        let shared_slots = &mut *self.0.borrow_mut();
+        shared_slots.state = change(&shared_slots.state);
     }
 
     fn is_master(&mut self) -> bool {
-        self.0.borrow().seats[0].ticket == self.1
+        self.0.borrow().slots[0].ticket == self.1
     }
 
     fn groups(&mut self) -> u64 {
         self.0
             .borrow()
-            .seats
+            .slots
             .iter()
-            .map(|seat| u64::from(seat.groups))
+            .map(|slot| u64::from(slot.groups))
             .sum()
     }
 }

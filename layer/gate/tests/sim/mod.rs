@@ -5,11 +5,13 @@ mod program;
 
 pub use program::{Frame, Program, window};
 
-use host::{Board, Seat};
+use host::{BarrierSlots, Slot};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use swaplock_gate::{BarrierId, Config, Gate, Grid, GroupId, Ledger, Release, Span, Time, Who};
+use swaplock_gate::{
+    BarrierId, BarrierState, Config, Gate, Grid, GroupId, Release, Span, Time, Who,
+};
 
 pub const PERIOD: Span = Span(16_666_667);
 pub const TIMEOUT: Span = Span::millis(500);
@@ -48,7 +50,7 @@ pub struct Sim {
     pub random: Random,
     pub swaps: Vec<Swap>,
     pub programs: BTreeMap<usize, Program>,
-    board: Rc<RefCell<Board>>,
+    shared_slots: Rc<RefCell<BarrierSlots>>,
     started: usize,
 }
 
@@ -65,7 +67,7 @@ impl Sim {
             random: Random(seed),
             swaps: Vec::new(),
             programs: BTreeMap::new(),
-            board: Rc::default(),
+            shared_slots: Rc::default(),
             started: 0,
         }
     }
@@ -90,19 +92,19 @@ impl Sim {
     }
 
     pub fn bind(&mut self, id: usize, bound: bool) {
-        let (seat, now) = (
-            bound.then(|| (BarrierId::FIRST, Seat::take(&self.board))),
+        let (slot, now) = (
+            bound.then(|| (BarrierId::FIRST, Slot::take(&self.shared_slots))),
             self.now,
         );
-        self.program(id).gate.bind(GroupId::FIRST, seat, now);
+        self.program(id).gate.bind(GroupId::FIRST, slot, now);
     }
 
     pub fn program(&mut self, id: usize) -> &mut Program {
         self.programs.get_mut(&id).unwrap()
     }
 
-    pub fn ledger(&self) -> Ledger {
-        self.board.borrow().ledger
+    pub fn state(&self) -> BarrierState {
+        self.shared_slots.borrow().state
     }
 
     /// Runs for `span`, and returns the swaps made in it.
@@ -110,13 +112,13 @@ impl Sim {
         let (end, first) = (self.now + span, self.swaps.len());
         let mut spins = 0;
         while self.now < end {
-            let (now, serial) = (self.now, self.ledger().serial);
+            let (now, serial) = (self.now, self.state().serial);
             let steps = self
                 .programs
                 .iter_mut()
                 .map(|(id, it)| it.run(*id, now, &mut self.random, &mut self.swaps));
             let next = steps.fold(end, Time::min);
-            if next > now && serial == self.ledger().serial {
+            if next > now && serial == self.state().serial {
                 (self.now, spins) = (next, 0);
             }
             spins += 1;

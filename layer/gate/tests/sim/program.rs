@@ -1,8 +1,10 @@
 //! A program with one render loop, its layer, and a FIFO driver beneath.
 
-use super::host::Seat;
+use super::host::Slot;
 use super::{Random, Swap};
-use swaplock_gate::{Admission, Forecast, Gate, Grid, Sight, Span, Task, ThreadId, Time, WindowId};
+use swaplock_gate::{
+    Admission, DisplayTiming, Forecast, Gate, Grid, Span, Task, ThreadId, Time, WindowId,
+};
 
 const THREAD: ThreadId = ThreadId(1);
 
@@ -37,7 +39,7 @@ pub struct Pane {
 }
 
 pub struct Program {
-    pub gate: Gate<Frame, Seat>,
+    pub gate: Gate<Frame, Slot>,
     pub grid: Grid,
     pub panes: Vec<Pane>,
     /// The windows of one iteration, in the order of their presents.
@@ -68,7 +70,7 @@ pub fn window(index: usize) -> WindowId {
 }
 
 impl Program {
-    pub fn new(mut gate: Gate<Frame, Seat>, grid: Grid, windows: usize, now: Time) -> Self {
+    pub fn new(mut gate: Gate<Frame, Slot>, grid: Grid, windows: usize, now: Time) -> Self {
         for index in 0..windows {
             gate.add_window(window(index));
             gate.set_live(window(index), true, now);
@@ -105,9 +107,9 @@ impl Program {
         if now < self.frozen {
             return self.frozen;
         }
-        let sight = Sight {
+        let sight = DisplayTiming {
             grid: self.grid,
-            ..Sight::default()
+            ..DisplayTiming::default()
         };
         for (index, pane) in self.panes.iter().enumerate() {
             self.gate

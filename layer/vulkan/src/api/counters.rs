@@ -16,14 +16,14 @@ fn group_of(state: &State, surface: &Surface) -> Result<GroupId> {
 pub fn frame_count(surface: &Surface) -> Result<u64> {
     ask(|state, now| {
         let group = group_of(state, surface)?;
-        Ok(state.gate.group_mut(group).ledger().frame_count(now))
+        Ok(state.gate.group_mut(group).state().frame_count(now))
     })
 }
 
 pub fn swap_count(surface: &Surface) -> Result<u64> {
     ask(|state, _| {
         let group = group_of(state, surface)?;
-        Ok(state.gate.group_mut(group).ledger().round.0)
+        Ok(state.gate.group_mut(group).state().round.0)
     })
 }
 
@@ -87,22 +87,22 @@ pub fn statistics(surface: &Surface) -> Result<swaplock_statistics> {
         let Some(group) = group.map(|group| state.gate.group_mut(group)) else {
             return Ok(own);
         };
-        let (is_master, counts, ledger) = (group.is_master(), group.counts(), group.ledger());
-        let master = Some(ledger.master).filter(|it| it.is_known() && display.is_known());
+        let (is_master, counts, state) = (group.is_master(), group.counts(), group.state());
+        let master = Some(state.master).filter(|it| it.is_known() && display.is_known());
         Ok(swaplock_statistics {
             is_master: is_master.into(),
-            groups: ledger.groups.try_into().unwrap_or(u32::MAX),
+            groups: state.groups.try_into().unwrap_or(u32::MAX),
             timeouts: counts.timeouts,
             times_last: counts.times_last,
             delayed_ns: counts.delayed.0,
-            last: member(&ledger.last),
-            last_delay_ns: ledger.delay.0,
+            last: member(&state.last),
+            last_delay_ns: state.delay.0,
             stalls: counts.stalls,
             staller: member(&counts.staller),
             stall_ns: counts.stall.0,
             phase_ns: master.map_or(0, |master| display.phase(&master, now).0),
             drift_ppm: master.map_or(0.0, |master| display.drift_ppm(&master)),
-            spread_ns: ledger.spread.0,
+            spread_ns: state.spread.0,
             ..own
         })
     })

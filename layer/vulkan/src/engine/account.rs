@@ -105,20 +105,20 @@ impl State {
     }
 
     /// Tells peers which thread to watch, for news of this process's death.
-    pub fn name_witness(&mut self) {
+    pub fn name_liveness_thread(&mut self) {
         let thread = self
             .workers
             .iter()
             .map(|each| each.thread)
             .max()
             .unwrap_or(0);
-        for seat in self
+        for slot in self
             .gate
             .groups_mut()
             .iter_mut()
-            .filter_map(|group| group.seat())
+            .filter_map(|group| group.slot())
         {
-            seat.set_witness(self.books.process, thread);
+            slot.set_liveness_thread(self.books.process, thread);
         }
     }
 
@@ -153,8 +153,8 @@ impl State {
                 status.drops += counts.dropped;
                 status.waited = status.waited.max(counts.waited);
             }
-            if let Some(seat) = self.gate.group_mut(id).seat() {
-                seat.set_status(&status);
+            if let Some(slot) = self.gate.group_mut(id).slot() {
+                slot.set_status(&status);
             }
         }
     }

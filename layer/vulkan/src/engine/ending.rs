@@ -29,12 +29,12 @@ pub fn give_up(cause: Arguments<'_>) {
 
 fn end(state: &mut State) {
     state.gate.disband();
-    for (bell, _) in state
+    for (futex, _) in state
         .workers
         .iter_mut()
         .filter_map(|worker| worker.asleep.take())
     {
-        bell.ring();
+        futex.wake();
     }
     ENGINE.progress.notify_all();
 }

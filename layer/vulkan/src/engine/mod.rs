@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Acquire;
 use std::sync::{LazyLock, OnceLock};
-use swaplock_barrier::{Bell, Seat};
+use swaplock_barrier::{Futex, Slot};
 use swaplock_gate::{Config, Gate, ThreadId, Time, WindowId};
 use swaplock_settings::Settings;
 use swaplock_trace::Tracer;
@@ -34,7 +34,7 @@ pub struct Engine {
 }
 
 pub struct State {
-    pub gate: Gate<Present, Seat>,
+    pub gate: Gate<Present, Slot>,
     /// The runtime folder, if the settings name one.
     pub folder: Option<PathBuf>,
     workers: Vec<Worker>,
@@ -49,7 +49,7 @@ struct Worker {
     /// The kernel's id of it; 0 until it runs.
     thread: u32,
     /// What it sleeps on, and until when.
-    asleep: Option<(Bell, Time)>,
+    asleep: Option<(Futex, Time)>,
 }
 
 impl Default for State {
@@ -113,15 +113,15 @@ impl Engine {
     /// Unlocks the state, and wakes the threads whose next step has come nearer.
     fn settle(&self, mut guard: MutexGuard<'_, State>) {
         let (state, now) = (&mut *guard, now());
-        // Ringing after the unlock spares the woken thread a second sleep, on the lock.
-        let mut bells: [Option<Bell>; 4] = Default::default();
-        let mut places = bells.iter_mut();
+        // Waking after the unlock spares the woken thread a second sleep, on the lock.
+        let mut futexes: [Option<Futex>; 4] = Default::default();
+        let mut places = futexes.iter_mut();
         for worker in &mut state.workers {
             let due = state.gate.task(worker.window, now).due(now);
-            if let Some((bell, _)) = worker.asleep.take_if(|(_, until)| due < *until) {
+            if let Some((futex, _)) = worker.asleep.take_if(|(_, until)| due < *until) {
                 match places.next() {
-                    Some(place) => *place = Some(bell),
-                    None => bell.ring(),
+                    Some(place) => *place = Some(futex),
+                    None => futex.wake(),
                 }
             }
         }
@@ -131,7 +131,7 @@ impl Engine {
             .any(|each| each.is_due(&state.gate, now));
         let messages = state.messages();
         drop(guard);
-        bells.iter().flatten().for_each(Bell::ring);
+        futexes.iter().flatten().for_each(Futex::wake);
         if progressed {
             self.progress.notify_all();
         }
@@ -146,8 +146,8 @@ impl Engine {
         let mut state = self.state.lock();
         let asleep = state.worker(window).and_then(|worker| worker.asleep.take());
         drop(state);
-        if let Some((bell, _)) = asleep {
-            bell.ring();
+        if let Some((futex, _)) = asleep {
+            futex.wake();
         }
     }
 

@@ -6,7 +6,7 @@ use crate::held::Present;
 use crate::swapchain::Swapchain;
 use ash::vk;
 use std::sync::atomic::Ordering::{Acquire, Release};
-use swaplock_barrier::Seat;
+use swaplock_barrier::Slot;
 use swaplock_gate::{Admission, Gate, Span, ThreadId, Time, WindowId};
 use swaplock_vblank::now;
 
@@ -37,7 +37,7 @@ fn uses(queue: vk::Queue) -> impl Fn(&Present) -> bool {
 
 impl Want {
     /// When to look again; `None` to go on now.
-    fn wait(self, gate: &Gate<Present, Seat>, thread: ThreadId, now: Time) -> Option<Time> {
+    fn wait(self, gate: &Gate<Present, Slot>, thread: ThreadId, now: Time) -> Option<Time> {
         match self {
             Self::Frame(window, deadline) => match gate.admission(window, thread, now) {
                 Admission::Now => None,
@@ -55,7 +55,7 @@ impl Want {
 }
 
 impl Waiter {
-    pub fn is_due(&self, gate: &Gate<Present, Seat>, now: Time) -> bool {
+    pub fn is_due(&self, gate: &Gate<Present, Slot>, now: Time) -> bool {
         let wait = self.want.and_then(|want| want.wait(gate, self.thread, now));
         wait.is_none_or(|until| until + SLACK < self.until)
     }

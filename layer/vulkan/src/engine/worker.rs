@@ -11,8 +11,8 @@ use ash::vk;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 use std::thread::JoinHandle;
-use swaplock_barrier::{Bell, Listening};
-use swaplock_gate::{Sight, Span, Task, Time};
+use swaplock_barrier::{Futex, Listening};
+use swaplock_gate::{DisplayTiming, Span, Task, Time};
 
 /// The longest wait for a fence before looking for other work.
 const GPU_SLICE: Span = Span::millis(50);
@@ -25,7 +25,7 @@ enum Job {
     /// Present it without waiting for its round.
     Flush(Present),
     Probe(u64),
-    Sleep(Bell, Listening, Time),
+    Sleep(Futex, Listening, Time),
 }
 
 /// What the thread has done since it last held the state.
@@ -38,7 +38,7 @@ enum Done {
 
 struct Thread {
     surface: Arc<Surface>,
-    bell: Bell,
+    futex: Futex,
     /// The swapchain of the latest present, which probes ask about.
     probed: Option<Arc<Swapchain>>,
 }
@@ -58,7 +58,7 @@ impl Engine {
         super::leave_at_exit();
         let thread = Thread {
             surface,
-            bell: Bell::private(),
+            futex: Futex::private(),
             probed: None,
         };
         let spawned = swaplock_thread::spawn("swaplock-swap", move || thread.run());
@@ -84,7 +84,7 @@ impl Thread {
             ENGINE.with(|state, _| {
                 state.worker(self.surface.id)?.thread =
                     rustix::thread::gettid().as_raw_pid().unsigned_abs();
-                state.name_witness();
+                state.name_liveness_thread();
                 Some(())
             });
             let mut done = Done::Nothing;
@@ -108,7 +108,7 @@ impl Thread {
         let mut state = ENGINE.state.lock();
         state.workers.retain(|each| each.window != self.surface.id);
         // Peers must not take the end of this thread for the end of the process.
-        state.name_witness();
+        state.name_liveness_thread();
         drop(state);
         ENGINE.progress.notify_all();
     }
@@ -120,8 +120,8 @@ impl Thread {
         worker.asleep = None;
         let stop = worker.stop;
         // Listen first: a round that is decided after the look below must end the sleep.
-        let bell = self.bell_for(state);
-        let listening = bell.listen();
+        let futex = self.futex_for(state);
+        let listening = futex.listen();
         self.look(state, now);
         match done {
             Done::Nothing => state.gate.step(now),
@@ -168,23 +168,23 @@ impl Thread {
             Task::Sleep(until) => {
                 let until = if hurried { until.min(release) } else { until };
                 // Rounds only concern a thread whose present waits for one.
-                let (bell, listening) = match state.gate.window(id)?.awaits_round(now) {
-                    true => (bell, listening),
-                    false => (self.bell.clone(), self.bell.listen()),
+                let (futex, listening) = match state.gate.window(id)?.awaits_round(now) {
+                    true => (futex, listening),
+                    false => (self.futex.clone(), self.futex.listen()),
                 };
-                state.worker(id)?.asleep = Some((bell.clone(), until));
-                Job::Sleep(bell, listening, until)
+                state.worker(id)?.asleep = Some((futex.clone(), until));
+                Job::Sleep(futex, listening, until)
             }
         })
     }
 
-    fn bell_for(&self, state: &mut State) -> Bell {
+    fn futex_for(&self, state: &mut State) -> Futex {
         let group = state
             .gate
             .window(self.surface.id)
             .and_then(|window| window.group());
-        let seat = group.and_then(|group| state.gate.group_mut(group).seat());
-        seat.map_or_else(|| self.bell.clone(), |seat| seat.bell())
+        let slot = group.and_then(|group| state.gate.group_mut(group).slot());
+        slot.map_or_else(|| self.futex.clone(), |slot| slot.futex())
     }
 
     /// Tells the gate what the clock says.
@@ -193,7 +193,7 @@ impl Thread {
         let reading = self.surface.reading();
         // A compositor draws ahead of the vblank; Weston, by default, 7 ms ahead.
         let composited = self.surface.is_composited();
-        let sight = reading.map(|reading| Sight {
+        let sight = reading.map(|reading| DisplayTiming {
             grid: reading.grid,
             error: reading.error,
             latch: if composited {
@@ -244,7 +244,7 @@ impl Thread {
                     swapchain.and_then(|swapchain| feedback::is_shown(swapchain, id)),
                 );
             }
-            Job::Sleep(bell, listening, until) => bell.wait(listening, until),
+            Job::Sleep(futex, listening, until) => futex.wait(listening, until),
         }
         Done::Nothing
     }

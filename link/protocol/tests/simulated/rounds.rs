@@ -111,7 +111,7 @@ fn a_quorum_counts_the_members_of_all_hosts() {
             assert!(
                 sim.machines
                     .iter()
-                    .all(|machine| machine.host.ledger.round.0 == 0)
+                    .all(|machine| machine.host.state.round.0 == 0)
             );
             sim.bind(host, 3);
             // One is bound early, and is the last to have a frame.
@@ -174,7 +174,7 @@ fn only_the_masters_host_may_reset_and_all_follow() {
             "{masters:?}"
         );
         let host = &mut sim.machines[masters[0]].host;
-        host.ledger = host.ledger.reset(host.clock.local(sim.now));
+        host.state = host.state.reset(host.clock.local(sim.now));
         sim.run(Span::millis(50));
         sim.assert_in_step(bound);
         assert!((60..66).contains(&sim.presents(2).last().unwrap().frame_count));
@@ -192,9 +192,9 @@ fn a_slow_member_slows_everyone_and_is_named() {
         (18..24).contains(&verdict.full) && verdict.split + verdict.partial + verdict.slips == 0,
         "{verdict:?}"
     );
-    let ledger = sim.machines[1].host.ledger;
-    assert_eq!((ledger.last.host.as_str(), ledger.last.pid), ("2", 2));
-    assert!(ledger.delay > Span::millis(60));
+    let state = sim.machines[1].host.state;
+    assert_eq!((state.last.host.as_str(), state.last.pid), ("2", 2));
+    assert!(state.delay > Span::millis(60));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Drives `tests/caller`; see `caller --help`.
+//! Drives the program `caller`; see `caller --help`.
 
 use std::cell::Cell;
 use std::ops::Deref;

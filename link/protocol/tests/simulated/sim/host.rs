@@ -1,7 +1,7 @@
 //! One simulated host: its clock, its table, and members that draw and present.
 
 use swaplock_gate::{
-    BarrierId, Displays, Grid, Ledger, Name, Report, Span, Tally, Time, Verdict, Who,
+    BarrierId, BarrierState, Displays, Grid, Name, Readiness, Report, Span, Time, Verdict, Who,
 };
 use swaplock_protocol::{Barriers, Table};
 
@@ -53,7 +53,7 @@ pub struct Host {
     pub clock: Clock,
     /// When its display's vblanks are, in true time.
     pub phase: Span,
-    pub ledger: Ledger,
+    pub state: BarrierState,
     pub members: Vec<Member>,
     pub reports: Vec<Report>,
     pub elsewhere: u64,
@@ -66,7 +66,7 @@ impl Host {
         Self {
             clock,
             phase: Span::ZERO,
-            ledger: Ledger::default(),
+            state: BarrierState::default(),
             members: Vec::new(),
             reports: Vec::new(),
             elsewhere: 0,
@@ -83,7 +83,7 @@ impl Host {
                 pid: ticket as u32,
                 group: 1,
             },
-            seen: self.ledger.serial,
+            seen: self.state.serial,
             ticket,
             gates: true.into(),
             groups: 1,
@@ -110,10 +110,10 @@ impl Host {
     /// What the members do while they have no link. Returns when to call again, in true time.
     pub fn decide(&mut self, now: Time) -> Time {
         let local = self.clock.local(now);
-        match Tally::of(&self.ledger, &self.reports, 0).verdict(local) {
+        match Readiness::of(&self.state, &self.reports, 0).verdict(local) {
             Verdict::Wait(until) => self.clock.truly(until),
             Verdict::Go(offer) => {
-                self.ledger = self.ledger.advance(&offer, local);
+                self.state = self.state.advance(&offer, local);
                 now
             }
         }
@@ -121,7 +121,7 @@ impl Host {
 
     /// Moves the members on. Returns when to call again, in true time.
     pub fn step(&mut self, random: &mut fastrand::Rng, now: Time) -> Time {
-        let (clock, ledger) = (self.clock, self.ledger);
+        let (clock, state) = (self.clock, self.state);
         let vblanks = Grid {
             vblank: Time(0) + self.phase,
             period: PERIOD,
@@ -133,21 +133,20 @@ impl Host {
         let mut wake = Time::NEVER;
         let members = self.members.iter_mut().zip(&mut self.reports);
         for (member, report) in members.filter(|(member, _)| !member.is_frozen) {
-            if report.seen != ledger.serial && report.ready.get() && report.quorum <= ledger.groups
-            {
-                let at = clock.truly(ledger.release).max(now);
+            if report.seen != state.serial && report.ready.get() && report.quorum <= state.groups {
+                let at = clock.truly(state.release).max(now);
                 member.presents.push(Present {
                     frame: member.presents.len() as u64,
-                    round: ledger.round.0,
-                    frame_count: ledger.frame_count_shown(),
+                    round: state.round.0,
+                    frame_count: state.frame_count_shown(),
                     at,
-                    partial: ledger.partial.get(),
+                    partial: state.partial.get(),
                 });
                 member.done_at = at + Span::micros(random.i64(member.work.clone()));
                 member.not_before = vblanks.next(at);
                 (report.ready, report.quorum, report.timeout) = (false.into(), 0, TIMEOUT);
             }
-            (report.seen, report.display) = (ledger.serial, display);
+            (report.seen, report.display) = (state.serial, display);
             if now < member.done_at {
                 wake = wake.min(member.done_at);
             } else if !report.ready.get() {
@@ -165,7 +164,7 @@ impl Table for Host {
         [BarrierId::FIRST].into_iter().collect()
     }
 
-    fn seats(&mut self, barrier: BarrierId) -> &[Report] {
+    fn slots(&mut self, barrier: BarrierId) -> &[Report] {
         if barrier == BarrierId::FIRST {
             &self.reports
         } else {
@@ -173,18 +172,18 @@ impl Table for Host {
         }
     }
 
-    fn ledger(&mut self, barrier: BarrierId) -> Ledger {
+    fn state(&mut self, barrier: BarrierId) -> BarrierState {
         if barrier == BarrierId::FIRST {
-            self.ledger
+            self.state
         } else {
-            Ledger::default()
+            BarrierState::default()
         }
     }
 
-    fn replace(&mut self, barrier: BarrierId, old: &Ledger, new: &Ledger) -> bool {
+    fn replace(&mut self, barrier: BarrierId, old: &BarrierState, new: &BarrierState) -> bool {
         if barrier == BarrierId::FIRST {
-            assert_eq!(*old, self.ledger);
-            self.ledger = *new;
+            assert_eq!(*old, self.state);
+            self.state = *new;
         }
         true
     }

@@ -37,7 +37,7 @@ impl Sim {
     }
 
     pub fn round(&self, host: usize) -> u64 {
-        self.machines[host].host.ledger.round.0
+        self.machines[host].host.state.round.0
     }
 
     pub fn judge(&self, hosts: impl IntoIterator<Item = usize>, span: &Range<Time>) -> Verdict {

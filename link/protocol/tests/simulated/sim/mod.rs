@@ -140,7 +140,7 @@ impl Sim {
         self.kill_link(index);
         let host = &mut self.machines[index].host;
         host.unbind_all();
-        host.ledger = Default::default();
+        host.state = Default::default();
     }
 
     pub fn bind(&mut self, index: usize, quorum: u64) {
@@ -185,7 +185,7 @@ impl Sim {
         for turn in 0.. {
             assert!(turn < 20, "host {index} spins");
             let members_wake = host.step(&mut self.random, self.now);
-            let before = host.ledger;
+            let before = host.state;
             let decider_wake = match node.as_mut().filter(|_| !*is_link_frozen) {
                 Some(node) => {
                     let start = Instant::now();
@@ -203,7 +203,7 @@ impl Sim {
                 None => host.decide(self.now),
             };
             wake = members_wake.min(decider_wake);
-            if host.ledger == before && wake > self.now {
+            if host.state == before && wake > self.now {
                 break;
             }
         }

@@ -1,7 +1,7 @@
 //! A program for the end-to-end tests that calls Swaplock's API. `caller --help` lists its orders.
 
 mod calls;
-#[path = "../../actor/src/meeting.rs"]
+#[path = "../../meeting.rs"]
 mod meeting;
 mod stage;
 

@@ -1,7 +1,7 @@
 //! Futexes to sleep on, until a time or until something changes.
 
 use crate::segment::Segment;
-use rustix::thread::futex::{self, Flags, Timespec};
+use rustix::thread::futex::{self as sys, Flags, Timespec};
 use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
@@ -11,25 +11,25 @@ use swaplock_gate::{BarrierId, Time};
 #[derive(Clone)]
 enum Word {
     Private(Arc<AtomicU32>),
-    /// Rung for everyone at each round, and by this process for its own seat's bit.
+    /// Woken for everyone at each round, and by this process for its own slot's bit.
     Barrier(Arc<Segment>, BarrierId, NonZeroU32),
     Link(Arc<Segment>),
 }
 
 #[derive(Clone)]
-pub struct Bell(Word);
+pub struct Futex(Word);
 
 /// Taken before looking for work, so that a ring between the look and the sleep is not lost.
 #[derive(Clone, Copy, Debug)]
 pub struct Listening(u32);
 
-impl Bell {
-    /// A bell that only this process can ring.
+impl Futex {
+    /// A futex that only this process can ring.
     pub fn private() -> Self {
         Self(Word::Private(Arc::default()))
     }
 
-    pub(crate) fn of_seat(shared: &Arc<Segment>, barrier: BarrierId, index: usize) -> Self {
+    pub(crate) fn of_slot(shared: &Arc<Segment>, barrier: BarrierId, index: usize) -> Self {
         let bit = NonZeroU32::new(1 << (index % 32)).unwrap_or(NonZeroU32::MAX);
         Self(Word::Barrier(shared.clone(), barrier, bit))
     }
@@ -42,9 +42,9 @@ impl Bell {
         match &self.0 {
             Word::Private(word) => (word, Flags::PRIVATE, NonZeroU32::MAX),
             Word::Barrier(shared, id, bit) => {
-                (&shared.boards[id.index()].bell, Flags::empty(), *bit)
+                (&shared.barriers[id.index()].futex, Flags::empty(), *bit)
             }
-            Word::Link(shared) => (&shared.link_bell, Flags::empty(), NonZeroU32::MAX),
+            Word::Link(shared) => (&shared.link_futex, Flags::empty(), NonZeroU32::MAX),
         }
     }
 
@@ -62,22 +62,22 @@ impl Bell {
         };
         let limit = (deadline != Time::NEVER).then_some(&time);
         // Every outcome means the same to the caller: look again.
-        let _ = futex::wait_bitset(word, flags, listening.0, limit, bits);
+        let _ = sys::wait_bitset(word, flags, listening.0, limit, bits);
     }
 
-    pub fn ring(&self) {
+    pub fn wake(&self) {
         let (word, flags, bits) = self.parts();
         wake(word, flags, bits);
     }
 }
 
 /// Wakes everyone who sleeps on a word of the table.
-pub(crate) fn ring_all(word: &AtomicU32) {
+pub(crate) fn wake_all(word: &AtomicU32) {
     wake(word, Flags::empty(), NonZeroU32::MAX);
 }
 
 fn wake(word: &AtomicU32, flags: Flags, bits: NonZeroU32) {
     word.fetch_add(1, SeqCst);
     // It only fails for a bad address.
-    let _ = futex::wake_bitset(word, flags, i32::MAX as u32, bits);
+    let _ = sys::wake_bitset(word, flags, i32::MAX as u32, bits);
 }

@@ -1,15 +1,15 @@
-//! Whether a barrier is ready: a fold over its seats' reports, in constant work a seat.
+//! Whether a barrier is ready: a fold over its slots' reports, in constant work a slot.
 
-use crate::{Displays, Grid, Ledger, Report, Span, Time, Who};
+use crate::{BarrierState, Displays, Grid, Report, Span, Time, Who};
 
-/// What the ready seats, together, ask of the next round.
+/// What the ready slots, together, ask of the next round.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Offer {
     pub not_before: Time,
     pub displays: Displays,
     /// The master's display.
     pub master: Grid,
-    /// The seat that was ready last, and when.
+    /// The slot that was ready last, and when.
     pub last: Who,
     pub ready_at: Time,
     /// How long the round waited for `last` alone.
@@ -18,9 +18,9 @@ pub struct Offer {
     pub trip: Span,
     /// How many groups are bound.
     pub groups: u64,
-    /// Some seat gates and is not ready, and the round leaves without it.
+    /// Some slot gates and is not ready, and the round leaves without it.
     pub partial: bool,
-    /// The seats left behind are dropped.
+    /// The slots left behind are dropped.
     pub timed_out: bool,
 }
 
@@ -33,7 +33,7 @@ pub enum Verdict {
     Go(Offer),
 }
 
-/// How a seat stands toward the next round.
+/// How a slot stands toward the next round.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Standing {
     /// Neither ready nor waited for: idle, hidden, dropped, or short of its quorum.
@@ -44,14 +44,14 @@ pub enum Standing {
 
 impl Report {
     /// `groups` is how many groups are bound to the barrier.
-    pub fn standing(&self, ledger: &Ledger, groups: u64) -> Standing {
-        // Nobody writes to a silent seat to drop it: a time-out leaves its report too old to count.
+    pub fn standing(&self, state: &BarrierState, groups: u64) -> Standing {
+        // Nobody writes to a silent slot to drop it: a time-out leaves its report too old to count.
         let vouched = self.seen.saturating_add(self.ready.get().into());
         if self.quorum > groups {
             Standing::Absent
-        } else if self.ready.get() && self.seen == ledger.serial {
+        } else if self.ready.get() && self.seen == state.serial {
             Standing::Ready
-        } else if self.gates.get() && vouched >= ledger.cutoff {
+        } else if self.gates.get() && vouched >= state.cutoff {
             Standing::Missing
         } else {
             Standing::Absent
@@ -59,29 +59,29 @@ impl Report {
     }
 }
 
-/// The count of one barrier's seats at one moment.
+/// The count of one barrier's slots at one moment.
 #[derive(Clone, Copy, Debug)]
-pub struct Tally<'a> {
-    ledger: &'a Ledger,
+pub struct Readiness<'a> {
+    state: &'a BarrierState,
     reports: &'a [Report],
     /// How many groups are bound.
     pub groups: u64,
     pub ready: usize,
     pub missing: usize,
-    /// Whether a seat that takes part is settling.
+    /// Whether a slot that takes part is settling.
     pub settling: bool,
-    /// The shortest time-out among the ready seats.
+    /// The shortest time-out among the ready slots.
     pub timeout: Option<Span>,
-    /// From when the ready seats have all been waiting.
+    /// From when the ready slots have all been waiting.
     pub waiting_since: Time,
 }
 
-impl<'a> Tally<'a> {
+impl<'a> Readiness<'a> {
     /// `elsewhere` counts the groups that are bound but not among `reports`.
-    pub fn of(ledger: &'a Ledger, reports: &'a [Report], elsewhere: u64) -> Self {
-        let here: u64 = reports.iter().map(|seat| u64::from(seat.groups)).sum();
-        let mut tally = Self {
-            ledger,
+    pub fn of(state: &'a BarrierState, reports: &'a [Report], elsewhere: u64) -> Self {
+        let here: u64 = reports.iter().map(|slot| u64::from(slot.groups)).sum();
+        let mut readiness = Self {
+            state,
             reports,
             groups: here.saturating_add(elsewhere),
             ready: 0,
@@ -90,23 +90,24 @@ impl<'a> Tally<'a> {
             timeout: None,
             waiting_since: Time(i64::MIN),
         };
-        for seat in reports {
-            match seat.standing(ledger, tally.groups) {
+        for slot in reports {
+            match slot.standing(state, readiness.groups) {
                 Standing::Absent => continue,
-                Standing::Missing => tally.missing += 1,
+                Standing::Missing => readiness.missing += 1,
                 Standing::Ready => {
-                    tally.ready += 1;
-                    tally.waiting_since =
-                        tally.waiting_since.max(seat.ready_at.max(seat.not_before));
-                    if seat.timeout > Span::ZERO {
-                        let shortest = tally.timeout.unwrap_or(seat.timeout).min(seat.timeout);
-                        tally.timeout = Some(shortest);
+                    readiness.ready += 1;
+                    readiness.waiting_since = readiness
+                        .waiting_since
+                        .max(slot.ready_at.max(slot.not_before));
+                    if slot.timeout > Span::ZERO {
+                        let shortest = readiness.timeout.unwrap_or(slot.timeout).min(slot.timeout);
+                        readiness.timeout = Some(shortest);
                     }
                 }
             }
-            tally.settling |= seat.settling.get();
+            readiness.settling |= slot.settling.get();
         }
-        tally
+        readiness
     }
 
     pub fn verdict(&self, now: Time) -> Verdict {
@@ -119,7 +120,7 @@ impl<'a> Tally<'a> {
         // A program with a barrier of its own deadlocks with ours if one of its processes joins a
         // frame early or late. One round that leaves without dropping anyone puts that right.
         let gives_way = match self.settling {
-            true => self.waiting_since + self.ledger.patience(),
+            true => self.waiting_since + self.state.patience(),
             false => Time::NEVER,
         };
         if self.missing > 0 && now < timed_out.min(gives_way) {
@@ -131,16 +132,16 @@ impl<'a> Tally<'a> {
         })
     }
 
-    /// What the seats that are ready so far ask for.
+    /// What the slots that are ready so far ask for.
     pub fn offer(&self) -> Offer {
         let master = self
             .reports
             .iter()
-            .filter(|seat| seat.display.is_known())
-            .min_by_key(|seat| seat.ticket);
+            .filter(|slot| slot.display.is_known())
+            .min_by_key(|slot| slot.ticket);
         let long_ago = Time(i64::MIN);
         let mut offer = Offer {
-            master: master.map(|seat| seat.display).unwrap_or_default(),
+            master: master.map(|slot| slot.display).unwrap_or_default(),
             groups: self.groups,
             partial: self.missing > 0,
             ready_at: long_ago,
@@ -148,13 +149,13 @@ impl<'a> Tally<'a> {
             ..Offer::default()
         };
         let mut runner_up = long_ago;
-        let is_ready = |seat: &&Report| seat.standing(self.ledger, self.groups) == Standing::Ready;
-        for seat in self.reports.iter().filter(is_ready) {
-            offer.not_before = offer.not_before.max(seat.not_before);
-            offer.displays.merge(&seat.displays);
-            runner_up = runner_up.max(seat.ready_at.min(offer.ready_at));
-            if seat.ready_at >= offer.ready_at {
-                (offer.last, offer.ready_at) = (seat.who, seat.ready_at);
+        let is_ready = |slot: &&Report| slot.standing(self.state, self.groups) == Standing::Ready;
+        for slot in self.reports.iter().filter(is_ready) {
+            offer.not_before = offer.not_before.max(slot.not_before);
+            offer.displays.merge(&slot.displays);
+            runner_up = runner_up.max(slot.ready_at.min(offer.ready_at));
+            if slot.ready_at >= offer.ready_at {
+                (offer.last, offer.ready_at) = (slot.who, slot.ready_at);
             }
         }
         if self.ready > 1 {

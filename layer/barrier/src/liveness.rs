@@ -1,4 +1,4 @@
-//! A thread whose end tells of its process's death, sooner than the seat's lock does.
+//! A thread whose end tells of its process's death, sooner than the slot's lock does.
 //!
 //! The kernel closes a killed process's files when its *last* thread has run. Drivers keep threads
 //! of the lowest priority, so on a busy machine that can take a second. A release thread goes at once.
@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
 #[repr(C)]
-pub(crate) struct Witness {
+pub(crate) struct Liveness {
     /// The process id and the thread id, or 0 for none.
     ids: AtomicU64,
     /// The PID namespace in which they mean that.
@@ -20,7 +20,7 @@ pub(crate) fn own_namespace() -> u64 {
     std::fs::metadata("/proc/self/ns/pid").map_or(0, |it| it.ino())
 }
 
-impl Witness {
+impl Liveness {
     pub fn clear(&self, namespace: u64) {
         self.ids.store(0, SeqCst);
         self.namespace.store(namespace, SeqCst);

@@ -19,7 +19,7 @@ pub struct Moment {
 /// All zeros is a barrier that has had no round.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
-pub struct Ledger {
+pub struct BarrierState {
     /// Counts the rounds of this host. Unlike `round`, it never jumps when hosts meet.
     pub serial: u64,
     /// The serial of the last round that left by time-out.
@@ -42,14 +42,14 @@ pub struct Ledger {
     /// The count of refreshes at the last reset, and how many resets there have been.
     pub zero: i64,
     pub resets: u64,
-    /// The seat that was ready last, and how long the round waited for it alone.
+    /// The slot that was ready last, and how long the round waited for it alone.
     pub last: Who,
     pub delay: Span,
-    /// How long the network takes, from the last seat's readiness to a release.
+    /// How long the network takes, from the last slot's readiness to a release.
     pub trip: Span,
     /// How many groups were bound.
     pub groups: u64,
-    /// Whether the round left without a seat that gates.
+    /// Whether the round left without a slot that gates.
     pub partial: Flag,
     /// Whether it did so by time-out.
     pub timed_out: Flag,
@@ -66,8 +66,8 @@ pub struct Forecast {
     pub shown: Time,
 }
 
-impl Ledger {
-    /// The ledger of the next round.
+impl BarrierState {
+    /// The barrier state of the next round.
     #[must_use]
     pub fn advance(&self, offer: &Offer, now: Time) -> Self {
         let plan = offer.displays.plan(now.max(offer.not_before));
