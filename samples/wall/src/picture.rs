@@ -1,5 +1,5 @@
 //! What a tile shows, as coloured rectangles: a bar that sweeps the wall, and the frame number,
-//! once in digits for people and once in a strip of bits for [`read_frame`].
+//! in digits for people, in a strip of bits for [`read_frame`], and as the colour of the top left corner.
 
 pub type Colour = [u8; 3];
 
@@ -87,6 +87,15 @@ pub fn paint(frame: u64, place: Place, (width, height): (u32, u32)) -> Vec<Patch
             ZERO
         },
     }));
+
+    let [.., red, green, blue] = frame.to_be_bytes();
+    patches.push(Patch {
+        x: 0,
+        y: 0,
+        width: 2,
+        height: 2,
+        colour: [red, green, blue],
+    });
 
     patches.retain_mut(|patch| {
         patch.width = patch.width.min(width.saturating_sub(patch.x));

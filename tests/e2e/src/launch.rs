@@ -1,7 +1,7 @@
 //! How one program is to be started: its arguments, variables and layers.
 
 use crate::layers::system_manifest;
-use crate::{Layer, Member, Rig, artefact};
+use crate::{Layer, Member, Rig, Screen, artefact};
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -87,6 +87,15 @@ impl Launch {
         self.variables
             .insert(name.into(), Some(value.as_ref().into()));
         self
+    }
+
+    /// Opens its windows on `screen`. A monitor takes the Mesa that `tests/mesa` provides.
+    pub fn screen(self, screen: &Screen) -> Self {
+        let launch = self.env("DISPLAY", screen.name());
+        match screen.monitor() {
+            Some(_) => launch.env("VK_ICD_FILENAMES", artefact("../mesa/icd.json")),
+            None => launch,
+        }
     }
 
     pub fn unset(mut self, name: &str) -> Self {

@@ -13,9 +13,10 @@ pub struct Layer {
 }
 
 impl Layer {
-    /// Swaplock, by its real manifest, as cargo built it.
+    /// Swaplock, by its real manifest, as cargo built it. `TESTED_LAYER` names another build.
     pub fn swaplock() -> Self {
-        Self::swaplock_at(&artefact("libVkLayer_swaplock.so"))
+        let other = std::env::var_os("TESTED_LAYER").map(PathBuf::from);
+        Self::swaplock_at(&other.unwrap_or_else(|| artefact("libVkLayer_swaplock.so")))
     }
 
     pub fn swaplock_at(library: &Path) -> Self {

@@ -1,6 +1,9 @@
 //! One test's private host: a folder, a runtime folder and, usually, an X server.
 
-use crate::{Analysis, Launch, Member, Screen, Ticks, artefact, installed, ms, now, sleep_until};
+use crate::{
+    Analysis, Launch, Member, Monitor, Pictures, Screen, Ticks, artefact, installed, ms, now,
+    sleep_until,
+};
 use rustix::fs::{StatVfsMountFlags, statvfs};
 use std::cell::Cell;
 use std::ops::Range;
@@ -18,7 +21,7 @@ pub struct Rig {
 
 /// In memory if that can hold and run programs: the recorder writes from within a present, and a
 /// write to a disk can stall for many refreshes.
-fn scratch() -> PathBuf {
+pub(crate) fn scratch() -> PathBuf {
     let fits = statvfs("/dev/shm").is_ok_and(|it| {
         let barred = StatVfsMountFlags::NOEXEC | StatVfsMountFlags::RDONLY;
         it.f_bavail * it.f_frsize > 1 << 30 && !it.f_flag.intersects(barred)
@@ -45,6 +48,11 @@ impl Rig {
     /// With a private Xvfb at this refresh rate.
     pub fn new(hz: u32) -> Self {
         Self::on(Some(Screen::xvfb(hz)))
+    }
+
+    /// With a private monitor at this refresh rate, and so a real swapchain.
+    pub fn real(hz: u32) -> Self {
+        Self::on(Some(Screen::with_monitor(Monitor::new(hz))))
     }
 
     pub fn on(screen: Option<Screen>) -> Self {
@@ -83,7 +91,7 @@ impl Rig {
         let name = program.file_name().unwrap().to_string_lossy();
         let launch = Launch::new(self, program, self.path(&format!("{name}-{index}")));
         match &self.screen {
-            Some(screen) => launch.env("DISPLAY", screen.name()),
+            Some(screen) => launch.screen(screen),
             None => launch,
         }
     }
@@ -133,6 +141,17 @@ impl Rig {
             members,
             start..start + self.screen().grid().period() * (refreshes + 1),
         )
+    }
+
+    /// As [`Self::observe`], by the pixels on the rig's monitor.
+    #[track_caller]
+    pub fn watch(&self, members: &[&Member], refreshes: u32) -> Pictures {
+        members
+            .iter()
+            .for_each(|member| member.wait_for_presents(3));
+        let windows = members.iter().map(|it| it.record().windows()).sum();
+        let length = self.screen().grid().period() * (refreshes + 1);
+        Pictures::of(&[self.screen()], windows, now()..now() + length)
     }
 
     /// Judges the whole refreshes in a span of time, waiting for its end if need be.

@@ -1,7 +1,7 @@
 //! An X server: its vblanks, and screenshots taken at them.
 
 use crate::vblanks::VblankLog;
-use crate::{Grid, Process, Signal, installed, ms, now, sleep_until, wait_for};
+use crate::{Grid, Monitor, Process, Signal, installed, ms, now, sleep_until, wait_for};
 use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
 use swaplock_wall::picture::{Colour, read_frame};
@@ -19,6 +19,7 @@ pub struct Screen {
     number: usize,
     vblanks: VblankLog,
     server: Option<Process>,
+    monitor: Option<Monitor>,
 }
 
 /// A rectangle of the screen.
@@ -46,15 +47,28 @@ impl Screen {
             .args(options.split(' '))
             .args(["-extension", "GLX", "-s", "0", "-nocursor"]);
         command.args(["-fakescreenfps", &hz.to_string()]);
+        Self::serve(command, "Xvfb did not start; it must be 21.1 or newer")
+    }
+
+    /// Starts a private Xorg with a virtual monitor, on which Mesa uses its real FIFO swapchain.
+    pub fn with_monitor(monitor: Monitor) -> Self {
+        let needs = "Xorg did not start: apt-get install xserver-xorg-dev xserver-xorg-video-dummy";
+        let mut screen = Self::serve(monitor.server(), needs);
+        screen.monitor = Some(monitor);
+        screen
+    }
+
+    pub fn monitor(&self) -> Option<&Monitor> {
+        self.monitor.as_ref()
+    }
+
+    fn serve(mut command: Command, failure: &str) -> Self {
         let mut server = Process::start(command.stdout(Stdio::piped()).stderr(Stdio::null()));
         let mut number = String::new();
         BufReader::new(server.child.stdout.as_mut().unwrap())
             .read_line(&mut number)
             .unwrap();
-        assert!(
-            !number.is_empty(),
-            "Xvfb did not start; it must be 21.1 or newer"
-        );
+        assert!(!number.is_empty(), "{failure}");
         let mut screen = Self::connect(&format!(":{}", number.trim())).unwrap();
         screen.server = Some(server);
         screen
@@ -70,6 +84,7 @@ impl Screen {
             number,
             vblanks,
             server: None,
+            monitor: None,
         })
     }
 

@@ -1,0 +1,106 @@
+//! Displays that differ: in present mode, deadline, phase or delay, or by stalling.
+
+use crate::wall::{Wall, assert_holds, hz, load, refreshes, scaled};
+use std::time::Duration;
+use swaplock_e2e::{Monitor, Signal, now, sleep_until};
+
+#[test]
+fn any_mix_of_present_modes_shows_one_picture() {
+    let mixes: [&[&str]; 3] = [
+        &["fifo", "relaxed", "mailbox", "immediate"],
+        &["mailbox", "immediate"],
+        &["relaxed", "relaxed"],
+    ];
+    for modes in mixes {
+        let wall = Wall::new(modes.len());
+        let _members = wall.start(&load(1, 5), |at, it| it.args("--mode").arg(modes[at]));
+        assert_holds(&wall.measure(&modes.join("+"), refreshes(10), 60), 55.0);
+    }
+}
+
+fn with_deadlines(deadlines: &[u32], latency: &str, work: (u32, u32), fps: f64) {
+    for &deadline in deadlines {
+        let wall = Wall::new(3);
+        wall.monitor(1).set_deadline(scaled(deadline));
+        let _members = wall.start(&load(work.0, work.1), |_, it| {
+            it.env("SWAPLOCK_LATENCY", latency)
+        });
+        let case = format!("a deadline of {deadline} ms, {latency} latency");
+        assert_holds(&wall.measure(&case, scaled(2500), 150), fps);
+    }
+}
+
+#[test]
+fn a_deadline_is_learnt_with_uneven_work() {
+    with_deadlines(&[7, 12], "normal", (2, 30), 44.0);
+}
+
+#[test]
+fn a_deadline_is_learnt_in_low_latency() {
+    with_deadlines(&[7, 12], "low", (2, 10), 55.0);
+}
+
+#[test]
+fn a_deadline_that_appears_in_mid_run_is_followed_on_displays_out_of_phase() {
+    let wall = Wall::of([6, 0].map(|phase| Monitor::new(hz()).phase(scaled(phase))));
+    let _members = wall.start(&load(2, 6), |_, it| it.env("SWAPLOCK_LATENCY", "low"));
+    for (screen, deadline) in [(1, 9), (0, 12)] {
+        wall.monitor(screen).set_deadline(scaled(deadline));
+        let case = format!("then {deadline} ms on screen {screen}");
+        assert_holds(&wall.measure(&case, scaled(700), 60), 55.0);
+    }
+}
+
+/// Stops one server for a while, and gives the time of its return.
+pub fn stop(wall: &Wall, screen: usize, length: Duration) -> Duration {
+    wall.screens[screen].signal(Signal::STOP);
+    std::thread::sleep(length);
+    wall.screens[screen].signal(Signal::CONT);
+    now()
+}
+
+#[test]
+fn the_picture_is_whole_soon_after_a_server_stalls_and_status_counts_what_it_cost() {
+    for mode in ["fifo", "mailbox"] {
+        let wall = Wall::new(2);
+        // The time-out is scaled too.
+        let timeout = scaled(500).as_millis().to_string();
+        let _members = wall.start(&load(1, 5), |_, it| {
+            it.args("--mode")
+                .arg(mode)
+                .env("SWAPLOCK_TIMEOUT_MS", &timeout)
+        });
+        let counted = || (wall.barrier()["mixed"].as_u64().unwrap_or(0), now());
+        let mut before = counted();
+        for (index, millis) in [20, 40, 75, 200].into_iter().enumerate() {
+            let back = stop(&wall, index % 2, scaled(millis));
+            let healing = wall.during(back..back + refreshes(12));
+            let whole_after = healing.mixed_at().last().map_or(0, |last| last + 1);
+            let after = counted();
+            let (said, seen) = (after.0 - before.0, wall.during(before.1..after.1).mixed());
+            println!(
+                "{mode}, {millis} ms: whole after {whole_after}; {seen} mixed, {said} counted"
+            );
+            assert!(whole_after <= 5, "{healing}");
+            assert!(
+                said.abs_diff(seen as u64) <= 2,
+                "{said} counted, {seen} seen"
+            );
+            assert!(millis < 40 || said > 0, "the stall did not show");
+            before = after;
+        }
+    }
+}
+
+#[test]
+fn a_member_with_a_delay_gets_each_frame_that_much_sooner() {
+    for delay in [1, 2, 3] {
+        let wall = Wall::new(2);
+        let _members = wall.start(&load(1, 5), |at, it| {
+            it.env("SWAPLOCK_DELAY", (at * delay).to_string())
+        });
+        sleep_until(now() + refreshes(20));
+        let pictures = wall.measure(&format!("a delay of {delay}"), refreshes(0), 45);
+        assert_holds(&pictures.less(&[0, delay as i64]), 55.0);
+    }
+}
