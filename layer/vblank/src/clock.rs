@@ -4,7 +4,7 @@ use crate::follower::Follower;
 use crate::plan::Plan;
 use crate::shared::Shared;
 use crate::wayland::Link;
-use crate::{Choice, Target};
+use crate::{Choice, Event, Target};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -38,24 +38,23 @@ pub struct Clock {
 impl Clock {
     /// Never fails or blocks: a source that cannot be used gives one warning, and the next best.
     ///
-    /// `on_change` is called on the clock's thread, with no lock held: at the first estimate, when
-    /// `hidden`, the rate or the source changes, and when [`Self::would_block`], having been asked,
-    /// turns false. Dropping the clock waits for a call in progress.
+    /// `on_event` is called on the clock's thread, with no lock held. Dropping the clock waits for
+    /// a call in progress.
     ///
     /// # Safety
     /// The pointers and the descriptor in `target` must be valid until the clock is dropped.
     pub unsafe fn start(
         choice: &Choice,
         target: Target,
-        on_change: Box<dyn Fn() + Send + Sync>,
+        on_event: Box<dyn Fn(Event) + Send + Sync>,
     ) -> Self {
         // SAFETY: the caller's promise; the thread that owns the plan ends before the clock does.
-        Self::follow(unsafe { Plan::new(choice, target) }, on_change)
+        Self::follow(unsafe { Plan::new(choice, target) }, on_event)
     }
 
-    pub(crate) fn follow(plan: Plan, on_change: Box<dyn Fn() + Send + Sync>) -> Self {
+    pub(crate) fn follow(plan: Plan, on_event: Box<dyn Fn(Event) + Send + Sync>) -> Self {
         let link = plan.link.clone();
-        let shared = Arc::new(Shared::new(plan.timer_period(), on_change));
+        let shared = Arc::new(Shared::new(plan.timer_period(), on_event));
         let thread = spawn(plan, shared.clone())
             .inspect_err(|error| {
                 log::warn!("cannot start the vblank clock's thread ({error}); using a timer");
@@ -81,11 +80,11 @@ impl Clock {
         self.shared.count_on_from(before);
     }
 
-    /// Call this just before each of the driver's presents.
-    pub fn before_present(&self) {
+    /// Call this just before each of the driver's presents, with its number on its swapchain, from 1.
+    pub fn before_present(&self, serial: u32) {
         self.shared.presented.store(true, Relaxed);
         if let Some(link) = &self.link {
-            link.before_commit();
+            link.before_commit(serial);
             self.shared.wake();
         }
     }
@@ -93,7 +92,7 @@ impl Clock {
     /// Call this when the driver's present returns an error. It may have committed nothing, and
     /// then no frame callback will come to end [`Self::would_block`].
     pub fn present_failed(&self) {
-        if self.link.as_ref().is_some_and(|link| link.answer()) {
+        if self.link.as_ref().is_some_and(|link| link.commit_failed()) {
             self.shared.wake();
         }
     }

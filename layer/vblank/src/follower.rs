@@ -39,6 +39,8 @@ pub(crate) struct Follower {
     estimator: Estimator,
     last_tick: Option<Tick>,
     sample_at: Time,
+    /// Until when the estimator wants no tick.
+    rest_until: Time,
     idle: Span,
     retry_at: Time,
     /// Until when the display may be without a mode, and no one need be told.
@@ -66,6 +68,7 @@ impl Follower {
             estimator: Estimator::default(),
             last_tick: None,
             sample_at: now(),
+            rest_until: now(),
             idle: IDLE.0,
             retry_at: now(),
             mode_by: plan.display.as_ref().map_or(Time(0), |_| Time::NEVER),
@@ -197,7 +200,8 @@ impl Follower {
             self.shared.publish(name, update, lead);
         }
         self.idle = IDLE.0;
-        self.sample_at = now() + self.estimator.rest();
+        self.rest_until = now() + self.estimator.rest();
+        self.sample_at = self.rest_until;
     }
 
     fn wait(&mut self, until: Time) {
@@ -208,11 +212,13 @@ impl Follower {
         match window.wait(until) {
             Ok(news) => {
                 self.shared.set_hidden(news.hidden);
-                if let (Some(tick), Active::Window) = (news.tick, &self.active) {
+                if let (Some(tick), Active::Window) = (news.tick, &self.active)
+                    && now() >= self.rest_until
+                {
                     self.take(tick, Span::ZERO);
                 }
                 if news.moved {
-                    self.sample_at = now();
+                    (self.sample_at, self.rest_until) = (now(), now());
                 }
                 if news.unblocked {
                     self.shared.announce();

@@ -6,9 +6,9 @@
 //! use swaplock_vblank::{Choice, Clock, Target, now};
 //!
 //! let (changed, changes) = std::sync::mpsc::channel();
-//! let on_change = Box::new(move || _ = changed.send(()));
+//! let on_event = Box::new(move |_| _ = changed.send(()));
 //! // SAFETY: this target holds no pointers.
-//! let clock = unsafe { Clock::start(&Choice::Auto, Target::None, on_change) };
+//! let clock = unsafe { Clock::start(&Choice::Auto, Target::None, on_event) };
 //! changes.recv().unwrap();
 //! let next_vblank = clock.reading().unwrap().grid.next(now());
 //! ```
@@ -21,6 +21,7 @@ mod clock;
 mod display;
 mod drm;
 mod estimator;
+mod event;
 mod follower;
 mod loaded;
 mod monitor;
@@ -34,6 +35,7 @@ mod x11;
 
 pub use choice::Choice;
 pub use clock::{Clock, Reading};
+pub use event::{Event, Presented};
 pub use monitor::Monitor;
 pub use target::{DisplayTarget, Target, VblankWaiter};
 pub use timer::now;

@@ -39,7 +39,7 @@ impl Monitor {
             None if wants_wayland => Plan::for_session(&Choice::Auto, is_set("DISPLAY")),
             None => Plan::for_session(choice, is_set("DISPLAY") || *choice == Choice::X11),
         };
-        let clock = Clock::follow(plan, Box::new(|| {}));
+        let clock = Clock::follow(plan, Box::new(|_| {}));
         let mut this = Self {
             clock,
             pane,
@@ -54,7 +54,7 @@ impl Monitor {
 
     fn look(&mut self) -> Reading {
         if let Some(pane) = self.pane.as_mut().filter(|_| !self.clock.would_block()) {
-            self.clock.before_present();
+            self.clock.before_present(0);
             pane.draw();
         }
         loop {

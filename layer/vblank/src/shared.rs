@@ -2,7 +2,7 @@
 
 use crate::estimator::{Timeline, Update};
 use crate::source::Watched;
-use crate::{Reading, now, timer};
+use crate::{Event, Reading, now, timer};
 use parking_lot::Mutex;
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
 use std::os::fd::OwnedFd;
@@ -17,7 +17,7 @@ const NEW_RATE: f64 = 0.0005;
 pub(crate) struct Shared {
     /// A leaf lock, held for a little arithmetic.
     state: Mutex<State>,
-    on_change: Box<dyn Fn() + Send + Sync>,
+    on_event: Box<dyn Fn(Event) + Send + Sync>,
     /// Wakes the thread. `None` if the process is out of descriptors; no thread runs then.
     waker: Option<OwnedFd>,
     stopped: AtomicBool,
@@ -37,10 +37,10 @@ struct State {
 }
 
 impl Shared {
-    pub fn new(timer_period: Span, on_change: Box<dyn Fn() + Send + Sync>) -> Self {
+    pub fn new(timer_period: Span, on_event: Box<dyn Fn(Event) + Send + Sync>) -> Self {
         Self {
             state: Mutex::default(),
-            on_change,
+            on_event,
             waker: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok(),
             stopped: AtomicBool::new(false),
             first_estimate_by: now() + FIRST_ESTIMATE_WITHIN,
@@ -108,8 +108,12 @@ impl Shared {
     }
 
     pub fn announce(&self) {
+        self.tell(Event::Changed);
+    }
+
+    pub fn tell(&self, event: Event) {
         if !self.is_stopped() {
-            (self.on_change)();
+            (self.on_event)(event);
         }
     }
 

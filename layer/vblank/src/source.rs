@@ -37,8 +37,10 @@ pub(crate) trait Window {
     /// Where its ticks come from, for the log, or why it has none.
     fn describe(&self) -> Result<String, Failure>;
 
-    /// Asks for a tick, which a later [`Self::wait`] returns.
-    fn request_tick(&mut self) -> Result<(), Failure>;
+    /// Asks for a tick, which a later [`Self::wait`] returns. Some give ticks unasked.
+    fn request_tick(&mut self) -> Result<(), Failure> {
+        Ok(())
+    }
 
     /// Returns when something has happened, or at `until`.
     fn wait(&mut self, until: Time) -> Result<News, Failure>;

@@ -2,11 +2,11 @@
 //! Weston it has true vblanks, stamped on a clock far from ours.
 
 use std::os::unix::net::UnixStream;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 use swaplock_gate::{Grid, Span, Time};
-use swaplock_vblank::{Choice, Clock, Reading, Target, now};
+use swaplock_vblank::{Choice, Clock, Event, Presented, Reading, Target, now};
 use wayland_client::protocol as client;
 use wayland_client::{Connection, Proxy, delegate_noop};
 use wayland_protocols::wp::presentation_time::server::wp_presentation::{self, WpPresentation};
@@ -80,6 +80,7 @@ struct Session {
     /// First, so that it is dropped before the connection.
     clock: Clock,
     changes: Arc<AtomicU32>,
+    presented: Arc<Mutex<Vec<Presented>>>,
     connection: Connection,
     server: Option<Display<Compositor>>,
     compositor: Compositor,
@@ -106,12 +107,18 @@ impl Session {
         };
         let changes = Arc::new(AtomicU32::new(0));
         let counter = changes.clone();
-        let on_change = Box::new(move || _ = counter.fetch_add(1, SeqCst));
+        let presented = Arc::new(Mutex::new(Vec::new()));
+        let list = presented.clone();
+        let on_event = Box::new(move |event| match event {
+            Event::Changed => _ = counter.fetch_add(1, SeqCst),
+            Event::Presented(presented) => list.lock().unwrap().push(presented),
+        });
         // SAFETY: the connection outlives the clock, and the surface is never destroyed.
-        let clock = unsafe { Clock::start(&choice, target, on_change) };
+        let clock = unsafe { Clock::start(&choice, target, on_event) };
         Self {
             clock,
             changes,
+            presented,
             connection,
             server: Some(server),
             compositor: Compositor::default(),
@@ -142,7 +149,7 @@ impl Session {
     }
 
     fn present(&mut self) {
-        self.clock.before_present();
+        self.clock.before_present(1);
         assert!(self.clock.would_block());
         self.until(|session| !session.compositor.frames.is_empty());
     }
@@ -211,6 +218,42 @@ fn feedback_on_another_clock_gives_the_grid_of_each_output_in_turn() {
 }
 
 #[test]
+fn feedback_tells_of_each_present_after_its_frame_callback_but_only_with_vblanks() {
+    let mut session = Session::new(Choice::Timer { hz: None });
+    session.until(|session| session.clock.reading().is_some());
+    for serial in 1..=6 {
+        session.clock.before_present(serial);
+        if serial == 3 {
+            session.clock.present_failed();
+        }
+    }
+    session.until(|session| session.compositor.feedbacks.len() == 6);
+    session.compositor.frames.pop().unwrap().done(0);
+    session.until(|session| !session.clock.would_block());
+
+    let (before, wall, after) = (now(), SystemTime::UNIX_EPOCH.elapsed().unwrap(), now());
+    let vsync = Some(Kind::Vsync);
+    let answers = [Some(Kind::empty()), None, vsync, vsync, None, vsync];
+    for (feedback, answer) in session.compositor.feedbacks.drain(..).zip(answers) {
+        let (seconds, nanos) = (wall.as_secs() as u32, wall.subsec_nanos());
+        match answer {
+            Some(flags) => feedback.presented(0, seconds, nanos, 0, 0, 0, flags),
+            None => feedback.discarded(),
+        }
+    }
+    session.until(|session| session.presented.lock().unwrap().len() >= 3);
+    let then = before - Span::millis(1)..after + Span::millis(1);
+    let presented = session.presented.lock().unwrap();
+    let told = presented
+        .iter()
+        .map(|it| (it.serial, it.vblank.map(|at| then.contains(&at))));
+    assert_eq!(
+        told.collect::<Vec<_>>(),
+        [(4, Some(true)), (5, None), (6, Some(true))]
+    );
+}
+
+#[test]
 fn a_surface_is_hidden_when_callbacks_stop_but_not_when_the_compositor_stalls() {
     let mut session = Session::new(Choice::Auto);
     session.follow(OUTPUT);
@@ -251,7 +294,7 @@ fn a_callback_that_comes_with_the_compositors_first_answer_is_announced() {
         std::thread::yield_now();
     }
     std::thread::sleep(Duration::from_millis(100));
-    session.clock.before_present();
+    session.clock.before_present(1);
     assert!(session.clock.would_block());
     session.connection.flush().unwrap();
     std::thread::sleep(Duration::from_millis(100));

@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Receiver, channel};
 use swaplock_gate::Span;
-use swaplock_vblank::{Choice, Clock, Reading, Target, now};
+use swaplock_vblank::{Choice, Clock, Event, Reading, Target, now};
 use x11rb::connection::Connection;
 use x11rb::protocol::present::{self, ConnectionExt as _};
 use x11rb::protocol::xproto::{AtomEnum, ConnectionExt, PropMode, WindowClass};
@@ -87,20 +87,20 @@ impl Drop for Desk {
     }
 }
 
-struct Watched(Clock, Receiver<()>);
+struct Watched(Clock, Receiver<Event>);
 
 impl Watched {
     fn new(choice: &str, target: Target) -> Self {
         let (changed, changes) = channel();
-        let on_change = Box::new(move || _ = changed.send(()));
+        let on_event = Box::new(move |event| _ = changed.send(event));
         // SAFETY: the connections are never closed.
         Self(
-            unsafe { Clock::start(&choice.parse::<Choice>().unwrap(), target, on_change) },
+            unsafe { Clock::start(&choice.parse::<Choice>().unwrap(), target, on_event) },
             changes,
         )
     }
 
-    /// Looks only after `on_change`, so a change that is not announced fails the test.
+    /// Looks only after `on_event`, so a change that is not announced fails the test.
     #[track_caller]
     fn until(&self, wanted: impl Fn(Reading) -> bool) -> Reading {
         let limit = now() + Span::secs(10);
@@ -142,6 +142,50 @@ fn xcb_and_xlib_windows_find_the_servers_own_grid_and_send_the_program_nothing()
     }
     desk.x.sync().unwrap();
     assert!(desk.x.poll_for_event().unwrap().is_none());
+}
+
+#[test]
+fn pictures_are_reported_as_shown_or_skipped_whatever_the_clock() {
+    let desk = Desk::new();
+    let (x, clock) = (&desk.x, Watched::new("timer", desk.xcb()));
+    clock.until(|_| true);
+    let pixmap = x.generate_id().unwrap();
+    x.create_pixmap(24, pixmap, desk.window, 9, 9).unwrap();
+    // Xvfb counts from boot. The second picture for one vblank replaces the first.
+    let period = Span::millis(50);
+    let msc = now().0 / period.0 + 10;
+    x.present_notify_msc(desk.window, 1, 0, 0, 0).unwrap();
+    for serial in [1, 2] {
+        let (window, msc) = (desk.window, msc as u64);
+        x.present_pixmap(
+            window,
+            pixmap,
+            serial,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0,
+            msc,
+            0,
+            0,
+            &[],
+        )
+        .unwrap();
+    }
+    x.flush().unwrap();
+    let next = || loop {
+        if let Event::Presented(it) = clock.1.recv_timeout(Span::secs(10).to_duration()).unwrap() {
+            break (it.serial, it.vblank);
+        }
+    };
+    assert_eq!(next(), (1, None));
+    let (serial, vblank) = next();
+    assert_eq!((serial, vblank.unwrap().0 % period.0), (2, 0));
+    assert!((period.0 * msc..now().0 + period.0).contains(&vblank.unwrap().0));
 }
 
 #[test]

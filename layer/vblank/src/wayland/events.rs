@@ -1,15 +1,14 @@
 //! What the compositor tells our private queue.
 
+use super::feedback::Outcome;
 use crate::estimator::Tick;
+use crate::event::Presented;
 use crate::now;
 use crate::timer::{self, namespace_offset};
 use swaplock_gate::{Span, Time};
 use wayland_client::protocol::{wl_callback, wl_registry};
-use wayland_client::{Connection, Dispatch, Proxy, QueueHandle, WEnum};
+use wayland_client::{Connection, Dispatch, Proxy, QueueHandle};
 use wayland_protocols::wp::presentation_time::client::wp_presentation::{self, WpPresentation};
-use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::{
-    self as feedback, Kind, WpPresentationFeedback,
-};
 
 #[derive(Default)]
 pub(crate) struct Events {
@@ -19,21 +18,38 @@ pub(crate) struct Events {
     /// The period that the compositor last stated.
     pub(super) period: Option<Span>,
     pub(super) synced: Option<Time>,
+    /// Whether the latest frame that was shown was tied to a vblank.
+    on_vblank: bool,
     told_of_no_vblank: bool,
 }
 
 impl Events {
-    fn presented(&mut self, stamp: Span, count: u64, refresh: u32, on_vblank: bool) {
-        self.period = (refresh > 0).then_some(Span(refresh.into()));
+    /// Takes a tick from it, and returns what can be said of the present.
+    pub(super) fn learn(&mut self, serial: u32, outcome: Outcome) -> Option<Presented> {
+        let presented = |vblank| Presented {
+            source: "wayland",
+            serial,
+            vblank,
+        };
+        let Outcome::Shown {
+            stamp,
+            count,
+            period,
+            on_vblank,
+        } = outcome
+        else {
+            return self.on_vblank.then(|| presented(None));
+        };
+        (self.period, self.on_vblank) = (period, on_vblank);
         if on_vblank {
+            let vblank = self.clock.and_then(|clock| convert(clock, stamp));
+            let time = vblank.unwrap_or_else(now);
             self.tick = Some(Tick {
-                time: self
-                    .clock
-                    .and_then(|clock| convert(clock, stamp))
-                    .unwrap_or_else(now),
-                count: (count > 0).then_some(count),
-                period: self.period,
+                time,
+                count,
+                period,
             });
+            return vblank.map(|_| presented(vblank));
         } else if let Some(period) = self.period {
             // Such frames (headless, remote, tearing) lie on no grid. All members still need one.
             if !std::mem::replace(&mut self.told_of_no_vblank, true) {
@@ -46,6 +62,7 @@ impl Events {
                 period: self.period,
             });
         }
+        None
     }
 }
 
@@ -104,41 +121,6 @@ impl Dispatch<WpPresentation, ()> for Events {
     ) {
         if let wp_presentation::Event::ClockId { clk_id } = event {
             events.clock = clk_id.try_into().ok();
-        }
-    }
-}
-
-impl Dispatch<WpPresentationFeedback, ()> for Events {
-    fn event(
-        events: &mut Self,
-        _: &WpPresentationFeedback,
-        event: feedback::Event,
-        _: &(),
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        let wide = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
-        if let feedback::Event::Presented {
-            tv_sec_hi,
-            tv_sec_lo,
-            tv_nsec,
-            refresh,
-            seq_hi,
-            seq_lo,
-            flags,
-        } = event
-        {
-            let stamp = Span::secs(wide(tv_sec_hi, tv_sec_lo) as i64) + Span(tv_nsec.into());
-            let flags = match flags {
-                WEnum::Value(flags) => flags,
-                WEnum::Unknown(bits) => Kind::from_bits_truncate(bits),
-            };
-            events.presented(
-                stamp,
-                wide(seq_hi, seq_lo),
-                refresh,
-                flags.contains(Kind::Vsync),
-            );
         }
     }
 }

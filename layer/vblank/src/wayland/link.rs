@@ -1,7 +1,9 @@
 //! Our objects on the program's Wayland connection, as the presenting thread uses them.
 
 use super::events::Events;
+use super::feedback::Feedback;
 use super::frames::Frames;
+use super::raw::Factory;
 use super::socket::Socket;
 use crate::now;
 use crate::source::Failure;
@@ -9,19 +11,18 @@ use parking_lot::Mutex;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
 use swaplock_gate::Time;
-use wayland_client::backend::{Backend, ObjectId};
-use wayland_client::protocol::wl_surface::WlSurface;
-use wayland_client::{Connection, EventQueue, Proxy, QueueHandle};
+use wayland_client::backend::Backend;
+use wayland_client::{Connection, EventQueue, Proxy};
 use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
 
 pub(crate) struct Link {
-    surface: WlSurface,
-    queue: QueueHandle<Events>,
+    /// The program's `wl_surface *`.
+    surface: usize,
     /// A leaf lock, held for no call that blocks.
     frames: Mutex<Frames>,
     pub(super) presentation: OnceLock<WpPresentation>,
-    /// Whether the next commit should ask for feedback.
-    pub(super) wants_tick: AtomicBool,
+    /// Likewise a leaf lock. `None` without `wp_presentation`.
+    feedback: Mutex<Option<Feedback>>,
     /// When the unanswered frame callback was requested; 0 if there is none.
     unanswered: AtomicI64,
     /// Whether a present waits for that answer. With a mailbox none does.
@@ -49,23 +50,17 @@ impl Link {
             return Err("the program does not use the system's libwayland-client".into());
         }
         // SAFETY: the caller's promise. The backend makes an event queue of its own.
-        let (backend, surface, frames) = unsafe {
-            let frames = Frames::new(display as *mut _, surface as *mut _)?;
-            let surface = ObjectId::from_ptr(WlSurface::interface(), surface as *mut _)?;
-            (
-                Backend::from_foreign_display(display as *mut _),
-                surface,
-                frames,
-            )
+        let (frames, backend) = unsafe {
+            let frames = Frames::new(Factory::new(display as _, surface as _)?);
+            (frames, Backend::from_foreign_display(display as _))
         };
         let connection = Connection::from_backend(backend);
         let queue = connection.new_event_queue();
         let link = Self {
-            surface: WlSurface::from_id(&connection, surface)?,
-            queue: queue.handle(),
+            surface,
             frames: Mutex::new(frames),
             presentation: OnceLock::new(),
-            wants_tick: AtomicBool::new(true),
+            feedback: Mutex::new(None),
             unanswered: AtomicI64::new(0),
             awaited: AtomicBool::new(false),
             closed: AtomicBool::new(false),
@@ -75,11 +70,19 @@ impl Link {
         Ok((link, queue))
     }
 
+    pub(super) fn start_feedback(&self, presentation: WpPresentation) -> Result<(), Failure> {
+        let parent = self.presentation.get_or_init(|| presentation).id().as_ptr();
+        // SAFETY: the link keeps both until it has dropped the feedback.
+        let factory = unsafe { Factory::new(self.connection.backend().display_ptr(), parent) }?;
+        *self.feedback.lock() = Some(Feedback::new(factory));
+        Ok(())
+    }
+
     /// Both requests ride on the driver's commit. A hidden surface never has more than one callback.
     ///
     /// Every frame needs one: a program stops drawing after the first commit that is not shown, so
     /// only a callback on that very commit can tell that it is hidden.
-    pub fn before_commit(&self) {
+    pub fn before_commit(&self, serial: u32) {
         if self.closed.load(SeqCst) {
             return;
         }
@@ -88,11 +91,20 @@ impl Link {
             self.unanswered.store(now().0, SeqCst);
         }
         drop(frames);
-        if let Some(presentation) = self.presentation.get()
-            && self.wants_tick.swap(false, SeqCst)
-        {
-            presentation.feedback(&self.surface, &self.queue, ());
+        if let Some(feedback) = &mut *self.feedback.lock() {
+            // SAFETY: the surface outlives the link.
+            unsafe { feedback.request(self.surface as _, serial) };
         }
+    }
+
+    /// True if a callback was unanswered.
+    pub fn commit_failed(&self) -> bool {
+        self.with_feedback(Feedback::forget_latest);
+        self.answer()
+    }
+
+    pub(super) fn with_feedback<T: Default>(&self, act: impl FnOnce(&mut Feedback) -> T) -> T {
+        self.feedback.lock().as_mut().map(act).unwrap_or_default()
     }
 
     pub fn unanswered_since(&self) -> Option<Time> {
@@ -126,13 +138,14 @@ impl Link {
     }
 
     /// True if a callback was unanswered.
-    pub fn answer(&self) -> bool {
+    fn answer(&self) -> bool {
         self.unanswered.swap(0, SeqCst) != 0
     }
 }
 
 impl Drop for Link {
     fn drop(&mut self) {
+        self.feedback.get_mut().take();
         if let Some(presentation) = self.presentation.get() {
             presentation.destroy();
         }

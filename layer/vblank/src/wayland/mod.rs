@@ -8,22 +8,24 @@
 //! later request, and still no callback follows.
 
 mod events;
+mod feedback;
 mod frames;
 mod link;
 mod pane;
+mod raw;
 mod socket;
 
 pub(crate) use link::Link;
 pub(crate) use pane::Pane;
 
-use crate::now;
 use crate::shared::Shared;
 use crate::source::{Failure, News, Window};
+use crate::{Event, now};
 use events::Events;
+use feedback::Feedback;
 use rustix::event::PollFlags;
 use std::io::ErrorKind;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{Span, Time};
 use wayland_client::EventQueue;
 use wayland_client::backend::WaylandError;
@@ -48,8 +50,6 @@ impl Wayland {
         queue: EventQueue<Events>,
         shared: Arc<Shared>,
     ) -> Result<Self, Failure> {
-        // Feedback needs a present, and a present needs a reading.
-        shared.publish_timer();
         let events = Events::default();
         let mut this = Self {
             queue,
@@ -68,8 +68,10 @@ impl Wayland {
             this.read(Time::NEVER)?;
         }
         if let Some(presentation) = this.events.presentation.take() {
-            _ = this.link.presentation.set(presentation);
+            this.link.start_feedback(presentation)?;
         }
+        // Feedback needs a present, and a present needs a reading.
+        this.shared.publish_timer();
         Ok(this)
     }
 
@@ -84,9 +86,10 @@ impl Wayland {
     fn read(&mut self, until: Time) -> Result<(), Failure> {
         let has_news = self.queue.dispatch_pending(&mut self.events)? > 0;
         unless_blocked(self.queue.flush())?;
-        // While we have the guard, no other thread can read a callback behind our back.
+        // While we have the guard, no other thread can read an answer behind our back.
         let guard = self.queue.prepare_read();
         if !self.take_answer()
+            && self.link.with_feedback(Feedback::answered).is_none()
             && let Some(guard) = guard.filter(|_| !has_news)
         {
             let watched = (guard.connection_fd(), PollFlags::IN);
@@ -101,6 +104,11 @@ impl Wayland {
             }
         }
         self.queue.dispatch_pending(&mut self.events)?;
+        while let Some((serial, outcome)) = self.link.with_feedback(Feedback::take_answer) {
+            if let Some(presented) = self.events.learn(serial, outcome) {
+                self.shared.tell(Event::Presented(presented));
+            }
+        }
         Ok(())
     }
 
@@ -136,11 +144,6 @@ impl Window for Wayland {
         Ok("wp_presentation feedback, from the first frame on".into())
     }
 
-    fn request_tick(&mut self) -> Result<(), Failure> {
-        self.link.wants_tick.store(true, SeqCst);
-        Ok(())
-    }
-
     fn wait(&mut self, until: Time) -> Result<News, Failure> {
         match self.link.unanswered_since() {
             Some(since) => {
@@ -149,7 +152,7 @@ impl Window for Wayland {
             }
             // It came during `open`, and a present may be waiting for the news.
             None if self.answered => {}
-            // Feedback that comes after its frame callback waits for the next present.
+            None if self.link.with_feedback(|feedback| feedback.is_due()) => self.read(until)?,
             None => _ = self.shared.wait(None, until),
         }
         let unblocked = std::mem::take(&mut self.answered) && self.link.was_awaited();

@@ -1,6 +1,7 @@
 //! Vblanks from the X11 Present extension, for the output that a window is on.
 
 mod connect;
+mod feedback;
 mod probe;
 mod stamps;
 mod visibility;
@@ -33,6 +34,7 @@ const ASK_AGAIN: Span = Span::millis(800);
 
 pub(crate) struct X11 {
     connection: Connection,
+    shared: Arc<Shared>,
     number: Option<u16>,
     visibility: Visibility,
     /// The probe, or why this server has no vblanks to give.
@@ -51,6 +53,7 @@ impl X11 {
     /// Window 0 stands for the first screen.
     pub fn open(server: &Server, window: u32, shared: Arc<Shared>) -> Result<Self, Failure> {
         let connection = server.connect(&shared)?;
+        let is_member = window != 0;
         let window = match window {
             0 => connection.setup().roots[0].root,
             window => window,
@@ -71,6 +74,7 @@ impl X11 {
         let mut this = Self {
             visibility: Visibility::new(&connection, window)?,
             connection,
+            shared,
             number: server.number(),
             probe,
             place: Place::default(),
@@ -81,7 +85,11 @@ impl X11 {
             reconfigured: true,
         };
         this.look_again()?;
-        shared.set_hidden(this.hidden);
+        if is_member && this.probe.is_ok() {
+            // It fails only if the window or the server has gone, which the next wait finds.
+            _ = feedback::subscribe(&this.connection, window);
+        }
+        this.shared.set_hidden(this.hidden);
         Ok(this)
     }
 
@@ -111,7 +119,7 @@ impl X11 {
         self.connection.flush()?;
         loop {
             match self.connection.wait_for_event()? {
-                Event::PresentCompleteNotify(done) if done.serial == NOW => {
+                Event::PresentCompleteNotify(done) if probe.is_answer(&done, NOW) => {
                     let (arrived, ust, msc) = (now(), done.ust, done.msc);
                     return Ok(Answer {
                         asked,
@@ -129,6 +137,11 @@ impl X11 {
     }
 
     fn note(&mut self, event: &Event) {
+        if let Event::PresentCompleteNotify(done) = event
+            && let Some(presented) = feedback::read(done, &self.stamps)
+        {
+            self.shared.tell(crate::Event::Presented(presented));
+        }
         self.restacked |= self.visibility.may_change_with(event);
         self.reconfigured |= matches!(event, Event::ConfigureNotify(_) | Event::ReparentNotify(_));
     }
@@ -168,7 +181,11 @@ impl Window for X11 {
         }
         while let Some(current) = event {
             match current {
-                Event::PresentCompleteNotify(done) if done.serial == NEXT_VBLANK => {
+                Event::PresentCompleteNotify(done)
+                    if self
+                        .probe
+                        .is_ok_and(|probe| probe.is_answer(&done, NEXT_VBLANK)) =>
+                {
                     self.asked = None;
                     // A CRTC that cannot be asked answers at once, with no time.
                     news.tick = (done.ust != 0).then(|| self.stamps.tick(done.ust, done.msc));

@@ -11,7 +11,7 @@ use super::connect::Connection;
 use super::visibility::Place;
 use crate::source::Failure;
 use x11rb::connection::Connection as _;
-use x11rb::protocol::present::{ConnectionExt as _, EventMask};
+use x11rb::protocol::present::{CompleteNotifyEvent, ConnectionExt as _, EventMask};
 use x11rb::protocol::xproto::{ConnectionExt as _, CreateWindowAux, WindowClass};
 
 #[derive(Clone, Copy)]
@@ -31,6 +31,11 @@ impl Probe {
         };
         create(connection, probe.parent, root)?;
         Ok(probe)
+    }
+
+    /// Whether that answers our question with this serial, and not one of the program's.
+    pub fn is_answer(self, done: &CompleteNotifyEvent, serial: u32) -> bool {
+        (done.event, done.serial) == (self.events, serial)
     }
 
     /// Asks for the count and time of the next vblank, or else for the latest at once.

@@ -1,0 +1,23 @@
+//! What a clock tells its owner.
+
+use swaplock_gate::Time;
+
+/// News from a clock's thread.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Event {
+    /// There is a first estimate; or `hidden`, the rate or the source has changed; or
+    /// [`crate::Clock::would_block`], having been asked, has turned false.
+    Changed,
+    Presented(Presented),
+}
+
+/// What the window system did with one present.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Presented {
+    /// `x11` or `wayland`.
+    pub source: &'static str,
+    /// The present's number on its swapchain, from 1. On X11 it is the driver that counts.
+    pub serial: u32,
+    /// When it was shown, on our monotonic clock. `None` if it never was.
+    pub vblank: Option<Time>,
+}
