@@ -9,13 +9,15 @@ pub mod picture;
 mod surface;
 mod swapchain;
 mod tile;
+mod vulkan;
 mod window;
 
-pub use gpu::{DeviceWishes, Gpu, Vulkan};
+pub use gpu::{DeviceWishes, Frame, Gpu};
 pub use load::Load;
 pub use surface::Surface;
 pub use swapchain::{SwapchainWishes, present_mode};
-pub use tile::{Frame, Old, Tile};
+pub use tile::{Old, Tile};
+pub use vulkan::Vulkan;
 pub use window::Window;
 
 pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;

@@ -11,6 +11,7 @@ const FORMAT: vk::Format = vk::Format::B8G8R8A8_UNORM;
 #[derive(Clone, Copy)]
 pub struct SwapchainWishes {
     pub mode: vk::PresentModeKHR,
+    pub flags: vk::SwapchainCreateFlagsKHR,
     /// Declare the mode as one that presents may name (`VK_EXT_swapchain_maintenance1`).
     pub switchable: bool,
     /// Create it with `vkCreateSharedSwapchainsKHR` (`VK_KHR_display_swapchain`).
@@ -23,6 +24,7 @@ impl Default for SwapchainWishes {
     fn default() -> Self {
         Self {
             mode: vk::PresentModeKHR::FIFO,
+            flags: Default::default(),
             switchable: false,
             shared: false,
             barrier: None,
@@ -78,6 +80,7 @@ impl Swapchain {
             let modes = [wishes.mode];
             let mut modes = vk::SwapchainPresentModesCreateInfoEXT::default().present_modes(&modes);
             let mut info = vk::SwapchainCreateInfoKHR::default()
+                .flags(wishes.flags)
                 .surface(surface)
                 .min_image_count(3.clamp(limits.min_image_count, most))
                 .image_format(FORMAT)

@@ -2,24 +2,13 @@
 
 use crate::picture::{self, Painter, Place};
 use crate::swapchain::Swapchain;
-use crate::{Gpu, Surface, SwapchainWishes};
+use crate::{Frame, Gpu, Surface, SwapchainWishes};
 use ash::prelude::VkResult;
 use ash::vk;
 use std::ffi::CString;
 use std::sync::Arc;
 
 const FRAMES_IN_FLIGHT: u32 = 3;
-
-/// An acquired image with its drawing recorded. It must be submitted; it may then be presented.
-#[derive(Clone, Copy, Default)]
-pub struct Frame {
-    pub swapchain: vk::SwapchainKHR,
-    pub image: u32,
-    pub acquired: vk::Semaphore,
-    pub commands: vk::CommandBuffer,
-    pub drawn: vk::Semaphore,
-    pub finished: vk::Fence,
-}
 
 /// What becomes of the old swapchain when a new one is made.
 #[derive(Clone, Copy, PartialEq)]
