@@ -18,7 +18,7 @@ impl Gpu {
             ..Default::default()
         }))?;
         let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
-        // Not sRGB, so that the shader's colours reach the screen exactly.
+        // Not sRGB if there is a choice: then the shader's colours reach the screen with no rounding.
         let formats = surface.get_capabilities(&adapter).formats;
         let format = formats.iter().find(|format| !format.has_srgb_suffix());
         let format = *format
@@ -37,7 +37,10 @@ impl Gpu {
             fragment: Some(wgpu::FragmentState {
                 module: &module,
                 entry_point: None,
-                compilation_options: Default::default(),
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    constants: &[("SRGB", f64::from(u8::from(format.has_srgb_suffix())))],
+                    ..Default::default()
+                },
                 targets: &[Some(format.into())],
             }),
             primitive: Default::default(),

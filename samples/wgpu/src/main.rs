@@ -22,12 +22,15 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 const USAGE: &str = "\
 Usage: wgpu-wall [OPTION...]
-  --windows N   how many columns of the wall this process shows [2]
-  --first N     the first of them [0]
-  --columns N   how many the whole wall has [first + windows]
-  --size N      the side of a window, in pixels [300]
-  --barrier N   the barrier to bind to; 0 is none [1]
-  --worker      copy and map buffers on a second thread, and print its progress";
+  --windows N          how many columns of the wall this process shows [2]
+  --first N            the first of them [0]
+  --columns N          how many the whole wall has [first + windows]
+  --size N             the side of a window, in pixels [300]
+  --barrier N          the barrier to bind to; 0 is none [1]
+  --present-mode MODE  fifo, auto-vsync, mailbox or immediate [auto-vsync]
+  --count-frames       draw the count of a window's own frames, not the swap counter
+  --strict             fail if an acquire times out, as some engines do
+  --worker             copy and map buffers on a second thread, and print its progress";
 
 struct Options {
     windows: u32,
@@ -35,7 +38,20 @@ struct Options {
     columns: u32,
     size: u32,
     barrier: swaplock::Barrier,
+    present_mode: wgpu::PresentMode,
+    count_frames: bool,
+    strict: bool,
     worker: bool,
+}
+
+fn present_mode(name: &str) -> std::result::Result<wgpu::PresentMode, &'static str> {
+    match name {
+        "fifo" => Ok(wgpu::PresentMode::Fifo),
+        "auto-vsync" => Ok(wgpu::PresentMode::AutoVsync),
+        "mailbox" => Ok(wgpu::PresentMode::Mailbox),
+        "immediate" => Ok(wgpu::PresentMode::Immediate),
+        _ => Err("the modes are fifo, auto-vsync, mailbox and immediate"),
+    }
 }
 
 impl Options {
@@ -46,6 +62,9 @@ impl Options {
             columns: 0,
             size: 300,
             barrier: swaplock::Barrier(1),
+            present_mode: wgpu::PresentMode::AutoVsync,
+            count_frames: false,
+            strict: false,
             worker: false,
         };
         let mut parser = lexopt::Parser::from_env();
@@ -56,6 +75,11 @@ impl Options {
                 Long("columns") => options.columns = parser.value()?.parse()?,
                 Long("size") => options.size = parser.value()?.parse()?,
                 Long("barrier") => options.barrier.0 = parser.value()?.parse()?,
+                Long("present-mode") => {
+                    options.present_mode = parser.value()?.parse_with(present_mode)?
+                }
+                Long("count-frames") => options.count_frames = true,
+                Long("strict") => options.strict = true,
                 Long("worker") => options.worker = true,
                 Long("help") | Short('h') => {
                     println!("{USAGE}");
@@ -128,7 +152,10 @@ impl ApplicationHandler for Wall {
     /// wait for the next image sets the pace.
     fn about_to_wait(&mut self, events: &ActiveEventLoop) {
         if self.outcome.is_ok() {
-            self.outcome = self.tiles.iter_mut().try_for_each(Tile::draw);
+            self.outcome = self
+                .tiles
+                .iter_mut()
+                .try_for_each(|tile| tile.draw(&self.options));
         }
         if self.outcome.is_err() || self.tiles.is_empty() {
             events.exit();

@@ -13,6 +13,8 @@ pub struct Tile {
     member: swaplock::Window,
     /// Its column, and how many the wall has.
     place: [u32; 2],
+    /// How many frames it has presented.
+    frames: u64,
     scene: wgpu::Buffer,
     bindings: wgpu::BindGroup,
     gpu: Gpu,
@@ -30,10 +32,17 @@ impl Tile {
         member.join(swaplock::Group(1))?;
         swaplock::Group(1).bind(options.barrier)?;
 
+        let present_mode = options.present_mode;
+        let offered = surface.get_capabilities(&gpu.adapter).present_modes;
+        if present_mode != wgpu::PresentMode::AutoVsync && !offered.contains(&present_mode) {
+            return Err(
+                format!("this window has no {present_mode:?} mode, only {offered:?}").into(),
+            );
+        }
         let config = surface.get_default_config(&gpu.adapter, 1, 1);
         let config = wgpu::SurfaceConfiguration {
             format: gpu.format,
-            present_mode: wgpu::PresentMode::Fifo,
+            present_mode,
             ..config.ok_or("the adapter cannot present to this window")?
         };
         let scene = gpu.device.create_buffer(&wgpu::BufferDescriptor {
@@ -56,6 +65,7 @@ impl Tile {
             window,
             member,
             place: [column, options.columns],
+            frames: 0,
             scene,
             bindings,
             gpu: gpu.clone(),
@@ -74,14 +84,17 @@ impl Tile {
         self.surface.configure(&self.gpu.device, &self.config);
     }
 
-    pub fn draw(&mut self) -> Result<()> {
-        let Some((frame, stale)) = self.acquire()? else {
+    pub fn draw(&mut self, options: &Options) -> Result<()> {
+        let Some((frame, stale)) = self.acquire(options.strict)? else {
             return Ok(());
         };
-        let round = self.member.next_present()?.swap_count;
+        let number = match options.count_frames {
+            true => self.frames,
+            false => self.member.next_present()?.swap_count,
+        };
 
         let [column, columns] = self.place;
-        let scene = [round as u32, column, columns, self.config.width].map(u32::to_ne_bytes);
+        let scene = [number as u32, column, columns, self.config.width].map(u32::to_ne_bytes);
         let Gpu { device, queue, .. } = &self.gpu;
         queue.write_buffer(&self.scene, 0, scene.as_flattened());
         let view = frame.texture.create_view(&Default::default());
@@ -101,6 +114,7 @@ impl Tile {
         drop(pass);
         queue.submit([encoder.finish()]);
         queue.present(frame);
+        self.frames += 1;
         if stale {
             self.configure();
         }
@@ -108,13 +122,14 @@ impl Tile {
     }
 
     /// The next image, and whether its swapchain should be replaced after this frame.
-    fn acquire(&mut self) -> Result<Option<(wgpu::SurfaceTexture, bool)>> {
+    fn acquire(&mut self, strict: bool) -> Result<Option<(wgpu::SurfaceTexture, bool)>> {
         loop {
             match self.surface.get_current_texture() {
                 Acquired::Success(frame) => return Ok(Some((frame, false))),
                 Acquired::Suboptimal(frame) => return Ok(Some((frame, true))),
                 // Again at once: the round would wait for a window that skips its frame.
                 Acquired::Outdated => self.configure(),
+                Acquired::Timeout if strict => return Err("an acquire timed out".into()),
                 // The last present is still held, say for a member that has yet to start.
                 Acquired::Timeout | Acquired::Occluded => return Ok(None),
                 failure => return Err(format!("cannot acquire an image: {failure:?}").into()),
