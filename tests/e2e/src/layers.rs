@@ -35,6 +35,10 @@ impl Layer {
         let on_devices = [
             "VK_KHR_present_id",
             "VK_KHR_present_wait",
+            "VK_KHR_present_id2",
+            "VK_KHR_present_wait2",
+            "VK_KHR_calibrated_timestamps",
+            "VK_EXT_present_timing",
             "VK_KHR_display_swapchain",
             "VK_GOOGLE_display_timing",
             "VK_EXT_swapchain_maintenance1",

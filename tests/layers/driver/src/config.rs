@@ -11,6 +11,8 @@ pub struct Config {
     pub blocks_in_present: bool,
     pub card: Option<String>,
     offers: String,
+    /// Before a present, that present, and from it on.
+    depth: [i64; 3],
     late: Option<[i64; 2]>,
     silent: Option<[i64; 2]>,
     pub fail: Option<[i64; 2]>,
@@ -26,6 +28,10 @@ pub static CONFIG: LazyLock<Config> = LazyLock::new(|| Config {
     blocks_in_present: var("DRIVER_BLOCKS").is_ok_and(|call| call == "present"),
     card: var("DRIVER_CARD").ok(),
     offers: var("DRIVER_OFFERS").unwrap_or_default(),
+    depth: match var("DRIVER_DEPTH") {
+        Ok(text) if text.contains(':') => numbers("DRIVER_DEPTH").unwrap_or_default(),
+        _ => numbers("DRIVER_DEPTH").map_or([0; 3], |[depth]| [depth, 0, depth]),
+    },
     late: numbers("DRIVER_LATE"),
     silent: numbers("DRIVER_SILENT"),
     fail: numbers("DRIVER_FAIL"),
@@ -45,6 +51,16 @@ fn numbers<const N: usize>(name: &str) -> Option<[i64; N]> {
 impl Config {
     pub fn offers(&self, word: &str) -> bool {
         self.offers.split(',').any(|offered| offered == word)
+    }
+
+    /// The refreshes from this present's latch to the screen.
+    pub fn depth(&self, ordinal: u64) -> u64 {
+        let [before, from, after] = self.depth.map(|number| number as u64);
+        if ordinal < from { before } else { after }
+    }
+
+    pub fn greatest_depth(&self) -> u32 {
+        self.depth(0).max(self.depth(u64::MAX)) as u32
     }
 
     /// How late this present returns, and how much later still it is queued.

@@ -7,7 +7,8 @@
 //! | Variable | Meaning | Default |
 //! | --- | --- | --- |
 //! | `DRIVER_HZ` | the refresh rate | 60 |
-//! | `DRIVER_OFFERS` | any of `wait`, `timing`, `maintenance`, `barrier`, `control`, with commas | none |
+//! | `DRIVER_OFFERS` | any of the words below, with commas | none |
+//! | `DRIVER_DEPTH=N[:FROM:M]` | each present is shown N refreshes after it is latched; M from present FROM on | 0 |
 //! | `DRIVER_QUEUES` | how many queues there are; all run in order on lavapipe's one | 1 |
 //! | `DRIVER_RENDERING` | the milliseconds that a `vkQueueSubmit` of commands takes to finish | 0 |
 //! | `DRIVER_BLOCKS` | `present` waits until the one before is shown; `acquire` only for an image | `acquire` |
@@ -17,20 +18,35 @@
 //! | `DRIVER_CARD` | the DRM card of the display | |
 //! | `DRIVER_SLEEP=N:MS:HZ` | before present N is shown, the card's CRTC is off for MS, and comes back at HZ | |
 //!
-//! N counts a window's presents from 0. Each latch adds a line to the recorder's log:
+//! | Word | Extensions |
+//! | --- | --- |
+//! | `wait` | `VK_KHR_present_id`, `VK_KHR_present_wait` |
+//! | `id2` | `VK_KHR_present_id2`; either wait takes either version's ids |
+//! | `wait2` | `VK_KHR_present_id2`, `VK_KHR_present_wait2` |
+//! | `timing` | `VK_GOOGLE_display_timing` |
+//! | `ext-timing` | `VK_EXT_present_timing`, `VK_KHR_present_id2`, `VK_KHR_calibrated_timestamps` |
+//! | `maintenance`, `barrier`, `control` | `VK_EXT_swapchain_maintenance1`, `VK_NV_present_barrier`, `VK_EXT_display_control` |
+//!
+//! Invalid use of ids, waits or timing aborts the program with `invalid use of Vulkan: ...`.
+//! When the depth falls, the presents that are overtaken are never shown.
+//!
+//! Presents are counted for each window, from 0. Each that is shown adds a line to the recorder's log:
 //! `shown window=W ordinal=N vblank=COUNT time=NANOSECONDS`. The image stays on screen until the next.
 #![allow(non_snake_case, reason = "the crate has a layer library's name")]
 
 mod card;
 mod config;
 mod display;
+mod newer;
 mod offers;
 mod present;
 mod queues;
 mod rendering;
+mod rules;
 mod scanout;
 mod surface;
 mod swapchain;
+mod timing;
 
 use ash::vk;
 use std::ffi::CStr;
@@ -46,7 +62,7 @@ impl kit::Layer for Driver {
     }
 
     fn provides(name: &CStr) -> vk::PFN_vkVoidFunction {
-        [display::hook, present::hook, swapchain::hook]
+        [display::hook, present::hook, swapchain::hook, timing::hook]
             .iter()
             .find_map(|hook| hook(name))
     }

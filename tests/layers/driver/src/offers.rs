@@ -1,10 +1,14 @@
 //! The extensions, features and queues that the model adds to lavapipe's.
 
 use crate::config::CONFIG;
-use crate::{output, queues};
+use crate::rules::{Enabled, require};
+use crate::{newer, output, queues};
+use ash::vk::TaggedStructure;
 use ash::{ext, google, khr, nv, vk};
+use std::collections::BTreeMap;
 use std::ffi::{CStr, c_char};
 use std::os::unix::fs::MetadataExt;
+use std::sync::Mutex;
 use swaplock_layer_kit as kit;
 
 pub fn hook(name: &CStr) -> vk::PFN_vkVoidFunction {
@@ -17,14 +21,20 @@ pub fn hook(name: &CStr) -> vk::PFN_vkVoidFunction {
         "vkGetPhysicalDeviceQueueFamilyProperties" => families as vk::PFN_vkGetPhysicalDeviceQueueFamilyProperties,
         "vkGetPhysicalDeviceQueueFamilyProperties2" => families2 as vk::PFN_vkGetPhysicalDeviceQueueFamilyProperties2,
         "vkGetPhysicalDeviceQueueFamilyProperties2KHR" => families2 as vk::PFN_vkGetPhysicalDeviceQueueFamilyProperties2,
+        "vkCreateInstance" => create_instance as vk::PFN_vkCreateInstance,
         "vkCreateDevice" => create_device as vk::PFN_vkCreateDevice,
         "vkDestroyDevice" => destroy_device as vk::PFN_vkDestroyDevice,
     )
 }
 
 /// Each extension that is the model's to offer, and whether it does.
-fn ours() -> [(&'static CStr, bool); 8] {
+fn ours() -> [(&'static CStr, bool); 12] {
+    let (wait2, timing) = (CONFIG.offers("wait2"), CONFIG.offers("ext-timing"));
     [
+        (newer::PRESENT_ID_2, CONFIG.offers("id2") || wait2 || timing),
+        (newer::PRESENT_WAIT_2, wait2),
+        (newer::PRESENT_TIMING, timing),
+        (khr::calibrated_timestamps::NAME, timing),
         (khr::present_id::NAME, CONFIG.offers("wait")),
         (khr::present_wait::NAME, CONFIG.offers("wait")),
         (google::display_timing::NAME, CONFIG.offers("timing")),
@@ -39,27 +49,42 @@ fn ours() -> [(&'static CStr, bool); 8] {
     ]
 }
 
-/// Each feature structure that is the model's, and its word in `DRIVER_OFFERS`.
-const FEATURES: [(vk::StructureType, &str); 4] = [
+pub fn has(extension: &CStr) -> bool {
+    ours().contains(&(extension, true))
+}
+
+/// Each extension, and one that must be enabled with it.
+const NEEDS: [(&CStr, &CStr); 4] = [
+    (khr::present_wait::NAME, khr::present_id::NAME),
+    (newer::PRESENT_WAIT_2, newer::PRESENT_ID_2),
+    (newer::PRESENT_TIMING, newer::PRESENT_ID_2),
+    (newer::PRESENT_TIMING, khr::calibrated_timestamps::NAME),
+];
+
+/// Each feature structure that is the model's, and its extension.
+const FEATURES: [(vk::StructureType, &CStr); 7] = [
     (
         vk::StructureType::PHYSICAL_DEVICE_PRESENT_ID_FEATURES_KHR,
-        "wait",
+        khr::present_id::NAME,
     ),
     (
         vk::StructureType::PHYSICAL_DEVICE_PRESENT_WAIT_FEATURES_KHR,
-        "wait",
+        khr::present_wait::NAME,
     ),
     (
         vk::StructureType::PHYSICAL_DEVICE_SWAPCHAIN_MAINTENANCE_1_FEATURES_EXT,
-        "maintenance",
+        ext::swapchain_maintenance1::NAME,
     ),
     (
         vk::StructureType::PHYSICAL_DEVICE_PRESENT_BARRIER_FEATURES_NV,
-        "barrier",
+        nv::present_barrier::NAME,
     ),
+    (newer::Id2Features::STRUCTURE_TYPE, newer::PRESENT_ID_2),
+    (newer::Wait2Features::STRUCTURE_TYPE, newer::PRESENT_WAIT_2),
+    (newer::TimingFeatures::STRUCTURE_TYPE, newer::PRESENT_TIMING),
 ];
 
-/// The layout that those four share.
+/// How each of those starts.
 #[repr(C)]
 struct Feature {
     s_type: vk::StructureType,
@@ -67,11 +92,33 @@ struct Feature {
     on: vk::Bool32,
 }
 
-fn is_offered(s_type: vk::StructureType) -> Option<bool> {
-    FEATURES
-        .iter()
-        .find(|feature| feature.0 == s_type)
-        .map(|feature| CONFIG.offers(feature.1))
+fn extension_of(s_type: vk::StructureType) -> Option<&'static CStr> {
+    let feature = FEATURES.iter().find(|feature| feature.0 == s_type);
+    feature.map(|feature| feature.1)
+}
+
+/// Whether each instance has `VK_KHR_get_surface_capabilities2`, which version 2 of ids needs.
+static CAPABILITIES_2: Mutex<BTreeMap<vk::Instance, bool>> = Mutex::new(BTreeMap::new());
+
+unsafe extern "system" fn create_instance(
+    info: *const vk::InstanceCreateInfo,
+    allocator: *const vk::AllocationCallbacks,
+    out: *mut vk::Instance,
+) -> vk::Result {
+    // SAFETY: the caller's arguments, unchanged; `out` is read only after success.
+    unsafe {
+        let names = kit::array(
+            (*info).pp_enabled_extension_names,
+            (*info).enabled_extension_count,
+        );
+        let enabled =
+            (names.iter()).any(|it| CStr::from_ptr(*it) == khr::get_surface_capabilities2::NAME);
+        let result = kit::create_instance(info, allocator, out);
+        if result == vk::Result::SUCCESS {
+            CAPABILITIES_2.lock().unwrap().insert(*out, enabled);
+        }
+        result
+    }
 }
 
 unsafe extern "system" fn extensions(
@@ -116,10 +163,13 @@ unsafe extern "system" fn features(
         next(physical, out);
         let mut node = (*out).p_next.cast::<Feature>();
         while !node.is_null() {
-            if let Some(offered) = is_offered((*node).s_type) {
-                (*node).on = offered.into();
+            if let Some(extension) = extension_of((*node).s_type) {
+                (*node).on = has(extension).into();
             }
             node = (*node).next;
+        }
+        if let Some(timing) = output::<newer::TimingFeatures>(out) {
+            (timing.at_absolute_time, timing.at_relative_time) = (vk::FALSE, vk::FALSE);
         }
     }
 }
@@ -192,6 +242,7 @@ unsafe extern "system" fn create_device(
             info.enabled_extension_count,
         )
         .to_vec();
+        let mut enabled = Enabled::default();
         for (name, offered) in ours() {
             let asked = names
                 .extract_if(.., |other| CStr::from_ptr(*other) == name)
@@ -200,7 +251,16 @@ unsafe extern "system" fn create_device(
             if asked && !offered {
                 return vk::Result::ERROR_EXTENSION_NOT_PRESENT;
             }
+            enabled.extensions.extend(asked.then_some(name));
         }
+        for (_, needed) in NEEDS.iter().filter(|it| enabled.extensions.contains(&it.0)) {
+            enabled.require_extension(needed);
+        }
+        require(
+            !enabled.extensions.contains(&newer::PRESENT_ID_2)
+                || CAPABILITIES_2.lock().unwrap()[&kit::instance(physical).vk.handle()],
+            "VK_KHR_present_id2 needs VK_KHR_get_surface_capabilities2 on the instance",
+        );
         let count = (*info.p_queue_create_infos).queue_count;
         if info.queue_create_info_count != 1 || count > CONFIG.queues {
             return vk::Result::ERROR_INITIALIZATION_FAILED;
@@ -214,7 +274,10 @@ unsafe extern "system" fn create_device(
             .queue_create_infos(&one_queue);
         let mut link = (&raw mut info.p_next).cast::<*mut Feature>();
         while !(*link).is_null() {
-            if is_offered((**link).s_type).is_some() {
+            if let Some(extension) = extension_of((**link).s_type) {
+                enabled
+                    .features
+                    .extend(((**link).on != 0).then_some(extension));
                 unlinked.push((link, link.replace((**link).next)));
             } else {
                 link = &raw mut (**link).next;
@@ -226,7 +289,7 @@ unsafe extern "system" fn create_device(
             .rev()
             .for_each(|(link, node)| *link = node);
         if result == vk::Result::SUCCESS {
-            queues::add(*out, count);
+            queues::add(*out, count, enabled);
         }
         result
     }

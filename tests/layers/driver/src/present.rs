@@ -2,10 +2,11 @@
 
 use crate::config::CONFIG;
 use crate::queues::code;
-use crate::scanout::{self, Queued};
-use crate::swapchain;
+use crate::rules::{require, require_flag};
+use crate::scanout::{self, Queued, Report, Scanout};
+use crate::{newer, swapchain, timing};
 use ash::prelude::VkResult;
-use ash::vk;
+use ash::{google, khr, vk};
 use std::ffi::CStr;
 use std::time::Duration;
 use swaplock_layer_kit as kit;
@@ -14,12 +15,14 @@ pub fn hook(name: &CStr) -> vk::PFN_vkVoidFunction {
     let hook = kit::hooks!(name,
         "vkQueuePresentKHR" => present as vk::PFN_vkQueuePresentKHR,
         "vkWaitForPresentKHR" => wait as vk::PFN_vkWaitForPresentKHR,
+        "vkWaitForPresent2KHR" => wait2 as newer::WaitForPresent2,
         "vkGetPastPresentationTimingGOOGLE" => timings as vk::PFN_vkGetPastPresentationTimingGOOGLE,
         "vkGetRefreshCycleDurationGOOGLE" => cycle as vk::PFN_vkGetRefreshCycleDurationGOOGLE,
     );
     hook.filter(|_| match name.to_bytes() {
         b"vkQueuePresentKHR" => true,
         b"vkWaitForPresentKHR" => CONFIG.offers("wait"),
+        b"vkWaitForPresent2KHR" => CONFIG.offers("wait2"),
         _ => CONFIG.offers("timing"),
     })
 }
@@ -43,10 +46,14 @@ unsafe extern "system" fn present(queue: vk::Queue, info: *const vk::PresentInfo
 /// `info` is valid, and has a swapchain at `index`.
 unsafe fn present_one(queue: vk::Queue, info: &vk::PresentInfoKHR, index: usize) -> VkResult<()> {
     macro_rules! rider {
-        ($structure:ident.$array:ident) => {
+        ($module:ident::$structure:ident.$array:ident) => {
             // SAFETY: the chain is valid, and each array is null or has an entry a swapchain.
             unsafe {
-                kit::find::<vk::$structure>(info.p_next).and_then(|it| {
+                kit::find::<$module::$structure>(info.p_next).and_then(|it| {
+                    require(
+                        it.swapchain_count == info.swapchain_count,
+                        concat!(stringify!($structure), " has the wrong swapchainCount"),
+                    );
                     kit::array(it.$array, it.swapchain_count)
                         .get(index)
                         .copied()
@@ -65,7 +72,12 @@ unsafe fn present_one(queue: vk::Queue, info: &vk::PresentInfoKHR, index: usize)
     };
     let (queues, scanout) = (&swapchain.queues, &swapchain.scanout);
     let rendered = swapchain.images[image as usize].rendered;
-    let present_fence = rider!(SwapchainPresentFenceInfoEXT.p_fences);
+    let id1 = rider!(vk::PresentIdKHR.p_present_ids);
+    let id2 = rider!(newer::PresentId2.p_present_ids);
+    let id = checked_id(swapchain, id1, id2);
+    let stages = rider!(newer::TimingsInfo.p_timing_infos)
+        .map_or(0, |info| timing::stages_asked(swapchain, &info));
+    let present_fence = rider!(vk::SwapchainPresentFenceInfoEXT.p_fences);
     // SAFETY: the image's fence is reused only once signalled; the semaphores are waited for once.
     unsafe {
         // On the first queue, which renders, a present also comes after all work submitted before.
@@ -81,7 +93,7 @@ unsafe fn present_one(queue: vk::Queue, info: &vk::PresentInfoKHR, index: usize)
     }
 
     let mut mode = swapchain.mode.lock().unwrap();
-    *mode = rider!(SwapchainPresentModeInfoEXT.p_present_modes).unwrap_or(*mode);
+    *mode = rider!(vk::SwapchainPresentModeInfoEXT.p_present_modes).unwrap_or(*mode);
     let fifo = ![vk::PresentModeKHR::MAILBOX, vk::PresentModeKHR::IMMEDIATE].contains(&mode);
     let ordinal = scanout::next_ordinal(swapchain.window);
     let [late, silent] = CONFIG.lateness(ordinal);
@@ -90,11 +102,15 @@ unsafe fn present_one(queue: vk::Queue, info: &vk::PresentInfoKHR, index: usize)
         drop(scanout.wait(u64::MAX, |state| state.queue.is_empty()));
     }
 
-    let timing = rider!(PresentTimesInfoGOOGLE.p_times);
+    let timing = rider!(vk::PresentTimesInfoGOOGLE.p_times);
+    if timing.is_some() {
+        queues
+            .enabled
+            .require_extension(google::display_timing::NAME);
+    }
     let desired = Duration::from_nanos(timing.map_or(0, |timing| timing.desired_present_time));
     let drawn = queues.schedule.lock().unwrap().due(waits);
     let since = desired.max(drawn).max(scanout::now() + silent);
-    let id = rider!(PresentIdKHR.p_present_ids).unwrap_or(0);
     scanout.change(|state| {
         if let Some([_, code]) = CONFIG.fail.filter(|fail| fail[0] as u64 == ordinal) {
             state.error = Some(vk::Result::from_raw(code as i32));
@@ -102,11 +118,25 @@ unsafe fn present_one(queue: vk::Queue, info: &vk::PresentInfoKHR, index: usize)
         if let Some(error) = state.error {
             return Err(error);
         }
-        if !fifo && state.queue.len() > 1 {
-            state
-                .free
-                .extend(state.queue.drain(1..).map(|replaced| replaced.image));
+        if stages != 0 {
+            if state.reports.len() >= state.most_reports {
+                state.free.push_back(image);
+                return Err(newer::QUEUE_FULL);
+            }
+            state.reports.push(Report {
+                ordinal,
+                id: id2.unwrap_or(0),
+                stages,
+                drawn: drawn.max(scanout::now()).min(since).as_nanos() as u64,
+                shown: None,
+            });
         }
+        if !fifo && state.queue.len() > 1 {
+            for replaced in state.queue.split_off(1) {
+                state.discard(replaced);
+            }
+        }
+        state.ids.extend((id != 0).then_some(id));
         state.queue.push_back(Queued {
             image,
             ordinal,
@@ -119,6 +149,25 @@ unsafe fn present_one(queue: vk::Queue, info: &vk::PresentInfoKHR, index: usize)
     })
 }
 
+/// A present's id, of either version; 0 for none.
+fn checked_id(swapchain: &swapchain::Swapchain, id1: Option<u64>, id2: Option<u64>) -> u64 {
+    require(
+        id1.is_none() || id2.is_none(),
+        "a present has both versions of id",
+    );
+    if id2.is_some() {
+        require_flag(swapchain.flags, newer::CREATE_ID_2);
+    }
+    let id = id1.or(id2).unwrap_or(0);
+    if id != 0 {
+        let extension = id1.map_or(newer::PRESENT_ID_2, |_| khr::present_id::NAME);
+        swapchain.queues.enabled.require_feature(extension);
+        let last = swapchain.scanout.change(|state| state.ids.last().copied());
+        require(Some(id) > last, "present ids must grow");
+    }
+    id
+}
+
 unsafe extern "system" fn wait(
     _: vk::Device,
     handle: vk::SwapchainKHR,
@@ -126,7 +175,38 @@ unsafe extern "system" fn wait(
     timeout: u64,
 ) -> vk::Result {
     // SAFETY: the caller passes a live swapchain.
-    let scanout = &unsafe { swapchain::of(handle) }.scanout;
+    let swapchain = unsafe { swapchain::of(handle) };
+    swapchain
+        .queues
+        .enabled
+        .require_feature(khr::present_wait::NAME);
+    wait_until_shown(&swapchain.scanout, id, timeout)
+}
+
+unsafe extern "system" fn wait2(
+    _: vk::Device,
+    handle: vk::SwapchainKHR,
+    info: *const newer::Wait2Info,
+) -> vk::Result {
+    // SAFETY: the caller passes a live swapchain and a valid structure.
+    let (swapchain, info) = unsafe { (swapchain::of(handle), &*info) };
+    swapchain
+        .queues
+        .enabled
+        .require_feature(newer::PRESENT_WAIT_2);
+    require_flag(swapchain.flags, newer::CREATE_WAIT_2);
+    require(
+        info.s_type == newer::Wait2Info::default().s_type,
+        "a VkPresentWait2InfoKHR has the wrong sType",
+    );
+    let presented = swapchain
+        .scanout
+        .change(|state| state.ids.contains(&info.present_id));
+    require(presented, "a wait for an id that was never presented");
+    wait_until_shown(&swapchain.scanout, info.present_id, info.timeout)
+}
+
+fn wait_until_shown(scanout: &Scanout, id: u64, timeout: u64) -> vk::Result {
     let state = scanout.wait(timeout, |state| {
         state.shown_id >= id || state.error.is_some()
     });
@@ -146,7 +226,12 @@ unsafe extern "system" fn timings(
 ) -> vk::Result {
     // SAFETY: the caller passes a live swapchain, and follows the rules of an enumeration.
     unsafe {
-        swapchain::of(handle).scanout.change(|state| {
+        let swapchain = swapchain::of(handle);
+        swapchain
+            .queues
+            .enabled
+            .require_extension(google::display_timing::NAME);
+        swapchain.scanout.change(|state| {
             let result = kit::enumerate(&state.timings, count, out);
             if !out.is_null() {
                 state.timings.drain(..*count as usize);

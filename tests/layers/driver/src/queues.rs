@@ -1,6 +1,7 @@
 //! Several queues, all of which feed lavapipe's one.
 
 use crate::rendering::Schedule;
+use crate::rules::Enabled;
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 use std::collections::BTreeMap;
@@ -27,6 +28,7 @@ pub fn hook(name: &CStr) -> vk::PFN_vkVoidFunction {
 
 pub struct Queues {
     pub device: Arc<kit::Device>,
+    pub enabled: Enabled,
     real: Mutex<vk::Queue>,
     pub schedule: Mutex<Schedule>,
     /// For each semaphore, the fence of the submit that signalled it last.
@@ -39,7 +41,7 @@ static QUEUES: Mutex<BTreeMap<vk::Device, Arc<Queues>>> = Mutex::new(BTreeMap::n
 
 /// # Safety
 /// `handle` is a new device with one real queue.
-pub unsafe fn add(handle: vk::Device, count: u32) {
+pub unsafe fn add(handle: vk::Device, count: u32, enabled: Enabled) {
     // SAFETY: as the caller promises; a dispatchable object starts with the dispatch pointer.
     let (device, real, dispatch) = unsafe {
         let device = kit::device(handle);
@@ -52,6 +54,7 @@ pub unsafe fn add(handle: vk::Device, count: u32) {
         handle,
         Arc::new(Queues {
             device,
+            enabled,
             real,
             schedule: Mutex::default(),
             signalled_with: Mutex::default(),

@@ -5,7 +5,7 @@ use crate::config::CONFIG;
 use crate::display::SURFACE;
 use ash::vk;
 use rustix::time::{ClockId, clock_gettime};
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::io::Write;
 use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Duration;
@@ -67,13 +67,30 @@ pub struct Queued {
     pub timing: Option<vk::PresentTimeGOOGLE>,
 }
 
+/// What `VK_EXT_present_timing` has to say of a present, in nanoseconds of `CLOCK_MONOTONIC`.
+#[derive(Clone, Copy)]
+pub struct Report {
+    pub ordinal: u64,
+    pub id: u64,
+    pub stages: u32,
+    pub drawn: u64,
+    /// 0 if it was replaced.
+    pub shown: Option<u64>,
+}
+
 #[derive(Default)]
 pub struct State {
     pub free: VecDeque<u32>,
-    /// Oldest first; the first stays here until it is on screen.
+    /// Oldest first; the first stays here until it is latched.
     pub queue: VecDeque<Queued>,
-    on_screen: Option<u32>,
+    /// Those that are latched and not yet on screen, each with the vblank at which it will be.
+    pipeline: VecDeque<(Queued, u64)>,
+    pub on_screen: Option<u32>,
+    /// Of the presents that succeeded.
+    pub ids: BTreeSet<u64>,
     pub shown_id: u64,
+    pub reports: Vec<Report>,
+    pub most_reports: usize,
     pub timings: Vec<vk::PastPresentationTimingGOOGLE>,
     pub error: Option<vk::Result>,
     pub closing: bool,
@@ -106,36 +123,84 @@ impl Scanout {
 
     /// The vblank is chosen by timestamps, so that it does not matter how late this thread runs.
     pub fn run(&self, device: &ash::Device, surface: vk::SurfaceKHR, window: usize) {
+        // SAFETY: the swapchain owns the fence, and outlives this thread.
+        let is_rendered = |it: &Queued| unsafe { device.get_fence_status(it.rendered) }.unwrap();
         let mut last = Duration::ZERO;
         loop {
-            let state = self.wait(u64::MAX, |state| state.closing || !state.queue.is_empty());
-            let Some(mut next) = state.queue.front().copied() else {
-                return;
-            };
+            let state = self.wait(u64::MAX, |state| {
+                state.closing || !state.queue.is_empty() || !state.pipeline.is_empty()
+            });
+            let (moving, next) = (
+                state.pipeline.front().copied(),
+                state.queue.front().copied(),
+            );
             drop(state);
-            // SAFETY: the swapchain owns the fence, and outlives this thread.
-            unsafe {
-                if !device.get_fence_status(next.rendered).unwrap() {
-                    device
-                        .wait_for_fences(&[next.rendered], true, u64::MAX)
-                        .unwrap();
-                    next.since = next.since.max(now());
+            let (vblank, time, latched) = match (moving, next) {
+                // The pipeline moves on at each vblank, whether or not a present enters it.
+                (Some((oldest, _)), _) => {
+                    let (vblank, time) = latch(surface, last, oldest.ordinal);
+                    let next = self.state.lock().unwrap().queue.front().copied();
+                    (
+                        vblank,
+                        time,
+                        next.filter(|it| it.since < time && is_rendered(it)),
+                    )
                 }
-            }
-            let (vblank, time) = latch(surface, next.since.max(last), next.ordinal);
+                (None, Some(mut next)) => {
+                    if !is_rendered(&next) {
+                        // SAFETY: as above.
+                        unsafe { device.wait_for_fences(&[next.rendered], true, u64::MAX) }
+                            .unwrap();
+                        next.since = next.since.max(now());
+                    }
+                    let (vblank, time) = latch(surface, next.since.max(last), next.ordinal);
+                    (vblank, time, Some(next))
+                }
+                (None, None) => return,
+            };
             last = time;
-            let (ordinal, time) = (next.ordinal, time.as_nanos() as u64);
-            log(format!(
-                "shown window={window} ordinal={ordinal} vblank={vblank} time={time}\n"
-            ));
-            self.change(|state| state.show(next, time));
+            self.change(|state| {
+                if let Some(shown) = state.advance(latched, vblank) {
+                    let (ordinal, time) = (shown.ordinal, time.as_nanos() as u64);
+                    log(format!(
+                        "shown window={window} ordinal={ordinal} vblank={vblank} time={time}\n"
+                    ));
+                    state.show(shown, time);
+                }
+            });
         }
     }
 }
 
 impl State {
+    /// Moves the head of the queue into the pipeline if it was `latched`, and takes out what is due.
+    fn advance(&mut self, latched: Option<Queued>, vblank: u64) -> Option<Queued> {
+        if let Some(latched) = latched {
+            self.queue.pop_front();
+            let due = vblank + CONFIG.depth(latched.ordinal);
+            self.pipeline.push_back((latched, due));
+        }
+        let overtaken = self.pipeline.iter().rposition(|it| it.1 <= vblank)?;
+        for _ in 0..overtaken {
+            let (replaced, _) = self.pipeline.pop_front()?;
+            self.discard(replaced);
+        }
+        self.pipeline.pop_front().map(|it| it.0)
+    }
+
+    pub fn discard(&mut self, replaced: Queued) {
+        self.free.push_back(replaced.image);
+        self.report(replaced.ordinal, 0);
+    }
+
+    fn report(&mut self, ordinal: u64, time: u64) {
+        if let Some(report) = self.reports.iter_mut().find(|it| it.ordinal == ordinal) {
+            report.shown = Some(time);
+        }
+    }
+
     fn show(&mut self, shown: Queued, time: u64) {
-        self.queue.pop_front();
+        self.report(shown.ordinal, time);
         self.free.extend(self.on_screen.replace(shown.image));
         self.shown_id = self.shown_id.max(shown.id);
         self.timings

@@ -2,7 +2,7 @@
 
 use crate::config::CONFIG;
 use crate::display::{SIZE, SURFACE};
-use crate::{output, scanout};
+use crate::{newer, offers, output, scanout};
 use ash::vk;
 use std::ffi::CStr;
 use swaplock_layer_kit as kit;
@@ -90,6 +90,17 @@ unsafe extern "system" fn capabilities2(
             && CONFIG.offers("barrier")
         {
             barrier.present_barrier_supported = vk::TRUE;
+        }
+        if let Some(ids) = output::<newer::Id2Capabilities>(out) {
+            ids.supported = offers::has(newer::PRESENT_ID_2).into();
+        }
+        if let Some(wait) = output::<newer::Wait2Capabilities>(out) {
+            wait.supported = offers::has(newer::PRESENT_WAIT_2).into();
+        }
+        if let Some(timing) = output::<newer::TimingCapabilities>(out) {
+            timing.supported = offers::has(newer::PRESENT_TIMING).into();
+            (timing.at_absolute_time, timing.at_relative_time) = (vk::FALSE, vk::FALSE);
+            timing.stages = newer::QUEUE_OPERATIONS_END | newer::FIRST_PIXEL_OUT;
         }
         if let Some(modes) = output::<vk::SurfacePresentModeCompatibilityEXT>(out) {
             let _ = kit::enumerate(&MODES, &mut modes.present_mode_count, modes.p_present_modes);

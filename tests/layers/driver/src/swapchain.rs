@@ -1,5 +1,7 @@
 //! Swapchains made of ordinary images, and acquiring from them.
 
+use crate::config::CONFIG;
+use crate::newer;
 use crate::queues::{self, Queues, code};
 use crate::scanout::{self, Scanout};
 use ash::prelude::VkResult;
@@ -32,6 +34,7 @@ pub struct Image {
 pub struct Swapchain {
     pub queues: Arc<Queues>,
     pub window: usize,
+    pub flags: vk::SwapchainCreateFlagsKHR,
     pub images: Vec<Image>,
     pub mode: std::sync::Mutex<vk::PresentModeKHR>,
     pub scanout: Arc<Scanout>,
@@ -80,13 +83,22 @@ unsafe extern "system" fn create(
 ) -> vk::Result {
     // SAFETY: the caller passes a live device and a valid structure.
     let (queues, info) = unsafe { (queues::of(device), &*info) };
+    if info.flags.contains(newer::CREATE_ID_2) {
+        queues.enabled.require_extension(newer::PRESENT_ID_2);
+    }
+    if info.flags.contains(newer::CREATE_WAIT_2) {
+        queues.enabled.require_extension(newer::PRESENT_WAIT_2);
+    }
+    if info.flags.contains(newer::CREATE_TIMING) {
+        queues.enabled.require_feature(newer::PRESENT_TIMING);
+    }
     // A mailbox has one image on screen, one about to be, one waiting, and one for the program.
     let least = if info.present_mode == vk::PresentModeKHR::FIFO {
         2
     } else {
         4
     };
-    let count = info.min_image_count.max(least);
+    let count = info.min_image_count.max(least) + CONFIG.greatest_depth();
     let images = (0..count)
         .map(|_| image(&queues.device.vk, info).unwrap())
         .collect();
@@ -99,6 +111,7 @@ unsafe extern "system" fn create(
     let swapchain = Box::new(Swapchain {
         queues,
         window,
+        flags: info.flags,
         images,
         mode,
         scanout,

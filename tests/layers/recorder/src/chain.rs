@@ -5,6 +5,9 @@ use ash::vk::{self, Handle};
 use std::ffi::c_void;
 use swaplock_layer_kit as kit;
 
+/// `VkPresentId2KHR`, which has the layout of version 1.
+const PRESENT_ID_2: vk::StructureType = vk::StructureType::from_raw(1_000_479_001);
+
 /// The chain's structure types.
 ///
 /// # Safety
@@ -30,7 +33,9 @@ pub unsafe fn values(info: &vk::PresentInfoKHR, index: usize) -> String {
                 }};
             }
             Some(match node.s_type {
-                vk::StructureType::PRESENT_ID_KHR => *entry!(PresentIdKHR.p_present_ids),
+                vk::StructureType::PRESENT_ID_KHR | PRESENT_ID_2 => {
+                    *entry!(PresentIdKHR.p_present_ids)
+                }
                 vk::StructureType::PRESENT_REGIONS_KHR => {
                     let region = entry!(PresentRegionsKHR.p_regions);
                     let rectangles = kit::array(region.p_rectangles, region.rectangle_count);
