@@ -1,6 +1,7 @@
 //! Acquire, submit and present, in the forms that `--use` asks for.
 
-use crate::options::{Extra, Options};
+use crate::options::{Extra, Misuse, Options};
+use crate::{feedback, newer};
 use ash::prelude::VkResult;
 use ash::{ext, khr, vk};
 use swaplock_wall::{Frame, Gpu};
@@ -91,7 +92,7 @@ pub fn present(
         let fences = (frames.iter().filter(|_| options.uses(Extra::Fence)))
             .map(|_| gpu.device.create_fence(&Default::default(), None))
             .collect::<VkResult<Vec<_>>>()?;
-        let results = queue_present(options, gpu, frames, number, &fences);
+        let results = queue_present(options, gpu, frames, number, &fences)?;
         for fence in fences {
             gpu.device.wait_for_fences(&[fence], true, PATIENCE_NS)?;
             gpu.device.destroy_fence(fence, None);
@@ -102,7 +103,18 @@ pub fn present(
                 api.wait_for_present(frame.swapchain, number + 1, PATIENCE_NS)?;
             }
         }
-        if options.uses(Extra::PastTimes) {
+        if options.uses(Extra::Wait2) {
+            for frame in frames {
+                feedback::wait2(gpu, frame.swapchain, number + 1, PATIENCE_NS)?;
+            }
+        }
+        if options.uses(Extra::PastTimes) && options.uses(Extra::ExtTiming) {
+            for frame in frames {
+                for (id, time) in feedback::past_times(gpu, frame.swapchain)? {
+                    println!("timing {id} {time}");
+                }
+            }
+        } else if options.uses(Extra::PastTimes) {
             let api = ash::google::display_timing::Device::new(&gpu.vulkan.instance, &gpu.device);
             for frame in frames {
                 for past in api.get_past_presentation_timing(frame.swapchain)? {
@@ -120,7 +132,7 @@ fn queue_present(
     frames: &[Frame],
     number: u64,
     fences: &[vk::Fence],
-) -> Vec<vk::Result> {
+) -> VkResult<Vec<vk::Result>> {
     let count = frames.len();
     let semaphores: Vec<_> = frames.iter().map(|frame| frame.drawn).collect();
     let swapchains: Vec<_> = frames.iter().map(|frame| frame.swapchain).collect();
@@ -132,7 +144,21 @@ fn queue_present(
         .map(|width| vk::RectLayerKHR::default().extent(vk::Extent2D { width, height: 1 }));
     let regions = vec![vk::PresentRegionKHR::default().rectangles(&rectangles); count];
     let mut masks = vec![1; count];
-    let mut ids = vec![number + 1; count];
+    let misuses = |misuse| options.misuse == Some(misuse);
+    let mut ids = vec![
+        if misuses(Misuse::SameId) {
+            1
+        } else {
+            number + 1
+        };
+        count
+    ];
+    let mut requests = (swapchains.iter().filter(|_| options.uses(Extra::ExtTiming)))
+        .map(|swapchain| feedback::timing_request(gpu, *swapchain))
+        .collect::<VkResult<Vec<_>>>()?;
+    if misuses(Misuse::TimeDomain) {
+        requests.iter_mut().for_each(|it| it.time_domain_id += 1);
+    }
     let mut times = vec![vk::PresentTimeGOOGLE::default().present_id(number as u32 + 1); count];
     let mut modes = vec![options.mode; count];
 
@@ -141,6 +167,16 @@ fn queue_present(
         .device_masks(&masks)
         .mode(vk::DeviceGroupPresentModeFlagsKHR::LOCAL);
     let mut with_ids = vk::PresentIdKHR::default().present_ids(&ids);
+    let mut with_ids2 = newer::PresentId2 {
+        swapchain_count: count as u32,
+        p_present_ids: ids.as_ptr(),
+        ..Default::default()
+    };
+    let mut with_requests = newer::TimingsInfo {
+        swapchain_count: count as u32,
+        p_timing_infos: requests.as_ptr(),
+        ..Default::default()
+    };
     let mut with_times = vk::PresentTimesInfoGOOGLE::default().times(&times);
     let mut with_fences = vk::SwapchainPresentFenceInfoEXT::default().fences(fences);
     let mut with_modes = vk::SwapchainPresentModeInfoEXT::default().present_modes(&modes);
@@ -149,11 +185,13 @@ fn queue_present(
         s_type,
         ..Default::default()
     };
-    let riders: [(_, &mut dyn vk::ExtendsPresentInfoKHR); 7] = [
+    let riders: [(_, &mut dyn vk::ExtendsPresentInfoKHR); 9] = [
         (Extra::Regions, &mut with_regions),
         (Extra::DeviceGroup, &mut with_masks),
         (Extra::Unknown, &mut unknown),
         (Extra::Id, &mut with_ids),
+        (Extra::Id2, &mut with_ids2),
+        (Extra::ExtTiming, &mut with_requests),
         (Extra::Times, &mut with_times),
         (Extra::Fence, &mut with_fences),
         (Extra::Mode, &mut with_modes),
@@ -163,7 +201,9 @@ fn queue_present(
         .swapchains(&swapchains)
         .image_indices(&images)
         .results(&mut results);
-    for (_, rider) in riders.into_iter().filter(|rider| options.uses(rider.0)) {
+    let idle = |extra| options.uses(Extra::IdleIds) && matches!(extra, Extra::Id | Extra::Id2);
+    let sent = |extra| options.uses(extra) && !idle(extra);
+    for (_, rider) in riders.into_iter().filter(|rider| sent(rider.0)) {
         info = info.push_next(rider);
     }
 
@@ -190,8 +230,9 @@ fn queue_present(
     rectangles.fill(Default::default());
     masks.fill(0);
     ids.fill(0);
+    requests.fill(Default::default());
     times.fill(Default::default());
     modes.fill(vk::PresentModeKHR::from_raw(99));
-    std::hint::black_box((&rectangles, &masks, &ids, &times, &modes));
-    results
+    std::hint::black_box((&rectangles, &masks, &ids, &requests, &times, &modes));
+    Ok(results)
 }

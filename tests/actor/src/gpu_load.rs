@@ -17,8 +17,8 @@ pub struct GpuLoad {
 }
 
 impl GpuLoad {
-    /// Work that takes lavapipe about `millis` when nothing else runs.
-    pub fn new(gpu: &Arc<Gpu>, millis: f64) -> VkResult<Self> {
+    /// One fill of a few bytes.
+    pub fn tiny(gpu: &Arc<Gpu>) -> VkResult<Self> {
         let device = &gpu.device;
         let buffer = vk::BufferCreateInfo::default()
             .size(BYTES)
@@ -48,7 +48,13 @@ impl GpuLoad {
                 gpu: gpu.clone(),
             }
         };
+        load.record(1, 64)?;
+        Ok(load)
+    }
 
+    /// Work that takes lavapipe about `millis` when nothing else runs.
+    pub fn new(gpu: &Arc<Gpu>, millis: f64) -> VkResult<Self> {
+        let load = Self::tiny(gpu)?;
         // Lavapipe works in this process's other threads, and this one runs the layers. A busy
         // neighbour can still halve a core's speed, so the best of many short trials counts.
         const TRIAL: u32 = 16;
@@ -58,7 +64,7 @@ impl GpuLoad {
                 .map(|time| time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6);
             all - own
         };
-        load.record(TRIAL)?;
+        load.record(TRIAL, BYTES)?;
         let mut fastest = f64::MAX;
         for _ in 0..32 {
             let start = spent();
@@ -66,11 +72,11 @@ impl GpuLoad {
             gpu.wait_idle()?;
             fastest = fastest.min(spent() - start);
         }
-        load.record((millis / fastest * f64::from(TRIAL)).ceil() as u32)?;
+        load.record((millis / fastest * f64::from(TRIAL)).ceil() as u32, BYTES)?;
         Ok(load)
     }
 
-    fn record(&self, fills: u32) -> VkResult<()> {
+    fn record(&self, fills: u32, bytes: u64) -> VkResult<()> {
         let (device, commands) = (&self.gpu.device, self.commands);
         let begin = vk::CommandBufferBeginInfo::default()
             .flags(vk::CommandBufferUsageFlags::SIMULTANEOUS_USE);
@@ -81,12 +87,12 @@ impl GpuLoad {
             vk::PipelineStageFlags::TRANSFER,
             vk::DependencyFlags::empty(),
         );
-        // SAFETY: the device is idle whenever this is called.
+        // SAFETY: the command buffer is not pending whenever this is called.
         unsafe {
             device.begin_command_buffer(commands, &begin)?;
             for fill in 0..fills {
                 device.cmd_pipeline_barrier(commands, stage, stage, flags, &in_turn, &[], &[]);
-                device.cmd_fill_buffer(commands, self.buffer, 0, BYTES, fill + 1);
+                device.cmd_fill_buffer(commands, self.buffer, 0, bytes, fill + 1);
             }
             device.end_command_buffer(commands)
         }

@@ -1,10 +1,15 @@
 //! A scripted Vulkan program for the end-to-end tests. `actor --help` lists what it can do.
 
 mod calls;
+mod feedback;
 mod gpu_load;
 mod meeting;
+#[allow(dead_code, reason = "the driver model uses the rest")]
+#[path = "../../layers/driver/src/newer.rs"]
+mod newer;
 mod options;
 mod orders;
+mod pool;
 mod setup;
 mod stage;
 

@@ -2,12 +2,14 @@
 
 use ash::vk;
 use clap::{Parser, ValueEnum};
+use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 const ORDERS: &str = "\
 Orders, one a line on standard input, are carried out before the next frame:
   stall MS                 sleep once
   load MS                  change --load
+  seldom N                 change --seldom
   unmap W | map W          hide or show window W
   resize W SIZE old|fresh  resize it, and make a swapchain with or without oldSwapchain
   resize W SIZE kept       as `old`, and the retired swapchain is not destroyed
@@ -41,6 +43,18 @@ pub struct Options {
     /// Frames before a clean exit
     #[arg(long, default_value_t = u64::MAX)]
     pub frames: u64,
+    /// Draw the count of frames modulo this
+    #[arg(long = "loop", value_name = "N")]
+    pub loop_length: Option<NonZeroU64>,
+    /// Draw the last window only once in this many frames
+    #[arg(long, default_value = "1", value_name = "N")]
+    pub seldom: NonZeroU64,
+    /// First present some frames in a window of another size, and destroy it
+    #[arg(long, value_name = "WxH:FRAMES", value_parser = splash)]
+    pub splash: Option<Splash>,
+    /// The name in VkApplicationInfo
+    #[arg(long, default_value = "wall")]
+    pub application_name: String,
     /// Times to create everything, present --frames and destroy everything
     #[arg(long, default_value_t = 1)]
     pub cycles: u64,
@@ -53,6 +67,9 @@ pub struct Options {
     /// Do --load and --gpu-load before the acquire, not after
     #[arg(long)]
     pub load_first: bool,
+    /// Begin each frame with a tiny submit
+    #[arg(long)]
+    pub upload: bool,
     #[arg(long, default_value_t = 0)]
     pub seed: u64,
     /// Wait until idle after each frame
@@ -78,6 +95,39 @@ pub struct Options {
     /// Further parts of Vulkan to use
     #[arg(long = "use", value_enum, value_delimiter = ',')]
     pub extras: Vec<Extra>,
+    /// Break a rule of those parts, to see that the driver model notices
+    #[arg(long, value_enum)]
+    pub misuse: Option<Misuse>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Splash {
+    pub size: (u16, u16),
+    pub frames: u64,
+}
+
+fn splash(text: &str) -> swaplock_wall::Result<Splash> {
+    let parts = text.split_once(':');
+    let parts = parts.and_then(|(size, frames)| Some((size.split_once('x')?, frames)));
+    let ((width, height), frames) = parts.ok_or("it should be like 20x10:30")?;
+    Ok(Splash {
+        size: (width.parse()?, height.parse()?),
+        frames: frames.parse()?,
+    })
+}
+
+#[derive(ValueEnum, Clone, Copy, PartialEq)]
+pub enum Misuse {
+    /// Create swapchains without their flags
+    NoFlags,
+    /// Enable extensions without their features
+    NoFeatures,
+    /// Enable features without their extensions
+    NoExtensions,
+    /// Give every present the id 1
+    SameId,
+    /// Name a time domain that the swapchain does not have
+    TimeDomain,
 }
 
 #[derive(ValueEnum, Clone, Copy, PartialEq)]
@@ -90,6 +140,8 @@ pub enum Pattern {
     Together,
     /// A thread a window, on one device
     Threads,
+    /// As `turns`, but three threads in rotation acquire, draw and present, one window at a time
+    Pool,
 }
 
 #[derive(ValueEnum, Clone, Copy)]
@@ -128,11 +180,19 @@ pub enum Extra {
     DeviceGroup,
     /// VkPresentIdKHR, with frame + 1
     Id,
-    /// vkWaitForPresentKHR after each present; needs `id`
+    /// VkPresentId2KHR, with frame + 1
+    Id2,
+    /// Enable VK_KHR_present_id, or with `id2` only that version, and send no ids
+    IdleIds,
+    /// vkWaitForPresentKHR after each present; needs `id` or `id2`
     Wait,
+    /// vkWaitForPresent2KHR after each present; implies `id2`
+    Wait2,
+    /// VkPresentTimingsInfoEXT, with room for 16 results; implies `id2`
+    ExtTiming,
     /// VkPresentTimesInfoGOOGLE, with the id frame + 1
     Times,
-    /// Print `timing ID NANOSECONDS` for each record of vkGetPastPresentationTimingGOOGLE
+    /// Print `timing ID NANOSECONDS` for each result of `times` or `ext-timing`
     PastTimes,
     /// VkSwapchainPresentFenceInfoEXT; the fence is awaited after each present
     Fence,
@@ -146,6 +206,8 @@ pub enum Extra {
 
 impl Options {
     pub fn uses(&self, extra: Extra) -> bool {
-        self.extras.contains(&extra)
+        let implied =
+            extra == Extra::Id2 && (self.uses(Extra::Wait2) || self.uses(Extra::ExtTiming));
+        implied || self.extras.contains(&extra)
     }
 }

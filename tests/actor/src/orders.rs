@@ -1,6 +1,7 @@
 //! Orders from standard input. Every render loop reads the whole list, at its own pace.
 
 use crate::options::Options;
+use std::num::NonZeroU64;
 use std::sync::{Arc, Mutex};
 use swaplock_wall::{Old, Result};
 
@@ -8,6 +9,7 @@ use swaplock_wall::{Old, Result};
 pub enum Order {
     Stall { millis: u64 },
     Load(String),
+    Seldom(NonZeroU64),
     Show { window: usize, shown: bool },
     Resize { window: usize, size: u32, old: Old },
     Barrier { window: usize, wanted: Option<bool> },
@@ -38,6 +40,7 @@ impl Orders {
                 millis: millis.parse()?,
             },
             ["load", millis] => Order::Load(millis.into()),
+            ["seldom", every] => Order::Seldom(every.parse()?),
             [verb @ ("map" | "unmap"), window] => Order::Show {
                 window: window.parse()?,
                 shown: verb == "map",

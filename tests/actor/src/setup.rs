@@ -1,7 +1,9 @@
 //! Creates the instance, device and windows that the options call for.
 
-use crate::options::{Extra, Options};
+use crate::newer;
+use crate::options::{Extra, Misuse, Options};
 use ash::{ext, google, khr, nv, vk};
+use std::ffi::CString;
 use std::sync::Arc;
 use swaplock_wall::picture::Place;
 use swaplock_wall::{DeviceWishes, Gpu, Result, Surface, SwapchainWishes, Tile, Vulkan, Window};
@@ -20,7 +22,7 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
             ext::surface_maintenance1::NAME,
         ]);
     }
-    if options.uses(Extra::Barrier) && !maintenance {
+    if (options.uses(Extra::Barrier) || options.uses(Extra::Id2)) && !maintenance {
         extensions.push(khr::get_surface_capabilities2::NAME);
     }
     let setting = options
@@ -35,29 +37,51 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
                 .ty(vk::LayerSettingTypeEXT::UINT32)
         });
 
-    let vulkan = Vulkan::with_layer_settings(&extensions, setting.as_slice())?;
+    let name = CString::new(&*options.application_name)?;
+    let vulkan = Vulkan::named(&name, &extensions, setting.as_slice())?;
 
-    let surface = |index| {
+    let surface = |index, size| {
         let cell = (options.cell + index) as i16;
         if options.display {
             return Surface::on_display(&vulkan, index);
         }
-        let window = Window::open(
-            (cell % 16 * 64, cell / 16 * 64),
-            (options.size, options.size),
-        )?;
-        Surface::on_window(&vulkan, window)
+        Surface::on_window(
+            &vulkan,
+            Window::open((cell % 16 * 64, cell / 16 * 64), size)?,
+        )
     };
+    let mut gpu = None;
+    if let Some(splash) = options.splash {
+        let surface = surface(0, splash.size)?;
+        let gpu = gpu.insert(device(options, maintenance, &vulkan, Some(&surface))?);
+        show_splash(gpu, surface, splash.frames)?;
+    }
     let surfaces = (0..options.windows)
-        .map(surface)
+        .map(|index| surface(index, (options.size, options.size)))
         .collect::<Result<Vec<_>>>()?;
-    let gpu = device(options, maintenance, &vulkan, surfaces.first())?;
+    let gpu = match gpu {
+        Some(gpu) => gpu,
+        None => device(options, maintenance, &vulkan, surfaces.first())?,
+    };
 
+    if options.uses(Extra::Id2) {
+        surfaces
+            .iter()
+            .try_for_each(|it| check_support(options, &gpu, it))?;
+    }
     if options.uses(Extra::Barrier) {
         surfaces.iter().try_for_each(|it| query_barrier(&gpu, it))?;
     }
 
+    let flags = [
+        (Extra::Id2, newer::CREATE_ID_2),
+        (Extra::Wait2, newer::CREATE_WAIT_2),
+        (Extra::ExtTiming, newer::CREATE_TIMING),
+    ];
     let wishes = SwapchainWishes {
+        flags: (flags.into_iter())
+            .filter(|it| options.uses(it.0) && options.misuse != Some(Misuse::NoFlags))
+            .fold(Default::default(), |all, it| all | it.1),
         barrier: options.uses(Extra::Barrier).then_some(true),
         mode: options.mode,
         switchable: options.uses(Extra::Mode),
@@ -76,6 +100,71 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
     };
     let tiles = (0..).zip(surfaces).map(tile).collect::<Result<_>>()?;
     Ok((gpu, tiles))
+}
+
+fn show_splash(gpu: &Arc<Gpu>, surface: Surface, frames: u64) -> Result<()> {
+    let place = Place {
+        column: 0,
+        columns: 1,
+    };
+    let mut tile = Tile::new(gpu, surface, place, Default::default())?;
+    for number in 0..frames {
+        let frame = tile.draw(number)?;
+        gpu.submit(&frame)?;
+        gpu.present(&frame)?;
+    }
+    Ok(())
+}
+
+/// The newer kinds of feedback need the support of both the device and the surface.
+fn check_support(options: &Options, gpu: &Gpu, surface: &Surface) -> Result<()> {
+    let (mut id, mut wait, mut timing): (
+        newer::Id2Features,
+        newer::Wait2Features,
+        newer::TimingFeatures,
+    ) = Default::default();
+    let (mut ids, mut waits, mut timings): (
+        newer::Id2Capabilities,
+        newer::Wait2Capabilities,
+        newer::TimingCapabilities,
+    ) = Default::default();
+    let mut features = vk::PhysicalDeviceFeatures2::default()
+        .push_next(&mut id)
+        .push_next(&mut wait)
+        .push_next(&mut timing);
+    let mut capabilities = vk::SurfaceCapabilities2KHR::default()
+        .push_next(&mut ids)
+        .push_next(&mut waits)
+        .push_next(&mut timings);
+    let (entry, instance) = (&gpu.vulkan.entry, &gpu.vulkan.instance);
+    // SAFETY: these are queries on live handles of this instance.
+    unsafe {
+        instance.get_physical_device_features2(gpu.physical, &mut features);
+        khr::get_surface_capabilities2::Instance::new(entry, instance)
+            .get_physical_device_surface_capabilities2(
+                gpu.physical,
+                &vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(surface.handle),
+                &mut capabilities,
+            )?;
+    }
+    for (extra, name, supported) in [
+        (Extra::Id2, newer::PRESENT_ID_2, id.on & ids.supported),
+        (
+            Extra::Wait2,
+            newer::PRESENT_WAIT_2,
+            wait.on & waits.supported,
+        ),
+        (
+            Extra::ExtTiming,
+            newer::PRESENT_TIMING,
+            timing.on & timings.supported,
+        ),
+    ] {
+        if options.uses(extra) && supported == vk::FALSE {
+            return Err(format!("{name:?} does not work on this window").into());
+        }
+    }
+    Ok(())
 }
 
 fn query_barrier(gpu: &Gpu, surface: &Surface) -> Result<()> {
@@ -121,13 +210,47 @@ fn device(
     let mut maintained =
         vk::PhysicalDeviceSwapchainMaintenance1FeaturesEXT::default().swapchain_maintenance1(true);
     let mut barrier = vk::PhysicalDevicePresentBarrierFeaturesNV::default().present_barrier(true);
+    let on = vk::TRUE;
+    let mut id2 = newer::Id2Features {
+        on,
+        ..Default::default()
+    };
+    let mut wait2 = newer::Wait2Features {
+        on,
+        ..Default::default()
+    };
+    let mut timing = newer::TimingFeatures {
+        on,
+        ..Default::default()
+    };
 
+    let idle_ids = options.uses(Extra::IdleIds) && !options.uses(Extra::Id2);
     let two_queues = options.uses(Extra::TwoQueues);
     let mut wishes = DeviceWishes {
         two_queues,
         ..Default::default()
     };
-    let wanted: [(_, _, Option<&mut dyn vk::ExtendsPhysicalDeviceFeatures2>); 8] = [
+    let wanted: [(_, _, Option<&mut dyn vk::ExtendsPhysicalDeviceFeatures2>); 12] = [
+        (
+            options.uses(Extra::Id2),
+            newer::PRESENT_ID_2,
+            Some(&mut id2),
+        ),
+        (
+            options.uses(Extra::Wait2),
+            newer::PRESENT_WAIT_2,
+            Some(&mut wait2),
+        ),
+        (
+            options.uses(Extra::ExtTiming),
+            newer::PRESENT_TIMING,
+            Some(&mut timing),
+        ),
+        (
+            options.uses(Extra::ExtTiming),
+            khr::calibrated_timestamps::NAME,
+            None,
+        ),
         (
             options.uses(Extra::Barrier),
             nv::present_barrier::NAME,
@@ -139,7 +262,7 @@ fn device(
             Some(&mut submit2),
         ),
         (
-            options.uses(Extra::Id),
+            options.uses(Extra::Id) || options.uses(Extra::Wait) || idle_ids,
             khr::present_id::NAME,
             Some(&mut id),
         ),
@@ -170,8 +293,10 @@ fn device(
         ),
     ];
     for (_, name, feature) in wanted.into_iter().filter(|wish| wish.0) {
-        wishes.extensions.push(name);
-        if let Some(feature) = feature {
+        if options.misuse != Some(Misuse::NoExtensions) {
+            wishes.extensions.push(name);
+        }
+        if let Some(feature) = feature.filter(|_| options.misuse != Some(Misuse::NoFeatures)) {
             wishes.features = wishes.features.push_next(feature);
         }
     }

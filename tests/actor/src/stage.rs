@@ -5,11 +5,16 @@ use crate::gpu_load::GpuLoad;
 use crate::meeting::Meeting;
 use crate::options::{Extra, Idle, Moment, Options, Pattern};
 use crate::orders::{Order, Orders};
+use crate::pool::Pool;
 use ash::vk;
+use std::num::NonZeroU64;
 use std::ops::{ControlFlow, Range};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 use swaplock_wall::{Frame, Gpu, Load, Old, Result, Tile, Window};
+
+/// Some tiles to present in one call, and the frame's number.
+type Job = (Range<usize>, u64);
 
 pub struct Stage<'a> {
     options: &'a Options,
@@ -18,6 +23,8 @@ pub struct Stage<'a> {
     tiles: Vec<(usize, Tile)>,
     load: Load,
     gpu_load: Option<GpuLoad>,
+    upload: Option<GpuLoad>,
+    seldom: NonZeroU64,
     meeting: Option<Meeting>,
     orders_done: usize,
 }
@@ -34,55 +41,86 @@ impl<'a> Stage<'a> {
                 .gpu_load
                 .map(|millis| GpuLoad::new(gpu, millis))
                 .transpose()?,
+            upload: options.upload.then(|| GpuLoad::tiny(gpu)).transpose()?,
+            seldom: options.seldom,
             meeting: options.meet.as_deref().map(Meeting::open).transpose()?,
             orders_done: 0,
         })
     }
 
-    pub fn run(mut self, orders: &Orders) -> Result<()> {
-        let (options, count) = (self.options, self.tiles.len());
-        let stride = if options.pattern == Pattern::Pairs {
-            2
-        } else {
-            1
+    pub fn run(self, orders: &Orders) -> Result<()> {
+        let options = self.options;
+        let stride = 1 + u64::from(options.pattern == Pattern::Pairs);
+        let stage = Mutex::new(self);
+        let stage = || stage.lock().unwrap();
+        let show = |(tiles, number): Job| stage().show(tiles, number);
+        std::thread::scope(|scope| {
+            let mut pool = (options.pattern == Pattern::Pool).then(|| Pool::new(scope, show));
+            for number in (0..options.frames).step_by(stride as usize) {
+                if stage().obey(orders)?.is_break() {
+                    break;
+                }
+                stage().begin_frame(number)?;
+                let jobs = stage().jobs(number..number + stride);
+                if jobs.is_empty() {
+                    stage().work()?;
+                }
+                for job in jobs {
+                    match &mut pool {
+                        Some(pool) => pool.run(job)?,
+                        None => show(job)?,
+                    }
+                }
+                stage().end_frame()?;
+            }
+            Ok(())
+        })
+    }
+
+    fn begin_frame(&mut self, number: u64) -> Result<()> {
+        let options = self.options;
+        let due = |every: Option<u64>| every.is_some_and(|every| number % every == every - 1);
+        if due(options.resize_every) {
+            let odd = number / options.resize_every.unwrap_or(1) % 2 == 1;
+            for (_, tile) in &mut self.tiles {
+                let (more, old) = if odd {
+                    (0, Old::Named)
+                } else {
+                    (8, Old::Destroyed)
+                };
+                resize(tile, u32::from(options.size) + more, old)?;
+            }
+        }
+        if due(options.usage_every) {
+            crate::print_usage()?;
+        }
+        Ok(self.upload.as_ref().map_or(Ok(()), GpuLoad::submit)?)
+    }
+
+    /// The presents of these frames, in the pattern's order.
+    fn jobs(&self, numbers: Range<u64>) -> Vec<Job> {
+        let has_last = (self.tiles.last()).is_some_and(|tile| tile.0 + 1 == self.options.windows);
+        let drawn =
+            |number: u64| self.tiles.len() - usize::from(has_last && number % self.seldom != 0);
+        let mut jobs: Vec<Job> = match self.options.pattern {
+            Pattern::Together => numbers.map(|number| (0..drawn(number), number)).collect(),
+            _ => (0..self.tiles.len())
+                .flat_map(|tile| numbers.clone().map(move |number| (tile..tile + 1, number)))
+                .collect(),
         };
-        for number in (0..options.frames).step_by(stride) {
-            if self.obey(orders)?.is_break() {
-                break;
-            }
-            let due = |every: Option<u64>| every.is_some_and(|every| number % every == every - 1);
-            if due(options.resize_every) {
-                let odd = number / options.resize_every.unwrap_or(1) % 2 == 1;
-                for (_, tile) in &mut self.tiles {
-                    let (more, old) = if odd {
-                        (0, Old::Named)
-                    } else {
-                        (8, Old::Destroyed)
-                    };
-                    resize(tile, u32::from(options.size) + more, old)?;
-                }
-            }
-            if due(options.usage_every) {
-                crate::print_usage()?;
-            }
+        jobs.retain(|(tiles, number)| tiles.start < drawn(*number));
+        jobs
+    }
 
-            if options.pattern == Pattern::Together {
-                self.show(0..count, number)?;
-            } else {
-                for tile in 0..count {
-                    (0..stride as u64).try_for_each(|n| self.show(tile..tile + 1, number + n))?;
-                }
-            }
-
-            self.meet(Moment::AfterPresent);
-            match options.wait_idle {
-                Some(Idle::Device) => self.gpu.wait_idle()?,
-                // SAFETY: the queue is locked.
-                Some(Idle::Queue) => unsafe {
-                    self.gpu.device.queue_wait_idle(*self.gpu.present_queue())?;
-                },
-                None => {}
-            }
+    fn end_frame(&mut self) -> Result<()> {
+        self.meet(Moment::AfterPresent);
+        match self.options.wait_idle {
+            Some(Idle::Device) => self.gpu.wait_idle()?,
+            // SAFETY: the queue is locked.
+            Some(Idle::Queue) => unsafe {
+                self.gpu.device.queue_wait_idle(*self.gpu.present_queue())?;
+            },
+            None => {}
         }
         Ok(())
     }
@@ -93,6 +131,7 @@ impl<'a> Stage<'a> {
             match order {
                 Order::Stall { millis } => std::thread::sleep(Duration::from_millis(millis)),
                 Order::Load(millis) => self.load = Load::parse(&millis, self.options.seed)?,
+                Order::Seldom(every) => self.seldom = every,
                 Order::Show {
                     window: index,
                     shown,
@@ -172,6 +211,7 @@ impl<'a> Stage<'a> {
 
     fn draw(&mut self, tile: usize, number: u64) -> Result<Frame> {
         let options = self.options;
+        let number = options.loop_length.map_or(number, |length| number % length);
         loop {
             let drawn = self.tiles[tile]
                 .1
