@@ -1,5 +1,7 @@
-//! A FIFO queue remembers a late present for ever, unless everyone skips a refresh.
+//! A FIFO queue remembers a late present for ever, unless everyone skips a refresh. And a deeper
+//! pipeline shows every frame late, unless it gets them sooner.
 
+use crate::model;
 use crate::shown::{self, differ};
 use swaplock_e2e::{Launch, Member, Rig};
 
@@ -20,7 +22,7 @@ fn after_a_late_present(
     adjust: fn(Launch) -> Launch,
 ) -> Vec<Vec<u64>> {
     let rig = Rig::new(hz());
-    let member = || adjust(rig.actor(arguments).modelled(hz(), offers).barrier_of(3));
+    let member = || adjust(model::actor(&rig, hz(), offers, arguments).barrier_of(3));
     let late = member().env(fault, format!("{LATE_FRAME}:{}", 22 * 60 / hz()));
     let members = [late, member(), member()].map(Launch::start);
     shown::screens(&members, LATE_FRAME, WATCHED)
@@ -36,9 +38,9 @@ fn assert_realigned(screens: &[Vec<u64>]) {
         .iter()
         .filter(|screens| differ(screens))
         .count();
-    let frames = screens[screens.len() - 1][0] - LATE_FRAME;
+    let frames = screens[screens.len() - 1][0] - screens[0].iter().max().unwrap();
     assert!(
-        (1..=3).contains(&apart) && apart_again <= 2 && frames >= WATCHED - 6,
+        (1..=3).contains(&apart) && apart_again <= 2 && (WATCHED - 6..WATCHED).contains(&frames),
         "{screens:?}"
     );
 }
@@ -56,34 +58,97 @@ fn a_driver_that_blocks_in_present_gives_silent_lateness_away() {
     assert_realigned(&after_a_late_present("DRIVER_SILENT", "", "", blocking));
 }
 
-#[test]
-fn present_wait_reveals_silent_lateness() {
-    assert_realigned(&after_a_late_present(
-        "DRIVER_SILENT",
-        "wait",
-        "",
-        |launch| launch,
-    ));
+/// A test for each row, which calls `$check` with the row's values.
+macro_rules! cases {
+    ($check:ident: $($name:ident $values:tt;)*) => {$(
+        #[test]
+        fn $name() {
+            $check $values
+        }
+    )*};
+}
+
+fn heals(offers: &str, arguments: &str) {
+    let screens = after_a_late_present("DRIVER_SILENT", offers, arguments, |launch| launch);
+    assert_realigned(&screens);
+}
+
+cases! { heals:
+    present_wait_reveals_silent_lateness("wait", "");
+    present_wait_reveals_it_by_the_programs_own_ids_too("wait", "--use id");
+    present_wait_reveals_it_by_the_programs_ids_of_version_2("wait,id2", "--use id2");
+    present_wait_reveals_it_if_the_program_sends_no_ids("wait", "--use idle-ids");
+    present_wait_reveals_it_in_mailbox_mode("wait", "--mode mailbox");
+    present_wait2_reveals_silent_lateness("wait2", "");
+    present_wait2_reveals_it_by_the_programs_own_ids_too("wait2", "--use id2");
+    present_wait2_reveals_it_if_the_program_sends_no_ids("wait2", "--use id2,idle-ids");
+    display_timing_reveals_silent_lateness("timing", "");
+    present_timing_reveals_silent_lateness("ext-timing", "");
+}
+
+/// Members at 30 Hz, each with one of these values of `DRIVER_DEPTH`.
+fn at_depths(rig: &Rig, offers: &str, depths: &[&str]) -> Vec<Member> {
+    let start = |depth: &&str| {
+        let launch = model::actor(rig, 30, offers, "").barrier_of(depths.len());
+        launch.env("DRIVER_DEPTH", depth).start()
+    };
+    depths.iter().map(start).collect()
+}
+
+/// 60 refreshes after `frame` is first shown, all must show one picture at the full rate. The bounds
+/// allow for one late present, which a deep pipeline takes some refreshes to reveal.
+#[track_caller]
+fn assert_learnt_after(members: &[Member], frame: u64) {
+    let screens = shown::screens_from(members, shown::reaching(members, frame) + 60, 24);
+    let mixed = screens.iter().filter(|screens| differ(screens)).count();
+    let frames = screens[23][0] - screens[0][0];
+    assert!(mixed <= 6 && frames >= 18, "{screens:?}");
+}
+
+fn levels_depths(offers: &str) {
+    let rig = Rig::new(30);
+    assert_learnt_after(&at_depths(&rig, offers, &["0", "1", "2", "3"]), 0);
+}
+
+cases! { levels_depths:
+    present_wait_levels_pipelines_of_any_depth("wait");
+    display_timing_levels_pipelines_of_any_depth("timing");
+    present_timing_levels_pipelines_of_any_depth("ext-timing");
+}
+
+fn follows_depth(before: u32, after: u32) {
+    let rig = Rig::new(30);
+    let members = at_depths(&rig, "wait", &[&format!("{before}:90:{after}"), "0"]);
+    assert_learnt_after(&members, 0);
+    assert_learnt_after(&members, 90);
+}
+
+cases! { follows_depth:
+    a_depth_that_grows_is_followed(0, 2);
+    a_depth_that_falls_is_followed(3, 1);
 }
 
 #[test]
-fn present_wait_reveals_it_by_the_programs_own_ids_too() {
-    assert_realigned(&after_a_late_present(
-        "DRIVER_SILENT",
-        "wait",
-        "--use id",
-        |launch| launch,
-    ));
+fn feedback_still_works_after_a_spell_at_too_great_a_depth() {
+    let rig = Rig::new(20);
+    let member = || model::actor(&rig, 20, "wait", "").barrier_of(2);
+    let troubled = member()
+        .env("DRIVER_DEPTH", "5:20:0")
+        .env("DRIVER_SILENT", "80:66");
+    let members = [troubled, member()].map(Launch::start);
+    assert_realigned(&shown::screens(&members, 80, WATCHED));
 }
 
 #[test]
-fn display_timing_reveals_silent_lateness() {
-    assert_realigned(&after_a_late_present(
-        "DRIVER_SILENT",
-        "timing",
-        "",
-        |launch| launch,
-    ));
+fn a_member_with_no_feedback_says_once_that_its_frames_are_assumed() {
+    let rig = Rig::new(30);
+    let members = [("", "info"), ("", "warn"), ("wait", "info")].map(|(offers, level)| {
+        let launch = model::actor(&rig, 30, offers, "").barrier_of(3);
+        launch.env("SWAPLOCK_LOG", level).start()
+    });
+    shown::reaching(&members, 60);
+    let said = members.each_ref().map(|member| member.said("assumed"));
+    assert_eq!(said.each_ref().map(Vec::len), [1, 0, 0], "{said:?}");
 }
 
 #[test]
@@ -120,6 +185,12 @@ fn a_program_that_waits_for_its_own_presents_and_fences_keeps_the_full_rate() {
         rig.actor("--use id,wait,fence,mode")
             .modelled(20, "wait,maintenance")
     });
+}
+
+#[test]
+fn a_program_that_waits_with_version_2_keeps_the_full_rate() {
+    let rig = Rig::new(20);
+    in_step(&rig, || model::actor(&rig, 20, "wait2", "--use wait2"));
 }
 
 #[test]

@@ -48,13 +48,26 @@ pub fn assert_every(latches: &[Latch], vblanks: u64) {
     );
 }
 
+/// The first vblank at which any member shows `frame`, or has passed it.
+pub fn reaching(members: &[Member], frame: u64) -> u64 {
+    let reaching = |member: &Member| {
+        member.wait_for("a frame on screen", || {
+            latches(member).into_iter().find(|it| it.ordinal >= frame)
+        })
+    };
+    members.iter().map(|it| reaching(it).vblank).min().unwrap()
+}
+
 /// The frame on each member's screen at each vblank, from the one at which any shows `frame`, for
 /// `vblanks` of them.
 pub fn screens(members: &[Member], frame: u64, vblanks: u64) -> Vec<Vec<u64>> {
-    let showing = |member| first(member, frame as usize + 1)[frame as usize].vblank;
-    let start = members.iter().map(showing).min().unwrap();
+    screens_from(members, reaching(members, frame), vblanks)
+}
+
+/// As [`screens`], from the vblank `start`.
+pub fn screens_from(members: &[Member], start: u64, vblanks: u64) -> Vec<Vec<u64>> {
     let through = |member: &Member| {
-        let passed = |all: &Vec<Latch>| all.last().unwrap().vblank >= start + vblanks;
+        let passed = |all: &Vec<Latch>| all.last().is_some_and(|it| it.vblank >= start + vblanks);
         member.wait_for("more frames on screen", || {
             Some(latches(member)).filter(passed)
         })
