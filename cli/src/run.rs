@@ -1,8 +1,8 @@
 //! `swaplock run`.
 
 use crate::{loader, unpacked};
-use clap::ValueHint;
 use clap::builder::{OsStringValueParser, TypedValueParser};
+use clap::{Arg, ArgMatches, ValueHint};
 use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
@@ -13,52 +13,54 @@ use swaplock_settings::{Environment, Key};
 #[derive(clap::Args)]
 #[command(after_help = "Each option sets the variable of its name, such as SWAPLOCK_BARRIER.")]
 pub struct Args {
-    /// Join every window to this group
-    #[arg(long, value_name = "N", value_parser = checked(Key::Group))]
-    group: Option<OsString>,
-    /// Bind the group (1 if none is named) to this barrier
-    #[arg(long, value_name = "N", value_parser = checked(Key::Barrier))]
-    barrier: Option<OsString>,
-    /// Swap at most once in N refreshes
-    #[arg(long, value_name = "N", value_parser = checked(Key::Interval))]
-    interval: Option<OsString>,
-    /// Hold the first swap until N groups are bound
-    #[arg(long, value_name = "N", value_parser = checked(Key::Members))]
-    members: Option<OsString>,
-    /// How long to wait for one member; 0 is for ever [default: 500]
-    #[arg(long, value_name = "MS", value_parser = checked(Key::TimeoutMs))]
-    timeout_ms: Option<OsString>,
-    /// auto, drm[:DEVICE[:CRTC]], display, x11, wayland or timer[:HZ]
-    #[arg(long, value_parser = checked(Key::Clock))]
-    clock: Option<OsString>,
-    /// Where this host's members meet
-    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    runtime_dir: Option<OsString>,
-    /// off, error, warn, info, debug or trace
-    #[arg(long, value_name = "LEVEL", value_parser = checked(Key::Log))]
-    log: Option<OsString>,
-    /// Record every frame; the host and process id are added to the name
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    trace: Option<OsString>,
-    /// Start each frame as early as possible, or as late as is safe
-    #[arg(long, value_name = "normal|low", value_parser = checked(Key::Latency))]
-    latency: Option<OsString>,
-    /// Have all skip a refresh when one member missed its own
-    #[arg(long, value_name = "on|off", value_parser = checked(Key::Realign))]
-    realign: Option<OsString>,
-    /// Release presents at real-time priority, where permitted
-    #[arg(long, value_name = "on|off", value_parser = checked(Key::Realtime))]
-    realtime: Option<OsString>,
-    /// Who implements VK_NV_present_barrier where the driver has its own
-    #[arg(long, value_name = "driver|layer", value_parser = checked(Key::PresentBarrier))]
-    present_barrier: Option<OsString>,
+    #[command(flatten)]
+    settings: Options,
     /// The program and its arguments
-    #[arg(required = true, trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
-    program: Vec<OsString>,
+    #[arg(required = true, trailing_var_arg = true, value_name = "PROGRAM", value_hint = ValueHint::CommandWithArguments)]
+    words: Vec<OsString>,
 }
 
-fn checked(key: Key) -> impl TypedValueParser<Value = OsString> {
-    OsStringValueParser::new().try_map(move |text| key.check(&text).map(|()| text))
+/// An option for each setting. It holds the variables of those that were given.
+pub struct Options(Vec<(String, OsString)>);
+
+impl clap::Args for Options {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        command.args(Key::ALL.iter().map(|key| {
+            let checked =
+                OsStringValueParser::new().try_map(|text| key.check(&text).map(|()| text));
+            let hint = if key.is_path() {
+                ValueHint::AnyPath
+            } else {
+                ValueHint::Other
+            };
+            let option = Arg::new(key.name).long(&*key.name.replace('_', "-").leak());
+            option
+                .value_name(key.form)
+                .help(key.help)
+                .value_hint(hint)
+                .value_parser(checked)
+        }))
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for Options {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let given = |key: &Key| {
+            Some((
+                key.variable(),
+                matches.get_one::<OsString>(key.name)?.clone(),
+            ))
+        };
+        Ok(Self(Key::ALL.iter().filter_map(given).collect()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|more| self.0.extend(more.0))
+    }
 }
 
 /// Becomes the program, which keeps this process's id, signals and exit code. So this returns only
@@ -71,26 +73,10 @@ pub fn run(args: Args) -> ExitCode {
             return ExitCode::from(125);
         }
     };
-    let mut command = Command::new(&args.program[0]);
-    command.args(&args.program[1..]);
+    let mut command = Command::new(&args.words[0]);
+    command.args(&args.words[1..]);
     turn_on(&mut command, &prefix);
-    for (key, text) in [
-        (Key::Group, args.group),
-        (Key::Barrier, args.barrier),
-        (Key::Interval, args.interval),
-        (Key::Members, args.members),
-        (Key::TimeoutMs, args.timeout_ms),
-        (Key::Clock, args.clock),
-        (Key::RuntimeDir, args.runtime_dir),
-        (Key::Log, args.log),
-        (Key::Trace, args.trace),
-        (Key::Latency, args.latency),
-        (Key::Realign, args.realign),
-        (Key::Realtime, args.realtime),
-        (Key::PresentBarrier, args.present_barrier),
-    ] {
-        command.envs(text.map(|text| (key.variable(), text)));
-    }
+    command.envs(args.settings.0);
     if Environment::current().disables_layer() {
         log::warn!("SWAPLOCK_DISABLE is set, so the program runs without the layer");
     } else {
@@ -98,7 +84,7 @@ pub fn run(args: Args) -> ExitCode {
         command.env_remove("SWAPLOCK_DISABLE");
     }
     let error = command.exec();
-    eprintln!("swaplock: cannot run {:?}: {error}", args.program[0]);
+    eprintln!("swaplock: cannot run {:?}: {error}", args.words[0]);
     ExitCode::from(if error.kind() == ErrorKind::NotFound {
         127
     } else {

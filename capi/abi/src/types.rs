@@ -5,7 +5,7 @@ use core::ffi::c_char;
 
 /// The version of the interface. The minor number grows with each addition.
 pub const SWAPLOCK_VERSION_MAJOR: u32 = 1;
-pub const SWAPLOCK_VERSION_MINOR: u32 = 0;
+pub const SWAPLOCK_VERSION_MINOR: u32 = 1;
 /// Both, as the version queries give them.
 pub const SWAPLOCK_VERSION: u32 = (SWAPLOCK_VERSION_MAJOR << 16) | SWAPLOCK_VERSION_MINOR;
 
@@ -33,6 +33,8 @@ pub const SWAPLOCK_STATE_LOCKED: swaplock_state = 3;
 pub const SWAPLOCK_STATE_HIDDEN: swaplock_state = 4;
 /// It timed out, and runs free until it has made several prompt presents.
 pub const SWAPLOCK_STATE_DROPPED: swaplock_state = 5;
+/// It is behind, and runs free until it is level (SWAPLOCK_CATCH_UP). Since 1.1.
+pub const SWAPLOCK_STATE_CATCHING_UP: swaplock_state = 6;
 
 /// The round that a window's next present will be in.
 #[derive(Clone, Copy, Debug, Default)]
@@ -123,4 +125,16 @@ pub struct swaplock_statistics {
     pub spread_ns: i64,
     /// The source of the window's vblanks, as SWAPLOCK_CLOCK names it, and ended by a zero.
     pub clock: [c_char; 16],
+    /// What confirms that its frames were shown; empty if that is assumed. From here on, since 1.1.
+    pub feedback: [c_char; 16],
+    /// The presents whose outcome it has told.
+    pub presents_confirmed: u64,
+    /// The refreshes in which the barrier's members showed different rounds.
+    pub mixed_refreshes: u64,
+    /// How long before a vblank a present must reach its display, as far as is known.
+    pub deadline_ns: i64,
+    /// The whole refreshes that the display then adds, SWAPLOCK_DELAY included; -1 if it tears.
+    pub depth: i64,
+    /// By how many presents the window is ahead of the barrier's count; negative if behind.
+    pub offset: i64,
 }

@@ -23,6 +23,8 @@ pub enum State {
     Dropped,
     /// A state that only a later layer has.
     Unknown,
+    /// It is behind, and runs free until it is level.
+    CatchingUp,
 }
 
 /// The round that a window's next present will be in.
@@ -95,6 +97,18 @@ pub struct Statistics {
     pub spread: Duration,
     /// The source of the window's vblanks, as `SWAPLOCK_CLOCK` names it.
     pub clock: String,
+    /// What confirms that its frames were shown; `None` if that is assumed.
+    pub feedback: Option<String>,
+    /// The presents whose outcome it has told.
+    pub presents_confirmed: u64,
+    /// The refreshes in which the barrier's members showed different rounds.
+    pub mixed_refreshes: u64,
+    /// How long before a vblank a present must reach its display, as far as is known.
+    pub deadline: Duration,
+    /// The whole refreshes that the display then adds; -1 if it tears.
+    pub depth: i64,
+    /// By how many presents the window is ahead of the barrier's count; negative if behind.
+    pub offset: i64,
 }
 
 fn state(raw: sys::swaplock_state) -> State {
@@ -105,6 +119,7 @@ fn state(raw: sys::swaplock_state) -> State {
         sys::SWAPLOCK_STATE_LOCKED => State::Locked,
         sys::SWAPLOCK_STATE_HIDDEN => State::Hidden,
         sys::SWAPLOCK_STATE_DROPPED => State::Dropped,
+        sys::SWAPLOCK_STATE_CATCHING_UP => State::CatchingUp,
         _ => State::Unknown,
     }
 }
@@ -163,6 +178,12 @@ impl Statistics {
             drift_ppm: raw.drift_ppm,
             spread: duration(raw.spread_ns),
             clock: text(&raw.clock),
+            feedback: Some(text(&raw.feedback)).filter(|it| !it.is_empty()),
+            presents_confirmed: raw.presents_confirmed,
+            mixed_refreshes: raw.mixed_refreshes,
+            deadline: duration(raw.deadline_ns),
+            depth: raw.depth,
+            offset: raw.offset,
         }
     }
 }

@@ -28,7 +28,7 @@ pub fn check() -> Vec<Finding> {
             "set SWAPLOCK=1; the loader takes exactly that, with no spaces or quotes",
         ));
     }
-    let known = Key::ALL.map(Key::variable);
+    let known: Vec<_> = Key::ALL.iter().map(Key::variable).collect();
     for (name, _) in env::vars_os() {
         let name = name.to_string_lossy().into_owned();
         if name.to_uppercase().starts_with("SWAPLOCK_")

@@ -3,7 +3,7 @@
 use super::runs::Run;
 use crate::text::count;
 use std::collections::BTreeMap;
-use swaplock_gate::{Span, Time};
+use swaplock_gate::{Grid, Span, Time};
 use swaplock_trace::Frame;
 
 /// The frames that left together.
@@ -68,12 +68,16 @@ impl<'a> Analysis<'a> {
             .collect();
         let mut skews: Vec<_> = rounds.iter().filter_map(Round::skew).collect();
         skews.sort();
+        let mut counted_until = Time::LONG_AGO;
         Self {
             run,
             stalls: (1..rounds.len())
                 .filter_map(|index| rounds[index].stall_after(&rounds[..index]))
                 .collect(),
-            splits: rounds.iter().filter_map(Round::split).collect(),
+            splits: rounds
+                .iter()
+                .filter_map(|it| it.split(&mut counted_until))
+                .collect(),
             skews,
             rounds,
         }
@@ -138,9 +142,18 @@ pub fn percentile(sorted: &[Span], percent: usize) -> Option<Span> {
         .copied()
 }
 
-/// How many refreshes after the one it was meant for a frame was shown.
-pub fn slip(frame: &Frame) -> u64 {
-    whole_periods(frame.shown - frame.target + frame.period / 2, frame.period)
+/// How many refreshes after the one it was meant for a frame was shown; negative if before.
+pub fn slip(frame: &Frame) -> i64 {
+    let grid = Grid {
+        vblank: frame.target,
+        period: frame.period,
+    };
+    let is_known = frame.shown != Time(0);
+    if is_known {
+        grid.refreshes_in(frame.shown - frame.target)
+    } else {
+        0
+    }
 }
 
 fn whole_periods(span: Span, period: Span) -> u64 {
@@ -178,28 +191,38 @@ impl Round<'_> {
     }
 
     fn skew(&self) -> Option<Span> {
-        let called = || self.each(|frame| frame.called);
+        let called = || self.each(|frame| frame.called - frame.lag);
         (self.frames.len() > 1).then_some(called().max()? - called().min()?)
     }
 
-    fn split(&self) -> Option<Incident> {
-        self.split_by_hosts().or_else(|| self.split_by_lateness())
+    /// Refreshes before `counted_until` belong to an earlier round's split.
+    fn split(&self, counted_until: &mut Time) -> Option<Incident> {
+        self.split_by_hosts()
+            .or_else(|| self.split_by_lateness(counted_until))
     }
 
     /// Hosts that have lost each other go on counting rounds, each at its own times.
     fn split_by_hosts(&self) -> Option<Incident> {
-        let releases = || self.each(|frame| frame.release);
+        let releases = || self.each(|frame| frame.release - frame.lag);
         let (first, period) = (releases().min()?, self.each(|frame| frame.period).max()?);
-        let behind =
-            self.members(|_, frame| period > Span::ZERO && frame.release - first > period * 3 / 4);
+        let behind = self.members(|_, frame| {
+            period > Span::ZERO && frame.release - frame.lag - first > period * 3 / 4
+        });
         let cause = Cause::Apart(releases().max()? - first);
         (!behind.is_empty()).then(|| self.incident(1, (behind, cause)))
     }
 
-    fn split_by_lateness(&self) -> Option<Incident> {
+    fn split_by_lateness(&self, counted_until: &mut Time) -> Option<Incident> {
         let least = self.each(slip).min()?;
         let (_, latest) = self.frames.iter().max_by_key(|(_, frame)| slip(frame))?;
-        let refreshes = slip(latest) - least;
+        let [first, last] = [least, slip(latest)].map(|slip| self.time() + latest.period * slip);
+        let refreshes = whole_periods(
+            last - first.max(*counted_until) + latest.period / 2,
+            latest.period,
+        );
+        if refreshes > 0 {
+            *counted_until = last;
+        }
         let (asleep, in_driver) = (
             latest.called - latest.release,
             latest.returned - latest.called,
@@ -242,7 +265,8 @@ impl Round<'_> {
             .map(missing)
             .find(|it| !it.is_empty())
             .unwrap_or_default();
-        let was_late = |frame: &Frame| slip(frame).max(frame.realigned.into()) >= lost;
+        let was_late =
+            |frame: &Frame| slip(frame).max(frame.realigned.into()).unsigned_abs() >= lost;
         let late = before.members(|_, frame| was_late(frame));
         // A round leaves within a refresh of its last member, or it waited for something else.
         // Members on a host that is cut off and lags behind had no part in it.
@@ -252,7 +276,7 @@ impl Round<'_> {
             .filter(|(_, frame)| frame.ready <= self.time() + period);
         let last = took_part
             .max_by_key(|(_, frame)| frame.ready)
-            .filter(|(_, frame)| frame.release - frame.ready < period * 5 / 4);
+            .filter(|(_, frame)| frame.release - frame.lag - frame.ready < period * 5 / 4);
         if self.each(|frame| frame.timed_out).any(|it| it) && (last.is_none() || !gone.is_empty()) {
             (gone, Cause::TimedOut)
         } else if !late.is_empty() {

@@ -58,6 +58,13 @@ pub fn run(args: Args) -> Result<()> {
         let (name, rounds) = (&analysis.run.name, count(analysis.rounds.len(), "round"));
         let splits = count(analysis.split_refreshes(), "split refresh");
         writeln!(out, "{name}: {rounds}, {splits}. {}", analysis.verdict())?;
+        for member in &analysis.run.members {
+            let frames = member
+                .feedback()
+                .map_or("assumed".into(), |it| format!("confirmed by {}", plain(it)));
+            let offset = member.frames.last().map_or(0, |it| it.offset);
+            writeln!(out, "  {}: frames {frames}, offset {offset}", member.name())?;
+        }
     }
     Ok(writeln!(out, "Wrote {}.", args.output.display())?)
 }

@@ -77,7 +77,7 @@ fn section(analysis: &Analysis, out: &mut String) -> fmt::Result {
     incidents(
         analysis,
         &analysis.splits,
-        ("Splits", "Refreshes split"),
+        ("Splits", "Refreshes mixed"),
         out,
     )?;
     if !analysis.skews.is_empty() {
@@ -108,7 +108,7 @@ fn figures(analysis: &Analysis, out: &mut String) -> fmt::Result {
             (Some(rounds.len().to_string()), ""),
         ),
         ("frames a second", (rate, "")),
-        ("split refreshes", flag(analysis.split_refreshes(), "split")),
+        ("mixed refreshes", flag(analysis.split_refreshes(), "split")),
         (
             "refreshes lost to stalls",
             flag(analysis.lost_refreshes(), "stall"),
@@ -127,7 +127,7 @@ fn figures(analysis: &Analysis, out: &mut String) -> fmt::Result {
 
 fn members(analysis: &Analysis, out: &mut String) -> fmt::Result {
     out.push_str(
-        r#"<h3>Members</h3><div class="scroll"><table class="members"><thead><tr><th>Host<th>Program<th class="n">Process<th class="n">Display<th class="n">Frames<th class="n">Ran free<th class="n">Shown late<th class="n">Median work<th class="n">Longest work<th class="n">Median hold<th>Refreshes it cost the rest<tbody>"#,
+        r#"<h3>Members</h3><div class="scroll"><table class="members"><thead><tr><th>Host<th>Program<th class="n">Process<th class="n">Display<th class="n">Frames<th class="n">Confirmed by<th class="n">Offset<th class="n">Ran free<th class="n">Shown late<th class="n">Median work<th class="n">Longest work<th class="n">Median hold<th>Refreshes it cost the rest<tbody>"#,
     );
     let (costs, worst) = (analysis.costs(), analysis.worst().map(|(member, _)| member));
     for (index, member) in analysis.run.members.iter().enumerate() {
@@ -162,6 +162,8 @@ fn members(analysis: &Analysis, out: &mut String) -> fmt::Result {
                 format!("{:.2} Hz", 1.0 / seconds(period))
             }),
             frames.len().to_string(),
+            member.feedback().map_or("assumed".into(), html),
+            frames.last().map_or(0, |it| it.offset).to_string(),
             frames
                 .iter()
                 .filter(|frame| frame.round == 0)

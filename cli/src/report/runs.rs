@@ -31,6 +31,14 @@ pub struct Member<'a> {
 }
 
 impl Member<'_> {
+    /// What confirmed its frames, unless most were assumed.
+    pub fn feedback(&self) -> Option<&str> {
+        let sources = self.frames.iter().map(|it| it.feedback.as_str());
+        let mut confirmed = sources.filter(|it| !it.is_empty());
+        let is_most = confirmed.clone().count() * 2 > self.frames.len();
+        confirmed.next_back().filter(|_| is_most)
+    }
+
     pub fn name(&self) -> String {
         let Process {
             host, pid, program, ..

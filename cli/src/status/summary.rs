@@ -3,6 +3,7 @@
 
 use super::sample::{self, Sample};
 use serde::Serialize;
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::path::Path;
 use swaplock_gate::{Grid, Span, Time};
@@ -50,6 +51,9 @@ pub struct Barrier {
     pub full_fps: Option<f64>,
     /// Rounds are being lost.
     pub slow: bool,
+    /// The refreshes in which members showed different rounds, in all and in the time measured.
+    pub mixed: u64,
+    pub mixed_lately: Option<u64>,
     pub members: Vec<Member>,
 }
 
@@ -62,6 +66,15 @@ pub enum State {
     Hidden,
     Idle,
     Unreachable,
+    CatchingUp,
+}
+
+/// How it is known what a member shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Frames {
+    Confirmed,
+    Assumed,
 }
 
 #[derive(Serialize)]
@@ -95,6 +108,17 @@ pub struct Member {
     pub times_last: u64,
     pub waited_ms: f64,
     pub held_ms: f64,
+    pub frames: Frames,
+    pub feedback: Option<String>,
+    pub confirmed: u64,
+    /// Of `missed`, those in the time measured.
+    pub missed_lately: Option<u64>,
+    pub deadline_ms: f64,
+    pub depth: i64,
+    /// By how many presents it is ahead of the barrier's count.
+    pub offset: i64,
+    /// That is not the offset of most, and its program does not draw by the round.
+    pub out_of_step: bool,
 }
 
 /// A member as it is, and as it was a known time before.
@@ -103,6 +127,7 @@ struct Seen<'a> {
     barrier: &'a cluster::Barrier,
     now: &'a cluster::Member,
     before: Option<(&'a cluster::Member, Span)>,
+    mixed_before: Option<u64>,
 }
 
 impl Summary {
@@ -113,6 +138,7 @@ impl Summary {
             seen.before = (earlier.get(&seen.key()))
                 .map(|was| (was.now, Time(seen.host.read_ns) - Time(was.host.read_ns)))
                 .filter(|&(was, span)| span >= SHORTEST && was.presents <= seen.now.presents);
+            seen.mixed_before = earlier.get(&seen.key()).map(|was| was.barrier.mixed);
             barriers.entry(seen.barrier.barrier).or_default().push(seen);
         }
         Self {
@@ -132,6 +158,7 @@ fn everyone(sample: &Sample) -> impl Iterator<Item = Seen<'_>> {
                 barrier,
                 now,
                 before: None,
+                mixed_before: None,
             })
         })
     })
@@ -170,9 +197,21 @@ fn barrier(all: &[Seen]) -> Barrier {
         .map(Seen::display);
     let locked = || all.iter().filter(|it| it.state() == State::Locked);
     let someone_waits = locked().any(|it| it.now.state == swaplock_barrier::State::Ready);
+    let counting = || {
+        locked()
+            .filter(|it| !it.now.draws_by_round)
+            .map(|it| it.now.offset)
+    };
+    let share = |offset: &i64| {
+        (
+            counting().filter(|it| it == offset).count(),
+            Reverse(offset.unsigned_abs()),
+        )
+    };
+    let usual_offset = counting().max_by_key(share);
     let mut members: Vec<_> = all
         .iter()
-        .map(|it| it.member(reference, someone_waits))
+        .map(|it| it.member(reference, someone_waits, usual_offset))
         .collect();
 
     let full_fps = locked().filter_map(Seen::full_fps).min_by(f64::total_cmp);
@@ -212,6 +251,10 @@ fn barrier(all: &[Seen]) -> Barrier {
         fps: measured.map(|(_, fps)| rounded(fps)),
         full_fps: full_fps.map(rounded),
         slow,
+        mixed: first.mixed,
+        mixed_lately: all[0]
+            .mixed_before
+            .and_then(|before| first.mixed.checked_sub(before)),
         members,
     }
 }
@@ -233,6 +276,7 @@ impl Seen<'_> {
             Slot::Ready | Slot::Drawing => State::Locked,
             Slot::Starting => State::Starting,
             Slot::Dropped => State::Dropped,
+            Slot::CatchingUp => State::CatchingUp,
             Slot::Hidden => State::Hidden,
             Slot::Idle => State::Idle,
         }
@@ -266,7 +310,12 @@ impl Seen<'_> {
         Some(self.rate(|it| it.presents as f64)? / f64::from(self.now.windows.max(1)))
     }
 
-    fn member(&self, reference: Option<Grid>, someone_waits: bool) -> Member {
+    fn member(
+        &self,
+        reference: Option<Grid>,
+        someone_waits: bool,
+        usual_offset: Option<i64>,
+    ) -> Member {
         let (now, display) = (self.now, self.display());
         let reference = reference.filter(|_| display.is_known() && self.host.reachable);
         let drift = reference.map(|it| (seconds(it.period) / seconds(display.period) - 1.0) * 1e6);
@@ -302,6 +351,22 @@ impl Seen<'_> {
             times_last: now.times_last,
             waited_ms: millis(now.waited_ns),
             held_ms: millis(now.delayed_ns),
+            frames: if now.feedback.is_empty() {
+                Frames::Assumed
+            } else {
+                Frames::Confirmed
+            },
+            feedback: Some(now.feedback.clone()).filter(|it| !it.is_empty()),
+            confirmed: now.confirmed,
+            missed_lately: self
+                .before
+                .map(|(before, _)| now.missed.saturating_sub(before.missed)),
+            deadline_ms: millis(now.deadline_ns),
+            depth: now.depth,
+            offset: now.offset,
+            out_of_step: self.state() == State::Locked
+                && !now.draws_by_round
+                && Some(now.offset) != usual_offset,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Lays members out in columns that fit the terminal.
 
-use super::summary::{Member, State};
+use super::summary::{Frames, Member, State};
 use crate::text::plain;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
@@ -34,7 +34,7 @@ const fn number(title: &'static str, spare: u8, cell: fn(&Member) -> String) -> 
     }
 }
 
-const COLUMNS: [Column; 14] = [
+const COLUMNS: [Column; 16] = [
     words("HOST", 0, |it| plain(&it.host)),
     number("PID", 0, |it| {
         format!("{}{}", if it.master { "*" } else { "" }, it.pid)
@@ -53,6 +53,10 @@ const COLUMNS: [Column; 14] = [
     number("FPS", 1, |it| known(it.fps, |fps| format!("{fps:.1}"))),
     number("WAITS", 4, |it| known(it.waits, percent)),
     number("HOLDS", 2, |it| known(it.holds, percent)),
+    words("FEEDBACK", 11, |it| {
+        it.feedback.as_deref().map_or("none".into(), plain)
+    }),
+    number("OFFSET", 3, |it| it.offset.to_string()),
     number("MISSED", 3, |it| it.missed.to_string()),
     number("DROPS", 8, |it| it.drops.to_string()),
 ];
@@ -68,7 +72,11 @@ pub fn percent(share: f64) -> String {
 fn state(member: &Member) -> &'static str {
     match member.state {
         _ if member.holding => "HOLDING",
+        State::Locked if member.out_of_step => "OFFSET",
+        State::Locked if member.missed_lately > Some(0) => "LATE",
+        State::Locked if member.frames == Frames::Assumed => "assumed",
         State::Locked => "locked",
+        State::CatchingUp => "catching up",
         State::Starting => "starting",
         State::Dropped => "DROPPED",
         State::Hidden => "hidden",
@@ -82,6 +90,7 @@ pub fn lines(members: &[&Member], room: usize) -> Vec<String> {
     let all_in_group_one = members.iter().all(|member| member.group == 1);
     let mut columns: Vec<(&Column, Vec<String>)> = (COLUMNS.iter())
         .filter(|column| !(column.title == "GROUP" && all_in_group_one))
+        .filter(|column| !(column.title == "OFFSET" && members.iter().all(|it| it.offset == 0)))
         .map(|column| {
             let cells = members.iter().map(|member| (column.cell)(member));
             (
@@ -104,7 +113,7 @@ pub fn lines(members: &[&Member], room: usize) -> Vec<String> {
             *cell = cut(cell, SHORT_NAME);
         }
     }
-    for spare in (1..=10).rev() {
+    for spare in (1..=11).rev() {
         if too_wide(&columns) {
             columns.retain(|(column, _)| column.spare != spare);
         }

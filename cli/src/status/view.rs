@@ -1,6 +1,6 @@
 //! The status for people. For each barrier, who holds the rest comes first, then the table.
 
-use super::summary::{Barrier, Link, Member, State, Summary};
+use super::summary::{Barrier, Frames, Link, Member, State, Summary};
 use super::table;
 use crate::text::{Tone, count, plain, process_name, wants_colour, wrap};
 use std::io;
@@ -132,8 +132,8 @@ fn headline(barrier: &Barrier) -> Vec<Line> {
         _ => {}
     }
     title += &format!(
-        ", round {}, spread {:.1} ms",
-        barrier.round, barrier.spread_ms
+        ", round {}, spread {:.1} ms, {} mixed",
+        barrier.round, barrier.spread_ms, barrier.mixed
     );
 
     let name = |it: &Member| process_name(&it.program, it.pid, &it.host);
@@ -176,13 +176,49 @@ fn headline(barrier: &Barrier) -> Vec<Line> {
     if lines.len() == 1 && barrier.fps.is_some() {
         lines.push((Tone::Good, "No one is holding the rest".into()));
     }
+    if let Some(mixed @ 1..) = barrier.mixed_lately {
+        let latest = barrier.members.iter().max_by_key(|it| it.missed_lately);
+        let cause = latest.map(name).unwrap_or_default();
+        let refreshes = count(mixed, "refresh");
+        lines.push((
+            Tone::Bad,
+            format!("Mixed just now: {refreshes}; {cause} missed most"),
+        ));
+    }
+    let is_apart = |it: &&Member| it.out_of_step || it.state == State::CatchingUp;
+    if let Some(apart) = barrier.members.iter().find(is_apart) {
+        let side = if apart.offset < 0 {
+            "behind"
+        } else {
+            "ahead of"
+        };
+        let frames = count(apart.offset.unsigned_abs(), "frame");
+        lines.push((
+            Tone::Bad,
+            format!(
+                "On another frame: {}, {frames} {side} the barrier's count",
+                name(apart)
+            ),
+        ));
+    }
+    let assumed = in_state(State::Locked)
+        .filter(|it| it.frames == Frames::Assumed)
+        .count();
+    if assumed > 0 {
+        let members = count(assumed, "member");
+        lines.push((
+            Tone::Warning,
+            format!("No feedback from {members}: their frames are assumed to be on time"),
+        ));
+    }
     lines
 }
 
 fn members(barrier: &Barrier, room: usize, most: usize) -> Vec<Line> {
     let tone = |member: &Member| match member.state {
         _ if member.holding => Tone::Warning,
-        State::Dropped | State::Unreachable => Tone::Bad,
+        _ if member.out_of_step || member.missed_lately > Some(0) => Tone::Bad,
+        State::Dropped | State::Unreachable | State::CatchingUp => Tone::Bad,
         State::Hidden | State::Idle => Tone::Faint,
         State::Locked | State::Starting => Tone::Plain,
     };

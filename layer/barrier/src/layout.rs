@@ -4,14 +4,17 @@ use crate::Status;
 use crate::cell::{Cell, Words};
 use crate::liveness::Liveness;
 use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64};
-use swaplock_gate::{BarrierState, MAX_BARRIERS, Report};
+use swaplock_gate::{BarrierState, MAX_BARRIERS, Report, Span};
 
 /// Changes whenever the layout or the meaning of anything in the table does.
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 /// How many groups one barrier holds on one host.
 pub const SLOTS: usize = 256;
 /// The link commits barrier states from the entry after the slots.
 pub(crate) const LINK_ENTRY: usize = SLOTS;
+
+/// The longest that the link may go without showing that it runs.
+pub(crate) const LINK_BEAT: Span = Span::millis(50);
 
 pub(crate) const STATE_WORDS: usize = size_of::<BarrierState>() / 8;
 

@@ -1,6 +1,7 @@
 //! The link's hold on the table: it stands for all the other hosts, at every barrier.
 
-use crate::layout::LINK_ENTRY;
+use crate::futex::wake_all;
+use crate::layout::{LINK_BEAT, LINK_ENTRY};
 use crate::locks::Byte;
 use crate::view::{Reports, View};
 use crate::{Error, Futex, Table};
@@ -45,7 +46,7 @@ impl Table {
 
 impl Link {
     /// The longest that the link may go without calling [`Self::beat`].
-    pub const BEAT: Span = Span::millis(50);
+    pub const BEAT: Span = LINK_BEAT;
 
     fn view(&self, id: BarrierId) -> View<'_> {
         View {
@@ -90,7 +91,11 @@ impl Link {
     /// `serial` and `cutoff` are this host's own. The next serial is a round, which the ready slots
     /// take; a cutoff equal to it drops the rest. With the same serial, only the counters change.
     pub fn commit(&self, id: BarrierId, snapshot: &Snapshot, state: &BarrierState) -> bool {
-        self.view(id).commit(snapshot.head, state)
+        let committed = self.view(id).commit(snapshot.head, state);
+        if committed {
+            wake_all(&self.view(id).slots().futex);
+        }
+        committed
     }
 
     /// Tells this host how many groups the others have bound, and whether one is the master.

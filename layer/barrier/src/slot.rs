@@ -1,10 +1,15 @@
 //! One group's slot at a barrier.
+//!
+//! A slot is used under its process's lock, so it only reads and writes memory. What takes a system
+//! call, it leaves as [`Chores`] to be done once that lock is free.
 
 use crate::futex::wake_all;
 use crate::layout::{Entry, SLOTS};
 use crate::locks::Byte;
 use crate::view::{ATTEMPTS, Reports, View};
 use crate::{Error, Futex, Status, Table};
+use std::cell::Cell;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{
     Barrier, BarrierId, BarrierState, Readiness, Report, Span, Standing, Time, Verdict,
@@ -12,18 +17,38 @@ use swaplock_gate::{
 
 /// How often a waiting member checks that those it waits for are alive.
 const PROBE: Span = Span::millis(12);
-/// Dead slots that no one waits for are freed once in this many rounds.
-const SWEEP: u64 = 64;
+/// How often dead slots that no one waits for are freed.
+const SWEEP: Span = Span::secs(1);
 
-/// Dropping it leaves the barrier.
+/// Dropping it leaves the barrier, which takes system calls.
 pub struct Slot {
-    table: Table,
-    barrier: BarrierId,
-    index: usize,
+    claim: Arc<Claim>,
     read: Reports,
     /// The barrier state as last read, with its head.
     cached: (u64, BarrierState),
+    due: Cell<Due>,
+    /// When to probe and to sweep next.
+    probe_at: Time,
+    sweep_at: Time,
 }
+
+struct Claim {
+    table: Table,
+    barrier: BarrierId,
+    index: usize,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Due {
+    wake_members: bool,
+    wake_link: bool,
+    /// The index and ticket of a slot that the round waits for.
+    probe: Option<(usize, u64)>,
+    sweep: bool,
+}
+
+#[must_use]
+pub struct Chores(Arc<Claim>, Due);
 
 impl Table {
     /// Takes a slot at `barrier`. It gates no one until it publishes a report.
@@ -56,15 +81,20 @@ impl Table {
         wake_all(&self.shared.link_futex);
         Ok(Slot {
             cached: view.state(),
-            table: self,
-            barrier,
-            index,
+            claim: Arc::new(Claim {
+                table: self,
+                barrier,
+                index,
+            }),
             read: Reports::default(),
+            due: Cell::default(),
+            probe_at: Time::LONG_AGO,
+            sweep_at: Time::LONG_AGO,
         })
     }
 }
 
-impl Slot {
+impl Claim {
     fn view(&self) -> View<'_> {
         View {
             table: &self.table,
@@ -76,67 +106,124 @@ impl Slot {
     fn entry(&self) -> &Entry {
         &self.view().slots().entries[self.index]
     }
+}
 
+impl Drop for Claim {
+    fn drop(&mut self) {
+        // Those who wait for this slot notice at their next probe.
+        self.entry().ticket.store(0, SeqCst);
+        // A child that was forked shares the open file, and would keep the lock.
+        Byte::Slot(self.barrier, self.index).unlock(&self.table.file);
+    }
+}
+
+impl Chores {
+    pub fn run(self) {
+        let (view, due) = (self.0.view(), self.1);
+        if due.wake_link {
+            wake_all(&view.table.shared.link_futex);
+        }
+        let reaped = due
+            .probe
+            .is_some_and(|(index, ticket)| view.reap(index, ticket))
+            | (due.wake_link && view.reap_link());
+        if due.wake_members {
+            wake_all(&view.slots().futex);
+        }
+        // Others may have died with it. Those who wait then count again.
+        if ((reaped || due.sweep) && view.reap_all()) || reaped {
+            wake_all(&view.slots().futex);
+        }
+    }
+}
+
+impl Slot {
     /// Woken at every round. Waking it by hand wakes this slot's sleepers, and few others.
     pub fn futex(&self) -> Futex {
-        Futex::of_slot(&self.table.shared, self.barrier, self.index)
+        Futex::of_slot(
+            &self.claim.table.shared,
+            self.claim.barrier,
+            self.claim.index,
+        )
     }
 
     /// Names a thread of `process` that lives until this is called again; thread 0 is none.
     pub fn set_liveness_thread(&self, process: u32, thread: u32) {
-        self.entry().liveness.set(process, thread);
+        self.claim.entry().liveness.set(process, thread);
     }
 
     pub fn set_status(&self, status: &Status) {
-        self.entry().status.write(status);
+        self.claim.entry().status.write(status);
     }
 
-    /// A slot that has only just begun to wait can time no one out, so one missing slot settles it.
-    /// Returns when to look again.
-    fn wait_at_a_glance(&self, state: &BarrierState, now: Time) -> Option<Time> {
-        let own: Report = self.entry().report.read();
-        let limit = if own.timeout > Span::ZERO {
-            own.timeout.min(PROBE)
-        } else {
-            PROBE
-        };
-        let until = own.ready_at.max(own.not_before) + limit;
-        if own.standing(state, 0) != Standing::Ready || now >= until {
-            return None;
-        }
-        let missing = self.view().first_missing(state)?;
-        // Asking whether it lives takes two system calls, which only an overdue round needs.
-        match now < own.not_before {
-            true => Some(own.not_before),
-            false => self
-                .view()
-                .is_alive(missing)
-                .then_some(until.min(now + PROBE)),
-        }
+    pub fn chores(&self) -> Option<Chores> {
+        let due = self.due.take();
+        (due != Due::default()).then(|| Chores(self.claim.clone(), due))
     }
 
-    fn decide_with(&self, read: &mut Reports, now: Time) -> Time {
-        let view = self.view();
+    /// Frees every dead slot, as is needed before asking who is the master.
+    pub fn sweep(&self) -> Chores {
+        Chores(
+            self.claim.clone(),
+            Due {
+                sweep: true,
+                ..Due::default()
+            },
+        )
+    }
+
+    fn is_linked(&self) -> bool {
+        self.claim.view().is_linked(None, Time(0))
+    }
+}
+
+impl Barrier for Slot {
+    fn state(&mut self) -> BarrierState {
+        let view = self.claim.view();
+        if view.slots().head.load(SeqCst) != self.cached.0 {
+            self.cached = view.state();
+        }
+        self.cached.1
+    }
+
+    fn publish(&mut self, report: &Report) {
+        self.claim.entry().report.write(report);
+        self.probe_at = Time::LONG_AGO;
+    }
+
+    fn decide(&mut self, now: Time) -> Time {
+        let (linked, view, due) = (self.is_linked(), self.claim.view(), self.due.get_mut());
+        if now >= self.sweep_at {
+            (due.sweep, self.sweep_at) = (true, now + SWEEP);
+        }
         for _ in 0..ATTEMPTS {
             let (head, state) = view.state();
-            view.read_reports(read);
-            let readiness = Readiness::of(&state, &read.reports, view.elsewhere());
-            if readiness.ready == 0 {
-                return Time::NEVER;
-            }
-            if view.reap_missing(read, &state, readiness.groups) {
-                continue;
-            }
+            view.read_reports(&mut self.read);
+            let Reports { reports, indices } = &self.read;
+            let readiness = Readiness::of(&state, reports, view.elsewhere(linked));
             match readiness.verdict(now) {
-                Verdict::Wait(until) => return until.min(now + PROBE),
+                Verdict::Wait(_) if readiness.ready == 0 => return Time::NEVER,
+                // Asking whether a slot lives takes two system calls, which only an overdue round needs.
+                Verdict::Wait(_) if now < readiness.waiting_since => {
+                    return readiness.waiting_since;
+                }
+                Verdict::Wait(until) => {
+                    if now >= self.probe_at {
+                        let is_missing = |it: &Report| {
+                            it.standing(&state, readiness.groups) == Standing::Missing
+                        };
+                        let missing = reports.iter().position(is_missing);
+                        due.probe = missing.map(|at| (indices[at], reports[at].ticket));
+                        self.probe_at = now + PROBE;
+                    }
+                    return until.min(self.probe_at);
+                }
                 Verdict::Go(_) if view.is_linked(readiness.timeout, now) => {
-                    wake_all(&self.table.shared.link_futex);
+                    due.wake_link = true;
                     break;
                 }
                 Verdict::Go(offer) if view.commit(head, &state.advance(&offer, now)) => {
-                    if state.serial % SWEEP == 0 {
-                        view.reap_all();
-                    }
+                    due.wake_members = true;
                     break;
                 }
                 Verdict::Go(_) => {}
@@ -144,53 +231,19 @@ impl Slot {
         }
         now + PROBE
     }
-}
-
-impl Barrier for Slot {
-    fn state(&mut self) -> BarrierState {
-        if self.view().slots().head.load(SeqCst) != self.cached.0 {
-            self.cached = self.view().state();
-        }
-        self.cached.1
-    }
-
-    fn publish(&mut self, report: &Report) {
-        self.entry().report.write(report);
-    }
-
-    fn decide(&mut self, now: Time) -> Time {
-        let state = self.state();
-        if let Some(again) = self.wait_at_a_glance(&state, now) {
-            return again;
-        }
-        let mut read = std::mem::take(&mut self.read);
-        let again = self.decide_with(&mut read, now);
-        self.read = read;
-        again
-    }
 
     fn amend(&mut self, change: &dyn Fn(&BarrierState) -> BarrierState) {
-        self.view().amend(change);
-        wake_all(&self.table.shared.link_futex);
+        self.claim.view().amend(change);
+        self.due.get_mut().wake_link = true;
     }
 
-    fn is_master(&mut self) -> bool {
-        self.view().master() == Some(self.index)
+    fn is_master(&self) -> bool {
+        self.claim.view().master(self.is_linked(), |_| true) == Some(self.claim.index)
     }
 
-    fn groups(&mut self) -> u64 {
-        let view = self.view();
-        view.reap_all();
+    fn groups(&self) -> u64 {
+        let view = self.claim.view();
         let groups = |(.., entry): (_, _, &Entry)| u64::from(entry.report.read::<Report>().groups);
-        view.taken().map(groups).sum::<u64>() + view.elsewhere()
-    }
-}
-
-impl Drop for Slot {
-    fn drop(&mut self) {
-        // Those who wait for this slot notice at their next probe.
-        self.entry().ticket.store(0, SeqCst);
-        // A child that was forked shares the open file, and would keep the lock.
-        Byte::Slot(self.barrier, self.index).unlock(&self.table.file);
+        view.taken().map(groups).sum::<u64>() + view.elsewhere(self.is_linked())
     }
 }

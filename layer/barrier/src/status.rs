@@ -1,9 +1,7 @@
-//! What members tell observers. Observing writes nothing, so it cannot delay a frame.
+//! What members tell observers.
 
-use crate::Table;
-use crate::view::View;
 use bytemuck::{Pod, Zeroable};
-use swaplock_gate::{BarrierId, BarrierState, Name, Readiness, Report, Span, Standing, Time};
+use swaplock_gate::{Flag, Name, Span, Time};
 
 /// A group's own account of itself. Counts are sums over its windows, since they were made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
@@ -30,93 +28,15 @@ pub struct Status {
     /// How many rounds waited for it alone, and for how long in all.
     pub times_last: u64,
     pub delayed: Span,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum State {
-    /// Its first swap is held for missing groups.
-    Starting,
-    /// It waits for the others.
-    Ready,
-    /// The others wait for it, or will.
-    Drawing,
-    /// It timed out, and runs free.
-    Dropped,
-    /// All its windows are unmapped.
-    Hidden,
-    /// It has no window on a display.
-    Idle,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Member {
-    pub state: State,
-    pub master: bool,
-    /// Has its identity, its display, and when it became ready.
-    pub report: Report,
-    pub status: Status,
-}
-
-/// A barrier with at least one live member on this host.
-#[derive(Clone, Debug)]
-pub struct Observed {
-    pub barrier: BarrierId,
-    pub state: BarrierState,
-    /// Longest bound first.
-    pub members: Vec<Member>,
-}
-
-impl Table {
-    pub fn observe(&self) -> Vec<Observed> {
-        let all = self.barriers().map(|id| observe(&self.outside(id)));
-        all.filter(|barrier| !barrier.members.is_empty()).collect()
-    }
-
-    /// Whether another process runs a link here.
-    pub fn has_link(&self) -> bool {
-        self.outside(BarrierId::FIRST).is_linked(None, Time(0))
-    }
-
-    fn outside(&self, id: BarrierId) -> View<'_> {
-        View {
-            table: self,
-            id,
-            own: usize::MAX,
-        }
-    }
-}
-
-fn observe(view: &View<'_>) -> Observed {
-    let (state, master) = (view.state().1, view.master());
-    let alive = view.taken().filter(|(index, ..)| view.is_alive(*index));
-    let mut members: Vec<Member> = alive
-        .map(|(index, ticket, entry)| Member {
-            state: State::Idle,
-            master: master == Some(index),
-            report: Report {
-                ticket,
-                ..entry.report.read()
-            },
-            status: entry.status.read(),
-        })
-        .collect();
-    let reports: Vec<Report> = members.iter().map(|member| member.report).collect();
-    let groups = Readiness::of(&state, &reports, view.elsewhere()).groups;
-    for member in &mut members {
-        let Member { report, status, .. } = member;
-        member.state = match report.standing(&state, groups) {
-            _ if report.quorum > groups => State::Starting,
-            _ if status.windows > 0 && status.hidden_windows == status.windows => State::Hidden,
-            Standing::Ready => State::Ready,
-            Standing::Missing => State::Drawing,
-            Standing::Absent if report.gates.get() || status.dropped_windows > 0 => State::Dropped,
-            Standing::Absent => State::Idle,
-        };
-    }
-    members.sort_by_key(|member| member.report.ticket);
-    Observed {
-        barrier: view.id,
-        state,
-        members,
-    }
+    /// What confirms its frames; empty if those of any window are assumed.
+    pub feedback: Name,
+    pub confirmed: u64,
+    /// The longest deadline and the greatest depth among its displays.
+    pub deadline: Span,
+    pub depth: i64,
+    /// By how many presents it is ahead of the barrier's count.
+    pub offset: i64,
+    pub catching_up: Flag,
+    /// Its program asks which round to draw, so its offset does not show.
+    pub draws_by_round: Flag,
 }

@@ -2,8 +2,7 @@
 
 use crate::Table;
 use crate::cell::{Register, Words};
-use crate::futex::wake_all;
-use crate::layout::{BarrierSlots, Entry, SLOTS, STATE_WORDS};
+use crate::layout::{BarrierSlots, Entry, LINK_BEAT, SLOTS, STATE_WORDS};
 use crate::locks::Byte;
 use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{BarrierId, BarrierState, Report, Span, Standing, Time};
@@ -32,15 +31,8 @@ impl<'a> View<'a> {
 
     /// The slots that are taken, with their indices and tickets.
     pub fn taken(&self) -> impl Iterator<Item = (usize, u64, &'a Entry)> + use<'a> {
-        self.taken_from(0)
-    }
-
-    /// The same, from the index `first` round to the one before it.
-    fn taken_from(&self, first: usize) -> impl Iterator<Item = (usize, u64, &'a Entry)> + use<'a> {
         let slots = self.slots();
-        let high = (slots.high.load(SeqCst) as usize).min(SLOTS);
-        (first..high)
-            .chain(0..first.min(high))
+        (0..(slots.high.load(SeqCst) as usize).min(SLOTS))
             .map(|index| (index, &slots.entries[index]))
             .map(|(index, entry)| (index, entry.ticket.load(SeqCst), entry))
             .filter(|(_, ticket, _)| *ticket != 0)
@@ -64,13 +56,9 @@ impl<'a> View<'a> {
         self.register().read()
     }
 
-    /// Commits a round and wakes its members, unless the barrier state has changed since `head`.
+    /// Commits a round, unless the state has changed since `head`. The caller wakes the members.
     pub fn commit(&self, head: u64, state: &BarrierState) -> bool {
-        let committed = self.register().commit(head, self.own, state);
-        if committed {
-            wake_all(&self.slots().futex);
-        }
-        committed
+        self.register().commit(head, self.own, state)
     }
 
     pub fn amend(&self, change: &dyn Fn(&BarrierState) -> BarrierState) {
@@ -94,16 +82,6 @@ impl<'a> View<'a> {
         }
     }
 
-    /// A slot that is sure to be missing. Each member looks from its own slot onward and stops at
-    /// the first, so that only the last few of a round read many reports.
-    pub fn first_missing(&self, state: &BarrierState) -> Option<usize> {
-        // With no count of the groups, a slot that has a quorum to wait for is passed over.
-        let standing = |entry: &Entry| entry.report.read::<Report>().standing(state, 0);
-        self.taken_from(self.own + 1)
-            .find(|(.., entry)| standing(entry) == Standing::Missing)
-            .map(|(index, ..)| index)
-    }
-
     pub fn is_alive(&self, index: usize) -> bool {
         let has_died = || {
             self.slots().entries[index]
@@ -123,10 +101,18 @@ impl<'a> View<'a> {
         dead
     }
 
-    pub fn reap_all(&self) {
-        for (index, ticket, _) in self.taken() {
-            self.reap(index, ticket);
-        }
+    /// Frees every dead slot, and a dead link's place. Returns whether there was any.
+    pub fn reap_all(&self) -> bool {
+        let dead = self
+            .taken()
+            .filter(|(index, ticket, _)| self.reap(*index, *ticket));
+        (dead.count() > 0) | self.reap_link()
+    }
+
+    pub fn reap_link(&self) -> bool {
+        let beat = &self.table.shared.link_beat;
+        let last = beat.load(SeqCst);
+        last != 0 && !self.link_is_alive() && beat.compare_exchange(last, 0, SeqCst, SeqCst).is_ok()
     }
 
     /// Frees dead slots that the round waits for, up to the first live one: the round must wait
@@ -140,28 +126,28 @@ impl<'a> View<'a> {
             > 0
     }
 
-    /// Whether a link runs, and has shown within `timeout` that it is not frozen.
+    /// Whether a link has run and not been found dead, and has shown within `timeout` that it is not
+    /// frozen.
     pub fn is_linked(&self, timeout: Option<Span>, now: Time) -> bool {
         let beat = Time(self.table.shared.link_beat.load(SeqCst));
-        let fresh = timeout.is_none_or(|limit| now < beat + limit.max(crate::Link::BEAT * 3));
-        beat != Time(0) && fresh && Byte::Link.is_held(&self.table.file)
+        beat != Time(0) && timeout.is_none_or(|limit| now < beat + limit.max(LINK_BEAT * 3))
+    }
+
+    pub fn link_is_alive(&self) -> bool {
+        self.is_linked(None, Time(0)) && Byte::Link.is_held(&self.table.file)
     }
 
     /// How many groups other hosts have bound.
-    pub fn elsewhere(&self) -> u64 {
-        match self.slots().elsewhere.load(SeqCst) {
-            0 => 0,
-            groups if self.is_linked(None, Time(0)) => groups.into(),
-            _ => 0,
-        }
+    pub fn elsewhere(&self, linked: bool) -> u64 {
+        u64::from(linked) * u64::from(self.slots().elsewhere.load(SeqCst))
     }
 
     /// The index of the master's slot, if that is on this host.
-    pub fn master(&self) -> Option<usize> {
-        if self.slots().master_elsewhere.load(SeqCst) != 0 && self.is_linked(None, Time(0)) {
+    pub fn master(&self, linked: bool, is_alive: impl Fn(usize) -> bool) -> Option<usize> {
+        if linked && self.slots().master_elsewhere.load(SeqCst) != 0 {
             return None;
         }
-        let alive = self.taken().filter(|(index, ..)| self.is_alive(*index));
+        let alive = self.taken().filter(|(index, ..)| is_alive(*index));
         alive
             .min_by_key(|(_, ticket, _)| *ticket)
             .map(|(index, ..)| index)

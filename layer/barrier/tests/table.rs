@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
-use swaplock_barrier::{Error, SLOTS, Slot, State, Table};
+use swaplock_barrier::{Chores, Error, SLOTS, Slot, State, Table};
 use swaplock_gate::{Barrier, BarrierId, Report, Round, Span, Time};
 
 const NOW: Time = Time(1_000_000_000);
@@ -27,6 +27,7 @@ fn report(slot: &mut Slot, ready: bool) {
 
 fn round(slot: &mut Slot, now: Time) -> Round {
     slot.decide(now);
+    slot.chores().into_iter().for_each(Chores::run);
     slot.state().round
 }
 
@@ -117,10 +118,14 @@ fn members_defer_to_a_link_only_while_it_beats() {
 fn a_bad_file_is_replaced_unless_others_use_it() {
     for (text, complaint) in [
         ("", "damaged"),
-        ("swaplock-table 1 12", "damaged"),
+        ("swaplock-table 2 12", "damaged"),
         ("\u{0}\u{ff}rubbish", "damaged"),
         ("swaplock-table 99 anything\n", "version 99"),
-        ("swaplock-table 1 2147483647 1\n", "IPC namespace"),
+        (
+            "swaplock-table 1 12 34\n",
+            "version 1, and this Swaplock has version 2",
+        ),
+        ("swaplock-table 2 2147483647 1\n", "IPC namespace"),
     ] {
         let folder = tempfile::tempdir().unwrap();
         let mut user = slot(folder.path());

@@ -2,7 +2,7 @@
 
 use crate::{BarrierState, Readiness, Report, Time, Verdict};
 
-/// One group's slot at a barrier. No call may wait for another slot.
+/// One group's slot at a barrier. No call may wait for another slot, or make a system call.
 pub trait Barrier {
     fn state(&mut self) -> BarrierState;
 
@@ -15,10 +15,10 @@ pub trait Barrier {
     fn amend(&mut self, change: &dyn Fn(&BarrierState) -> BarrierState);
 
     /// Whether this is the longest-bound slot.
-    fn is_master(&mut self) -> bool;
+    fn is_master(&self) -> bool;
 
     /// How many groups count toward a quorum.
-    fn groups(&mut self) -> u64;
+    fn groups(&self) -> u64;
 }
 
 /// A barrier with one slot.
@@ -51,11 +51,11 @@ impl Barrier for Solo {
         self.state = change(&self.state);
     }
 
-    fn is_master(&mut self) -> bool {
+    fn is_master(&self) -> bool {
         true
     }
 
-    fn groups(&mut self) -> u64 {
+    fn groups(&self) -> u64 {
         1
     }
 }

@@ -1,11 +1,13 @@
-//! When to release, given the displays that take part.
+//! Which vblanks show a round, given the displays that take part.
 //!
-//! A present released at `t` reaches its display between `t` and `t + margin`, and is shown at the
-//! vblank after that. A release is *safe* if no vblank can fall in that stretch. Of the safe times
-//! we take the earliest that gives the least spread between the first and the last display to show
-//! the frame. For genlocked displays that is "now, or just after the coming vblank"; for displays
-//! of one rate and different phases it is the widest gap between their vblanks.
+//! A round has one release time, and each display takes it for its first vblank after that. The
+//! time is *safe* if it is clear of every vblank, and all of those are still `margin` away. Of the
+//! safe times we take the earliest that gives the least spread between the first and the last
+//! display. For genlocked displays that is "now, or just after the coming vblank"; for displays of
+//! one rate and different phases it is the widest gap between their vblanks. A display whose
+//! deadline is longer than that gap releases sooner, by itself.
 
+use crate::policy::SAME_PHASE;
 use crate::{Grid, Span, Time};
 use bytemuck::{Pod, Zeroable};
 
@@ -20,10 +22,6 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    fn same_rate(&self, other: &Self) -> bool {
-        (self.grid.period - other.grid.period).abs() <= self.grid.period / 100
-    }
-
     /// The narrowest cluster that holds both.
     fn union(self, other: Self) -> Self {
         let starting_at = |first: Self, second: Self| {
@@ -40,7 +38,11 @@ impl Cluster {
     /// How much free time a union with `other` gives up. Different rates merge last.
     fn distance(&self, other: &Self) -> Span {
         let lost = self.union(*other).width - self.width - other.width;
-        lost + Span::secs(if self.same_rate(other) { 0 } else { 1 })
+        lost + Span::secs(if self.grid.has_rate_of(&other.grid) {
+            0
+        } else {
+            1
+        })
     }
 }
 
@@ -55,24 +57,27 @@ pub struct Displays {
     pub margin: Span,
     /// How long after a vblank a release must be, to be sure of missing it.
     pub guard: Span,
+    /// The most whole refreshes that one of them adds.
+    pub depth: i64,
 }
 
 /// A release time, and what follows from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Plan {
     pub release: Time,
-    /// When the first display shows the frame.
-    pub shown: Time,
+    /// The vblank at which the first display takes the frame.
+    pub first: Time,
     /// How much later the last one does.
     pub spread: Span,
     safe: bool,
 }
 
 impl Displays {
-    pub fn one(grid: Grid, margin: Span, guard: Span) -> Self {
+    pub fn one(grid: Grid, margin: Span, guard: Span, depth: i64) -> Self {
         let mut displays = Self {
             margin,
             guard,
+            depth: depth.max(0),
             ..Self::default()
         };
         displays.clusters[0].grid = grid;
@@ -86,14 +91,16 @@ impl Displays {
     pub fn merge(&mut self, other: &Self) {
         self.margin = self.margin.max(other.margin);
         self.guard = self.guard.max(other.guard);
+        self.depth = self.depth.max(other.depth);
         for cluster in other.used() {
             self.insert(*cluster);
         }
     }
 
     fn insert(&mut self, new: Cluster) {
-        let touches =
-            |old: &&mut Cluster| old.grid.is_known() && old.distance(&new) <= old.grid.period / 64;
+        let touches = |old: &&mut Cluster| {
+            old.grid.is_known() && old.distance(&new) <= old.grid.period * SAME_PHASE
+        };
         if let Some(old) = self.clusters.iter_mut().find(touches) {
             *old = old.union(new);
         } else if let Some(free) = self.clusters.iter_mut().find(|old| !old.grid.is_known()) {
@@ -111,28 +118,38 @@ impl Displays {
         }
     }
 
-    /// The best release at or after `earliest`. With no display, that is `earliest`.
-    pub fn plan(&self, earliest: Time) -> Plan {
-        let mut plan = self.best(earliest, self.margin, self.guard);
+    /// The period of the slowest; zero if there is none.
+    pub fn period(&self) -> Span {
+        self.used()
+            .map(|each| each.grid.period)
+            .max()
+            .unwrap_or_default()
+    }
+
+    /// The best release at or after `not_before`, for a round that is decided `now`.
+    pub fn plan(&self, not_before: Time, now: Time) -> Plan {
+        let earliest = not_before.max(now);
+        let mut plan = self.best(earliest, now + self.margin, self.guard);
         // Many unsynchronised displays may leave no gap as wide as we would like.
-        for guard in [self.guard, Span::ZERO] {
+        for (soonest, guard) in [(now + self.margin, Span::ZERO), (now, Span::ZERO)] {
             if !plan.safe {
-                plan = self.best(earliest, Span::ZERO, guard);
+                plan = self.best(earliest, soonest, guard);
             }
         }
         plan
     }
 
-    fn best(&self, earliest: Time, margin: Span, guard: Span) -> Plan {
-        let now = self.outcome(earliest, margin, guard);
+    /// No vblank before `soonest` can be made.
+    fn best(&self, earliest: Time, soonest: Time, guard: Span) -> Plan {
+        let now = self.outcome(earliest, soonest, guard);
         let Some(slowest) = self.used().max_by_key(|each| each.grid.period) else {
             return now;
         };
         // Mixed rates pass through every phase, so waiting for the best would cost frames.
-        let horizon = if self.used().all(|each| slowest.same_rate(each)) {
-            earliest + slowest.grid.period + guard
+        let horizon = if self.used().all(|each| slowest.grid.has_rate_of(&each.grid)) {
+            earliest.max(soonest) + slowest.grid.period + guard
         } else {
-            slowest.grid.next(earliest + margin)
+            slowest.grid.next((earliest + guard).max(soonest))
         };
         let candidates = || {
             let after_vblanks = self.used().flat_map(move |each| {
@@ -142,34 +159,33 @@ impl Displays {
             });
             after_vblanks
                 .filter(move |time| *time <= horizon)
-                .map(move |time| self.outcome(time, margin, guard))
+                .map(move |time| self.outcome(time, soonest, guard))
                 .chain([now])
                 .filter(|plan| plan.safe)
         };
         let Some(least) = candidates().map(|plan| plan.spread).min() else {
             return now;
         };
-        // Without a tolerance, two nearly equal gaps would take turns and cost frames.
-        let good_enough = least + slowest.grid.period / 64;
+        let good_enough = least + slowest.grid.period * SAME_PHASE;
         candidates()
             .filter(|plan| plan.spread <= good_enough)
             .min_by_key(|plan| plan.release)
             .unwrap_or(now)
     }
 
-    fn outcome(&self, release: Time, margin: Span, guard: Span) -> Plan {
+    fn outcome(&self, release: Time, soonest: Time, guard: Span) -> Plan {
         let (mut first, mut last, mut safe) = (Time::NEVER, release, true);
         for each in self.used() {
             let vblank = each.grid.next(release - each.width - guard);
-            safe &= release + margin <= vblank;
+            safe &= soonest.max(release + guard) <= vblank;
             first = first.min(vblank);
             last = last.max(vblank + each.width);
         }
-        let shown = first.min(last).max(release);
+        let first = first.min(last).max(release);
         Plan {
             release,
-            shown,
-            spread: last - shown,
+            first,
+            spread: last - first,
             safe,
         }
     }

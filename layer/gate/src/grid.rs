@@ -1,5 +1,6 @@
 //! The vblanks of one display.
 
+use crate::policy::SAME_RATE;
 use crate::{Span, Time};
 use bytemuck::{Pod, Zeroable};
 
@@ -35,6 +36,19 @@ impl Grid {
 
     pub fn nearest(&self, time: Time) -> Time {
         self.last(time + self.period / 2)
+    }
+
+    /// The whole number of refreshes that is nearest to `span`; 0 if the period is not known.
+    pub fn refreshes_in(&self, span: Span) -> i64 {
+        let period = self.period.max(Span::ZERO);
+        (span + period / 2)
+            .0
+            .checked_div_euclid(period.0)
+            .unwrap_or(0)
+    }
+
+    pub fn has_rate_of(&self, other: &Self) -> bool {
+        (self.period - other.period).abs() <= self.period * SAME_RATE
     }
 
     /// How long after `reference` this display retraces around `time`; negative if before.

@@ -1,13 +1,11 @@
 //! One swap group: it reports its windows to its barrier, and hands each round back to them.
 
 use crate::barrier::Solo;
-use crate::window::Window;
-use crate::{Barrier, BarrierId, BarrierState, Config, GroupId, Notice, Report, Span, Time, Who};
-
-/// The longest that a first swap is held for missing groups.
-pub const QUORUM_LIMIT: Span = Span::secs(60);
-/// How long that hold may last before the user is told why.
-const QUORUM_NOTICE: Span = Span::secs(2);
+use crate::policy::{MAX_DEPTH, PROMPT, QUORUM_LIMIT, QUORUM_NOTICE};
+use crate::{
+    Barrier, BarrierId, BarrierState, Config, GroupId, Notice, Report, Round, Span, State,
+};
+use crate::{MAX_DELAY, Time, Who, Window, catch_up};
 
 /// The hold on a group's first swap.
 #[derive(Clone, Copy, Debug)]
@@ -34,11 +32,11 @@ pub struct GroupCounts {
 
 #[derive(Debug)]
 pub struct Group<B> {
-    pub(crate) id: GroupId,
+    id: GroupId,
     bound: Option<(BarrierId, B)>,
     solo: Solo,
     /// The latest barrier state acted on, and the latest report published.
-    pub(crate) state: BarrierState,
+    state: BarrierState,
     report: Report,
     /// It has offered for the round after `barrier state`, even if it took that back.
     offered: bool,
@@ -81,8 +79,8 @@ impl<B: Barrier> Group<B> {
         self.bound.as_ref().map(|(id, _)| *id)
     }
 
-    pub fn slot(&mut self) -> Option<&mut B> {
-        self.bound.as_mut().map(|(_, slot)| slot)
+    pub fn slot(&self) -> Option<&B> {
+        self.bound.as_ref().map(|(_, slot)| slot)
     }
 
     pub fn state(&self) -> &BarrierState {
@@ -98,8 +96,8 @@ impl<B: Barrier> Group<B> {
         self.quorum.is_some()
     }
 
-    pub fn is_master(&mut self) -> bool {
-        self.barrier().is_master()
+    pub fn is_master(&self) -> bool {
+        self.slot().is_none_or(B::is_master)
     }
 
     pub(crate) fn barrier(&mut self) -> &mut dyn Barrier {
@@ -113,31 +111,37 @@ impl<B: Barrier> Group<B> {
         self.barrier_wake.min(self.own_wake)
     }
 
-    pub(crate) fn bind(&mut self, slot: Option<(BarrierId, B)>, members: u32) {
+    pub(crate) fn bind(&mut self, slot: Option<(BarrierId, B)>, members: u32) -> Option<B> {
         self.quorum = (slot.is_some() && members > 1 && !self.has_swapped).then_some(Quorum {
             wanted: members.into(),
             since: None,
             told: false,
         });
-        self.bound = slot;
+        let old = std::mem::replace(&mut self.bound, slot);
         self.state = self.barrier().state();
         (self.report, self.offered) = (Report::default(), false);
+        old.map(|(_, slot)| slot)
     }
 
-    /// Acts on all that has happened. `windows` are all those of the process.
+    /// Acts on all that has happened. `windows` are all those of the process. Unless it is to
+    /// `look_again`, the other slots are only read when this one has changed, or when that is due.
     pub(crate) fn step<P>(
         &mut self,
         windows: &mut [Window<P>],
         config: &Config,
         notices: &mut Vec<Notice>,
+        look_again: bool,
         now: Time,
     ) {
-        self.catch_up(windows, config, notices, now);
-        // A round of blanks leaves the group ready again at once.
+        self.follow(windows, config, notices, now);
+        // A skipped round leaves the group ready again at once.
         loop {
             self.own_wake = Time::NEVER;
             self.watch_quorum(notices, now);
             self.time_out(windows, config, notices, now);
+            if !self.awaits_quorum() {
+                self.settling |= catch_up::step(windows, self.id, self.state.round, config, now);
+            }
             let report = self.report_of(windows, config);
             if !self.state.master.is_known() && report.display.is_known() {
                 // The frame counter runs from the first sight of a display, not the first round.
@@ -152,10 +156,10 @@ impl<B: Barrier> Group<B> {
             self.offered |= report.ready.get();
             if report.gates.get() && !report.ready.get() {
                 self.barrier_wake = Time::NEVER;
-            } else if changed || now >= self.barrier_wake {
+            } else if changed || look_again || now >= self.barrier_wake {
                 self.barrier_wake = self.barrier().decide(now);
             }
-            if !self.catch_up(windows, config, notices, now) {
+            if !self.follow(windows, config, notices, now) {
                 return self.watch_quorum(notices, now);
             }
         }
@@ -163,16 +167,16 @@ impl<B: Barrier> Group<B> {
 
     /// Whether the others wait for `window`. One that is not mapped yet belongs to the first round.
     fn waits_for<P>(&self, window: &Window<P>) -> bool {
-        let starting = self.awaits_quorum() && window.live && window.in_rounds();
-        window.group == Some(self.id) && (window.gates() || starting)
+        let starting = self.awaits_quorum() && window.state() == State::Hidden;
+        window.group() == Some(self.id) && (window.gates() || starting)
     }
 
     fn rides<P>(&self, window: &Window<P>) -> bool {
-        window.group == Some(self.id) && window.in_rounds() && window.ready_at().is_some()
+        window.group() == Some(self.id) && window.in_rounds() && window.ready_at().is_some()
     }
 
     /// Acts on a new round, if there is one.
-    fn catch_up<P>(
+    fn follow<P>(
         &mut self,
         windows: &mut [Window<P>],
         config: &Config,
@@ -181,6 +185,12 @@ impl<B: Barrier> Group<B> {
     ) -> bool {
         let (seen, state) = (self.state.serial, self.barrier().state());
         self.state = state;
+        for window in windows
+            .iter_mut()
+            .filter(|each| each.group() == Some(self.id))
+        {
+            window.round_depth = state.depth.clamp(0, MAX_DEPTH + i64::from(MAX_DELAY));
+        }
         if state.serial == seen {
             return false;
         }
@@ -194,19 +204,18 @@ impl<B: Barrier> Group<B> {
         let left_out = state.cutoff > seen.saturating_add(offered.into());
         if left_out {
             // Windows that were waiting for a silent sibling still make this round.
-            let current = state.serial == seen.wrapping_add(1) && now < state.shown;
-            let long_ago = now - config.timeout.unwrap_or_default() / 2;
+            let current = state.serial == seen.wrapping_add(1) && now < state.desired;
+            let long_ago = now - config.timeout.unwrap_or_default() * PROMPT;
             for window in windows.iter_mut().filter(|each| self.waits_for(each)) {
                 if !(current && window.ready_at().is_some_and(|at| at <= long_ago)) {
-                    window.drop_out();
-                    notices.push(Notice::Dropped(window.id));
+                    window.drop_out(state.round, notices);
                 }
             }
         }
         if offered || left_out {
             let partial = std::mem::take(&mut self.short) || state.partial.get();
             for window in windows.iter_mut().filter(|each| self.rides(each)) {
-                window.take(&state, partial, now);
+                window.board(&state, partial, notices, now);
             }
             self.quorum = None;
             self.has_swapped |= self.bound.is_some();
@@ -254,8 +263,7 @@ impl<B: Barrier> Group<B> {
             return;
         }
         for window in windows.iter_mut().filter(|each| is_missing(each)) {
-            window.drop_out();
-            notices.push(Notice::Dropped(window.id));
+            window.drop_out(self.state.round, notices);
         }
         self.short = true;
         self.counts.timeouts += 1;
@@ -285,7 +293,7 @@ impl<B: Barrier> Group<B> {
     }
 
     fn report_of<P>(&self, windows: &[Window<P>], config: &Config) -> Report {
-        let mine = || windows.iter().filter(|each| each.group == Some(self.id));
+        let mine = || windows.iter().filter(|each| each.group() == Some(self.id));
         let whole = mine().all(|each| !self.waits_for(each) || each.ready_at().is_some());
         let ready = whole && mine().any(|each| self.rides(each));
         let mut displays = mine().map(|each| each.pacer.grid());
@@ -298,7 +306,7 @@ impl<B: Barrier> Group<B> {
             gates: mine().any(|each| self.waits_for(each)).into(),
             ready: ready.into(),
             settling: (self.settling && !self.awaits_quorum()).into(),
-            groups: mine().any(|each| each.live).into(),
+            groups: mine().any(|each| each.member.live).into(),
             quorum: self.quorum.map_or(0, |quorum| quorum.wanted),
             // A group that is bound may need long to draw its first frame.
             timeout: config
@@ -309,7 +317,14 @@ impl<B: Barrier> Group<B> {
             ..Report::default()
         };
         if ready {
-            (report.ready_at, report.not_before) = (Time(i64::MIN), Time(i64::MIN));
+            (report.ready_at, report.not_before) = (Time::LONG_AGO, Time::LONG_AGO);
+            // No window is ready with more rounds than this under way.
+            let shown = Round(
+                self.state
+                    .round
+                    .0
+                    .saturating_sub(1 + self.state.depth.unsigned_abs()),
+            );
             for window in mine().filter(|each| self.rides(each)) {
                 report.ready_at = report.ready_at.max(window.ready_at().unwrap_or_default());
                 // A hidden window keeps its own interval, and imposes nothing on the rest.
@@ -317,6 +332,7 @@ impl<B: Barrier> Group<B> {
                     continue;
                 }
                 report.not_before = report.not_before.max(window.not_before());
+                report.showing = report.showing.merge(window.showing(shown));
                 report
                     .displays
                     .merge(&window.pacer.displays(window.front_interval()));

@@ -1,4 +1,4 @@
-//! The numbers that name groups, barriers and rounds, and their limits.
+//! The numbers that name windows, groups, barriers and rounds, and their limits.
 
 use bytemuck::{Pod, Zeroable};
 use std::fmt;
@@ -7,6 +7,16 @@ pub const MAX_GROUPS: u32 = 64;
 pub const MAX_BARRIERS: u32 = 64;
 /// Longer swap intervals are clamped to this.
 pub const MAX_INTERVAL: u32 = 255;
+/// The most refreshes that a display may be said to add.
+pub const MAX_DELAY: u32 = 3;
+
+/// Names a window within its process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct WindowId(pub u64);
+
+/// Names one of the program's threads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ThreadId(pub u64);
 
 macro_rules! bounded_id {
     ($(#[$doc:meta])* $name:ident, $max:ident) => {

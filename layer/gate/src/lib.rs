@@ -1,49 +1,62 @@
 //! Swaplock's rules, with no I/O, threads or clock: events and the time go in, and what to do
 //! comes out.
 //!
-//! A process has one [`Gate`], which holds its [`Window`]s and [`Group`]s. A present goes through
-//! it like this:
+//! A process has one [`Gate`], which holds its [`Window`]s and [`Group`]s. It is told what happens
+//! by [`Gate::handle`] and [`Gate::handle_timeout`]. [`Gate::poll_task`] says what a window's release
+//! thread does next, [`Gate::poll_wait`] how long a thread of the program waits, and
+//! [`Gate::poll_notice`] what the user should hear. A present goes through it like this:
 //!
-//! 1. [`Gate::present`] holds it, and [`Gate::finished`] says that its GPU work is done.
+//! 1. [`Event::Present`] holds it, and [`Event::Rendered`] says that its GPU work is done.
 //! 2. When all its windows are ready, a group says so in the [`Report`] at its [`Barrier`].
-//! 3. Whoever finds, by a [`Readiness`], that all groups are ready commits the next [`BarrierState`], with a
-//!    release time that is clear of all the [`Displays`].
-//! 4. Each group reads that barrier state in [`Gate::step`], and at the release time [`Gate::task`] says
-//!    to present.
-//! 5. [`Gate::landed`] and [`Gate::probed`] tell how that went, which sets the earliest next release.
+//! 3. Whoever finds, by their [`Readiness`], that all groups are ready commits the next
+//!    [`BarrierState`], with vblanks that all the [`Displays`] can make.
+//! 4. Each window's pacer turns that into its own release time, when its task is [`Task::Present`].
+//! 5. [`Event::Returned`] and [`Event::Feedback`] tell how that went, and the pacer corrects.
 //!
-//! Meanwhile [`Gate::admission`] and [`Gate::submit_hold`] keep the program from running ahead.
+//! Three words for a vblank: a present is released for its *desired* one, is expected at its
+//! *predicted* one, and was shown at its *actual* one.
 #![forbid(unsafe_code)]
 
+pub mod policy;
+
 mod barrier;
+mod catch_up;
+mod config;
 mod displays;
+mod feedback;
 mod gate;
 mod grid;
 mod group;
 mod ids;
+mod member;
+mod notice;
 mod order;
 mod pacer;
-mod pushback;
+mod place;
+mod present;
 mod readiness;
 mod recent;
-mod release;
 mod report;
 mod state;
 mod time;
-mod watch;
 mod window;
+mod work;
 
 pub use barrier::Barrier;
+pub use config::Config;
 pub use displays::{Cluster, Displays, Plan};
-pub use gate::{Config, Gate, Notice};
+pub use feedback::{Answer, Feedback};
+pub use gate::{Event, Gate, Task, Wait};
 pub use grid::Grid;
-pub use group::{Group, GroupCounts, QUORUM_LIMIT};
-pub use ids::{BarrierId, GroupId, MAX_BARRIERS, MAX_GROUPS, MAX_INTERVAL, Round};
-pub use pacer::{DisplayTiming, Landing};
-pub use pushback::Admission;
-pub use readiness::{Offer, Readiness, Standing, Verdict};
-pub use release::{Receipt, Task};
-pub use report::{Flag, Name, Report, Who};
-pub use state::{BarrierState, Forecast, Moment};
-pub use time::{Span, Time};
-pub use window::{Counts, Release, ThreadId, Window, WindowId};
+pub use group::{Group, GroupCounts};
+pub use ids::{BarrierId, GroupId, Round, ThreadId, WindowId};
+pub use ids::{MAX_BARRIERS, MAX_DELAY, MAX_GROUPS, MAX_INTERVAL};
+pub use member::State;
+pub use notice::Notice;
+pub use pacer::DisplayTiming;
+pub use present::{PresentOutcome, Release};
+pub use readiness::{Readiness, Standing, Verdict};
+pub use report::{Flag, Name, Report, Showing, Who};
+pub use state::{BarrierState, Forecast, Moment, Offer};
+pub use time::{Share, Span, Time};
+pub use window::{Counts, Window};

@@ -1,17 +1,26 @@
-//! One window's timing: which vblank showed its last present, and how late releases tend to be.
+//! One display's timing: predict, release, learn what was shown, correct.
+//!
+//! # Model
+//!
+//! A present that reaches the driver at `t` is taken for the first vblank after `t + deadline`, and
+//! is on screen `depth` refreshes after that. A display that tears has a depth of -1: it shows the
+//! present within the refresh that has begun. `delay` is more depth, which no feedback shows.
+//!
+//! A round is planned for the deepest display. The others release that many refreshes later.
+//!
+//! # Correction
 //!
 //! A FIFO queue remembers: after one late present, every later one is shown a refresh late too. So
 //! the pacer tracks the vblank that *really* shows each present, and offers the next release only
 //! after it. Since a round waits for every member, they all skip that refresh together.
+//!
+//! A present that misses its vblank shows that the deadline is longer than the time that it had.
+//! If it could have had no more, and that happens again and again, the display is deeper. One that
+//! is shown early proves it less deep.
 
-use crate::recent::{MEMORY, Recent};
-use crate::{Displays, Grid, Span, Time};
-use std::collections::VecDeque;
-
-/// After this many alike in a row, lateness is taken for the way the driver works.
-const HABIT: u32 = 3;
-/// How many refreshes late a present may be before we stop asking after it.
-const MAX_LAG: i64 = 4;
+use crate::policy::*;
+use crate::recent::Recent;
+use crate::{Displays, Grid, Release, Span, Time};
 
 /// What a window's clock says of its display.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,204 +28,199 @@ pub struct DisplayTiming {
     pub grid: Grid,
     /// How far a true vblank may be from the grid.
     pub error: Span,
-    /// How long before a vblank the window system stops taking presents for it.
-    pub latch: Span,
+    /// Whether a compositor takes its presents.
+    pub composited: bool,
 }
 
-/// A question for the driver: has this present been shown?
-#[derive(Clone, Copy, Debug)]
-struct Probe {
-    id: u64,
-    target: Time,
-    /// How long before `target` it was released.
-    slack: Span,
-    /// It is asked half a refresh after `target`, plus this many refreshes.
-    lag: i64,
+/// What feedback has taught.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Learnt {
+    pub deadline: Span,
+    pub depth: i64,
+    /// How many presents in a row have missed for no fault of the deadline, and by how little.
+    misses: (u32, i64),
+    /// For how long the deadline is kept, and since when; `None` while it ages.
+    memory: Span,
+    raised: Option<Time>,
 }
 
-/// How one present went.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Landing {
-    /// The vblank it was released for, and the one that shows it as far as is known.
-    pub target: Time,
-    pub shown: Time,
-    pub late: bool,
-}
-
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Pacer {
-    pub sight: Option<DisplayTiming>,
-    realign: bool,
-    /// The vblank that shows the latest present.
-    pub shown: Time,
+    pub timing: Option<DisplayTiming>,
+    pub learnt: Learnt,
+    pub delay: i64,
+    /// The vblank that will show the latest present whose release is decided.
+    predicted: Option<Time>,
+    /// From release to return.
     lateness: Recent,
     /// How many presents in a row returned only at their vblank.
     blocked: u32,
-    probes: VecDeque<Probe>,
-    /// How many refreshes the window system always adds.
-    pipeline: i64,
-    /// The last lag beyond `pipeline`, and how many times in a row it was seen.
-    streak: (i64, u32),
+    /// The present mode that all this was learnt in.
+    mode: i32,
 }
 
 impl Pacer {
-    pub fn new(realign: bool) -> Self {
-        Self {
-            sight: None,
-            realign,
-            shown: Time(i64::MIN / 2),
-            lateness: Recent::default(),
-            blocked: 0,
-            probes: VecDeque::with_capacity(8),
-            pipeline: 0,
-            streak: (0, 0),
+    pub fn grid(&self) -> Grid {
+        self.timing.unwrap_or_default().grid
+    }
+
+    pub fn set_timing(&mut self, timing: Option<DisplayTiming>, now: Time) {
+        let old = self.grid();
+        self.timing = timing.filter(|timing| timing.grid.is_known());
+        if let Some(DisplayTiming { grid, .. }) = &mut self.timing {
+            // Displays drift apart, so their phases only compare at one time.
+            grid.vblank = grid.last(now);
+            if !grid.has_rate_of(&old) || grid.phase(&old, now).abs() > grid.period * SAME_VBLANK {
+                self.learnt = Learnt::default();
+            }
         }
     }
 
-    pub fn grid(&self) -> Grid {
-        self.sight.unwrap_or_default().grid
+    pub fn set_mode(&mut self, mode: i32) {
+        if std::mem::replace(&mut self.mode, mode) != mode {
+            self.learnt = Learnt::default();
+        }
     }
 
+    /// Whole refreshes from the vblank that takes a present to the viewer's eye.
+    pub fn depth(&self) -> i64 {
+        self.learnt.depth + self.delay
+    }
+
+    /// The deadline that holds before anything is learnt.
+    fn known_deadline(&self) -> Span {
+        let (usual, most) = COMPOSITOR_DEADLINE;
+        let composited = self.timing.filter(|timing| timing.composited);
+        composited.map_or(Span::ZERO, |timing| usual.min(timing.grid.period * most))
+    }
+
+    pub fn deadline(&self) -> Span {
+        self.learnt.deadline.max(self.known_deadline())
+    }
+
+    /// How long before a vblank a release must be.
     pub fn margin(&self) -> Span {
-        let DisplayTiming { grid, error, latch } = self.sight.unwrap_or_default();
-        let learnt = (self.lateness.peak * 5 / 4).max(grid.period / 6);
-        (learnt + error + latch).min(grid.period * 2 / 3)
+        let DisplayTiming { grid, error, .. } = self.timing.unwrap_or_default();
+        let lateness = (self.lateness.peak * LATENESS_ALLOWANCE).max(grid.period * MARGIN);
+        (lateness + error + self.deadline()).min(grid.period - self.guard())
     }
 
-    /// How long after a release the members' presents may still be under way.
-    pub fn rush(&self) -> Span {
-        let period = self.grid().period;
-        self.lateness.peak.clamp(period / 8, period / 4)
+    fn guard(&self) -> Span {
+        let DisplayTiming { grid, error, .. } = self.timing.unwrap_or_default();
+        (error + grid.period * GUARD).min(grid.period * LONGEST_GUARD)
     }
 
-    /// Whether presents are slow as a rule, as they are when members outnumber the processors by far.
-    pub fn is_crowded(&self) -> bool {
-        self.lateness.usual > self.grid().period / 8
-    }
-
-    pub fn guard(&self) -> Span {
-        let DisplayTiming { grid, error, .. } = self.sight.unwrap_or_default();
-        (error + grid.period / 16).min(grid.period / 4)
-    }
-
-    /// What a release must keep clear of; nothing, for a present that is not paced.
+    /// What a round must allow for; nothing, for a present that is not paced.
     pub fn displays(&self, interval: u32) -> Displays {
         match interval {
             0 => Displays::default(),
-            _ => Displays::one(self.grid(), self.margin(), self.guard()),
+            _ => Displays::one(self.grid(), self.margin(), self.guard(), self.depth()),
         }
     }
 
-    /// The earliest release that leaves `interval` refreshes since the latest swap.
-    pub fn not_before(&self, interval: u32) -> Time {
-        let grid = self.grid();
-        match interval {
-            0 => Time(i64::MIN / 2),
-            _ => grid.nearest(self.shown + grid.period * i64::from(interval - 1)) + self.guard(),
+    /// The earliest release, of a round of this `depth`, that leaves `interval` refreshes since the
+    /// latest swap.
+    pub fn not_before(&self, interval: u32, depth: i64) -> Time {
+        let (grid, refreshes) = (self.grid(), i64::from(interval) - 1 - (depth - self.delay));
+        let predicted = self.predicted.filter(|_| interval > 0);
+        predicted.map_or(Time::LONG_AGO, |vblank| {
+            grid.nearest(vblank + grid.period * refreshes) + self.guard()
+        })
+    }
+
+    /// This display's release, in a round of this `depth` that the deepest releases at `common`.
+    pub fn schedule(&mut self, common: Time, depth: i64, interval: u32) -> Release {
+        let (grid, lag) = (self.grid(), depth - self.depth());
+        let vblank = grid.next(common);
+        let desired = vblank + grid.period * (depth - self.delay);
+        self.expect(desired);
+        let at = match interval == 0 || (lag == 0 && common + self.margin() <= vblank) {
+            true => common,
+            false => vblank + grid.period * (lag - 1) + self.guard(),
+        };
+        Release {
+            at,
+            desired,
+            depth: self.learnt.depth,
+            lag: at - common,
+            ..Release::default()
         }
     }
 
-    /// A round went by with nothing of this window's to show.
-    pub fn sat_out(&mut self, release: Time) {
-        self.shown = self.shown.max(self.grid().next(release));
+    /// No present can be shown before the refresh after `vblank`.
+    pub fn expect(&mut self, vblank: Time) {
+        self.predicted = self.predicted.max(Some(vblank));
     }
 
-    /// The driver was called at `called` for a present due at `release`, and returned at
-    /// `returned`. With an `id`, the driver can be asked later whether it has been shown.
-    pub fn landed(
-        &mut self,
-        release: Time,
-        called: Time,
-        returned: Time,
-        id: Option<u64>,
-    ) -> Landing {
-        let DisplayTiming { grid, error, latch } = self.sight.unwrap_or_default();
-        let target = grid.next(release);
-        let at_vblank = (target - error..=target + grid.period / 4).contains(&returned);
-        let waited = at_vblank && called + grid.period / 8 < target;
+    /// The driver was `called` for a present, and returned `now`. Gives its predicted vblank.
+    pub fn returned(&mut self, release: &Release, called: Time, now: Time) -> Time {
+        let DisplayTiming { grid, error, .. } = self.timing.unwrap_or_default();
+        let vblank = release.desired - grid.period * release.depth;
+        let at_vblank = (vblank - error..=vblank + grid.period * SAME_VBLANK).contains(&now);
+        let waited = at_vblank && called + grid.period * BLOCKED_FOR < vblank;
         self.blocked = if waited {
             self.blocked.saturating_add(1)
         } else {
             0
         };
         // Some drivers always return at the vblank that shows the image: that is not lateness.
-        let arrived = if self.blocked >= HABIT {
-            called
-        } else {
-            returned
-        };
+        let arrived = if self.blocked >= HABIT { called } else { now };
         if !waited {
-            self.lateness
-                .note((arrived - release).min(grid.period / 2), MEMORY);
+            let lateness = (arrived - release.at).min(grid.period * LONGEST_LATENESS);
+            self.lateness.note(lateness, SHORT_MEMORY, now);
         }
-        let shown = grid.next(arrived + latch).max(target);
-        self.shown = if self.realign { shown } else { target };
-        if let Some(id) = id.filter(|_| self.realign && self.pipeline < MAX_LAG) {
-            self.probes.push_back(Probe {
-                id,
-                target: shown,
-                slack: shown - release,
-                // Asking early shows when the pipeline has become shorter.
-                lag: (self.pipeline - 1).max(0),
-            });
+        let late = grid.refreshes_in(grid.next(arrived + self.known_deadline()) - vblank);
+        release.desired + grid.period * late.max(0)
+    }
+
+    /// A present that nothing was queued ahead of was shown `late` refreshes after it was meant to.
+    pub fn learn(&mut self, release: &Release, called: Time, late: i64, now: Time) {
+        let (period, guard, margin) = (self.grid().period, self.guard(), self.margin());
+        let slack = release.desired - period * release.depth - called;
+        let learnt = &mut self.learnt;
+        if release.depth != learnt.depth {
+            return;
         }
-        Landing {
-            target,
-            shown,
-            late: shown > target,
+        if late < 0 {
+            (learnt.depth, learnt.misses) = ((learnt.depth + late).max(-1), (0, 0));
+        } else if late == 0 {
+            learnt.made_it(slack, margin, period, now);
+        } else if late == 1 && slack < period - guard * 2 && margin < period - guard {
+            learnt.raise_deadline(slack, now);
+        } else if slack > Span::ZERO {
+            learnt.missed_by(late);
+        }
+    }
+}
+
+impl Learnt {
+    fn made_it(&mut self, slack: Span, margin: Span, period: Span, now: Time) {
+        self.misses = (0, 0);
+        // An estimate that no release comes near costs nothing, and nothing would show it wrong.
+        if slack < margin + period * DEADLINE_TEST {
+            self.raised.take_if(|raised| now > *raised + self.memory);
+            if self.raised.is_none() {
+                self.deadline = (self.deadline - period * DEADLINE_AGEING).max(Span::ZERO);
+            }
         }
     }
 
-    /// The next present to ask the driver about, and when.
-    pub fn probe(&self) -> Option<(u64, Time)> {
-        let period = self.grid().period;
-        let probe = self.probes.front()?;
-        Some((probe.id, probe.target + period * probe.lag + period / 2))
+    fn raise_deadline(&mut self, slack: Span, now: Time) {
+        if slack > self.deadline {
+            let has_aged = self.raised.replace(now).is_none() && self.deadline > Span::ZERO;
+            let backoff = if has_aged { DEADLINE_BACKOFF } else { 1 };
+            (self.deadline, self.memory) = (slack, self.memory.max(DEADLINE_MEMORY) * backoff);
+        }
     }
 
-    /// Whether the next round must wait for an answer, since it may have to skip a refresh.
-    pub fn awaits_probe(&self) -> bool {
-        self.probes.len() as i64 > 1 + self.pipeline
-    }
-
-    /// The answer to [`Self::probe`]. Returns whether the present turned out late.
-    pub fn probed(&mut self, shown: bool) -> bool {
-        let Some(mut probe) = self.probes.pop_front() else {
-            return false;
-        };
-        if !shown && probe.lag < MAX_LAG {
-            probe.lag += 1;
-            self.probes.push_front(probe);
-            return false;
+    fn missed_by(&mut self, late: i64) {
+        let (count, least) = self.misses;
+        self.misses = (count + 1, if count == 0 { late } else { least.min(late) });
+        if self.misses.0 >= HABIT {
+            *self = Self {
+                depth: (self.depth + self.misses.1).min(MAX_DEPTH),
+                ..Self::default()
+            };
         }
-        let late = probe.lag - self.pipeline;
-        if late <= 0 {
-            (self.pipeline, self.streak) = (probe.lag, (0, 0));
-            return false;
-        }
-        let period = self.grid().period;
-        let queued_behind = self.probes.len() as i64;
-        self.shown = self
-            .shown
-            .max(probe.target + period * (late + queued_behind));
-        self.probes.clear();
-        if probe.slack < period / 2 {
-            self.lateness.note(probe.slack, MEMORY);
-        }
-        let times = if self.streak.0 == late {
-            self.streak.1 + 1
-        } else {
-            1
-        };
-        self.streak = (late, times);
-        if times >= HABIT {
-            (self.pipeline, self.streak) = (probe.lag, (0, 0));
-        }
-        true
-    }
-
-    /// The presents asked after belong to a swapchain that is gone.
-    pub fn forget_probes(&mut self) {
-        self.probes.clear();
     }
 }

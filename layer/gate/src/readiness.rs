@@ -1,28 +1,6 @@
 //! Whether a barrier is ready: a fold over its slots' reports, in constant work a slot.
 
-use crate::{BarrierState, Displays, Grid, Report, Span, Time, Who};
-
-/// What the ready slots, together, ask of the next round.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Offer {
-    pub not_before: Time,
-    pub displays: Displays,
-    /// The master's display.
-    pub master: Grid,
-    /// The slot that was ready last, and when.
-    pub last: Who,
-    pub ready_at: Time,
-    /// How long the round waited for `last` alone.
-    pub delay: Span,
-    /// How long the network takes; zero on one host.
-    pub trip: Span,
-    /// How many groups are bound.
-    pub groups: u64,
-    /// Some slot gates and is not ready, and the round leaves without it.
-    pub partial: bool,
-    /// The slots left behind are dropped.
-    pub timed_out: bool,
-}
+use crate::{BarrierState, Offer, Report, Round, Span, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
@@ -88,7 +66,7 @@ impl<'a> Readiness<'a> {
             missing: 0,
             settling: false,
             timeout: None,
-            waiting_since: Time(i64::MIN),
+            waiting_since: Time::LONG_AGO,
         };
         for slot in reports {
             match slot.standing(state, readiness.groups) {
@@ -139,26 +117,28 @@ impl<'a> Readiness<'a> {
             .iter()
             .filter(|slot| slot.display.is_known())
             .min_by_key(|slot| slot.ticket);
-        let long_ago = Time(i64::MIN);
         let mut offer = Offer {
             master: master.map(|slot| slot.display).unwrap_or_default(),
             groups: self.groups,
             partial: self.missing > 0,
-            ready_at: long_ago,
-            not_before: long_ago,
+            ready_at: Time::LONG_AGO,
+            not_before: Time::LONG_AGO,
             ..Offer::default()
         };
-        let mut runner_up = long_ago;
+        let mut runner_up = Time::LONG_AGO;
         let is_ready = |slot: &&Report| slot.standing(self.state, self.groups) == Standing::Ready;
         for slot in self.reports.iter().filter(is_ready) {
             offer.not_before = offer.not_before.max(slot.not_before);
             offer.displays.merge(&slot.displays);
+            offer.showing = offer.showing.merge(slot.showing);
             runner_up = runner_up.max(slot.ready_at.min(offer.ready_at));
             if slot.ready_at >= offer.ready_at {
                 (offer.last, offer.ready_at) = (slot.who, slot.ready_at);
             }
         }
-        if self.ready > 1 {
+        // A member that is alone keeps only the display waiting.
+        if self.ready > 1 || (offer.displays.period() > Span::ZERO && self.state.round > Round(0)) {
+            let runner_up = runner_up.max(self.state.release.min(offer.ready_at));
             offer.delay = (offer.ready_at - runner_up.max(offer.not_before)).max(Span::ZERO);
         }
         offer

@@ -1,22 +1,22 @@
 //! What a recurring span of time has lately been.
 
-use crate::Span;
-
-/// How long a peak is usually remembered: some seconds of frames.
-pub(crate) const MEMORY: i64 = 256;
+use crate::policy::USUAL_WEIGHT;
+use crate::{Share, Span, Time};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Recent {
-    /// A high-water mark that sinks slowly.
+    /// A high-water mark that sinks with time.
     pub peak: Span,
     /// A mean, which one hiccup hardly moves.
     pub usual: Span,
+    noted: Time,
 }
 
 impl Recent {
-    /// The peak forgets over about `memory` samples.
-    pub fn note(&mut self, sample: Span, memory: i64) {
-        self.peak = sample.max(self.peak - self.peak / memory);
-        self.usual = self.usual + (sample - self.usual) / 16;
+    /// The peak is forgotten over about `memory`.
+    pub fn note(&mut self, sample: Span, memory: Span, now: Time) {
+        let age = (now - std::mem::replace(&mut self.noted, now)).clamp(Span::ZERO, memory);
+        self.peak = sample.max(self.peak - self.peak * Share(age.0, memory.0));
+        self.usual = self.usual + (sample - self.usual) * USUAL_WEIGHT;
     }
 }

@@ -1,6 +1,6 @@
 //! What a group tells its barrier.
 
-use crate::{Displays, Grid, Span, Time};
+use crate::{Displays, Grid, Round, Span, Time};
 use bytemuck::{Pod, Zeroable};
 
 /// Text of a fixed size, padded with zeros, so that it can stand in shared memory.
@@ -50,6 +50,31 @@ impl From<bool> for Flag {
     }
 }
 
+/// When the first and the last of some windows showed a round. Each is as much later than the
+/// round's desired time as that window was late.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Showing {
+    /// 0 if nothing is known.
+    pub round: Round,
+    pub first: Time,
+    pub last: Time,
+}
+
+impl Showing {
+    #[must_use]
+    pub fn merge(self, other: Self) -> Self {
+        match self.round == other.round {
+            true => Self {
+                round: self.round,
+                first: self.first.min(other.first),
+                last: self.last.max(other.last),
+            },
+            false => std::cmp::max_by_key(self, other, |it| it.round),
+        }
+    }
+}
+
 /// The state of one slot at a barrier. Only its owner writes it; all zeros takes no part.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
@@ -78,4 +103,6 @@ pub struct Report {
     pub display: Grid,
     /// The displays that the release must keep clear of.
     pub displays: Displays,
+    /// The latest round that every display must have shown by now.
+    pub showing: Showing,
 }

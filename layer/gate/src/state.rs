@@ -1,10 +1,34 @@
 //! What all the members of a barrier agree on: the latest round, and the counters.
 
-use crate::{Flag, Grid, Offer, Round, Span, Time, Who};
+use crate::policy::{PATIENCE, SAME_VBLANK, SPACING_WEIGHT, UNPACED};
+use crate::{Displays, Flag, Grid, Round, Showing, Span, Time, Who};
 use bytemuck::{Pod, Zeroable};
 
 /// How many rounds ahead the forecast is fixed. A program draws at most this far ahead.
 const LOOKAHEAD: usize = 3;
+
+/// What the ready slots, together, ask of the next round.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Offer {
+    pub not_before: Time,
+    pub displays: Displays,
+    pub showing: Showing,
+    /// The master's display.
+    pub master: Grid,
+    /// The slot that was ready last, and when.
+    pub last: Who,
+    pub ready_at: Time,
+    /// How long the round waited for `last` alone.
+    pub delay: Span,
+    /// How long the network takes; zero on one host.
+    pub trip: Span,
+    /// How many groups are bound.
+    pub groups: u64,
+    /// Some slot gates and is not ready, and the round leaves without it.
+    pub partial: bool,
+    /// The slots left behind are dropped.
+    pub timed_out: bool,
+}
 
 /// A moment on the barrier's own timeline, which is the same on every host.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
@@ -25,11 +49,18 @@ pub struct BarrierState {
     /// The serial of the last round that left by time-out.
     pub cutoff: u64,
     pub round: Round,
+    /// When the deepest display releases, which is `depth` refreshes deep; and how long before a
+    /// vblank the round had to be decided.
     pub release: Time,
-    /// When the round's first display shows it, and how much later the last one does.
-    pub shown: Time,
+    pub depth: i64,
+    pub margin: Span,
+    /// When the round's first display is to show it, and how much later the last one.
+    pub desired: Time,
     pub spread: Span,
-    /// `shown`, on the timeline.
+    /// How many refreshes have shown different rounds on different displays, up to `mixed_until`.
+    pub mixed: u64,
+    pub mixed_until: Time,
+    /// `desired`, on the timeline.
     pub moment: Moment,
     /// The recent mean time from one round to the next.
     pub spacing: Span,
@@ -63,34 +94,43 @@ pub struct Forecast {
     pub frame_count: u64,
     pub elapsed: Span,
     /// This host's latest estimate of when it will be shown.
-    pub shown: Time,
+    pub predicted: Time,
 }
 
 impl BarrierState {
     /// The barrier state of the next round.
     #[must_use]
     pub fn advance(&self, offer: &Offer, now: Time) -> Self {
-        let plan = offer.displays.plan(now.max(offer.not_before));
+        let (Displays { depth, margin, .. }, period) = (offer.displays, offer.displays.period());
+        // The members reckoned with the last round's depth.
+        let not_before = offer.not_before + period * self.depth.saturating_sub(depth).max(0);
+        let plan = offer.displays.plan(not_before, now);
+        let desired = plan.first + period * depth;
         let mut next = self.with_master(offer.master, now);
         let gap = match self.round {
             Round(0) => Span::ZERO,
-            _ => (plan.shown - self.shown).max(Span::ZERO),
+            _ => (desired - self.desired).max(Span::ZERO),
         };
         next.serial = self.serial.wrapping_add(1);
         if offer.timed_out {
             next.cutoff = next.serial;
         }
         next.round = self.round.plus(1);
-        (next.release, next.shown, next.spread) = (plan.release, plan.shown, plan.spread);
+        (next.release, next.desired, next.spread) = (plan.release, desired, plan.spread);
+        (next.depth, next.margin) = (depth, margin);
+        let Showing { first, last, .. } = offer.showing;
+        if let mixed @ 1.. = next.master.refreshes_in(last - first.max(self.mixed_until)) {
+            (next.mixed, next.mixed_until) = (self.mixed.saturating_add_signed(mixed), last);
+        }
         next.moment = Moment {
             elapsed: self.moment.elapsed + gap,
-            // The quarter keeps a vblank from being counted on either side of itself.
-            frame_count: next.frame_count(plan.shown + plan.spread + next.master.period / 4),
+            // A vblank must not be counted on either side of itself.
+            frame_count: next.frame_count(desired + plan.spread + next.master.period * SAME_VBLANK),
         };
         next.spacing = match self.spacing {
             Span::ZERO => next.master.period,
             // One stall must not bend the forecast for long.
-            mean => mean + (gap.min(mean * 2 + next.master.period) - mean) / 8,
+            mean => mean + (gap.min(mean * 2 + next.master.period) - mean) * SPACING_WEIGHT,
         };
         let newest = next.extrapolate(LOOKAHEAD as i64).elapsed;
         next.forecast.rotate_left(1);
@@ -107,7 +147,7 @@ impl BarrierState {
         let mut next = *self;
         if display.is_known() {
             let (old, vblank) = (self.master, display.last(now));
-            let same_phase = (old.nearest(vblank) - vblank).abs() <= old.period / 4;
+            let same_phase = (old.nearest(vblank) - vblank).abs() <= old.period * SAME_VBLANK;
             next.refreshes = self.refreshes_at(if same_phase { old.nearest(vblank) } else { now });
             next.master = Grid { vblank, ..display };
         }
@@ -147,7 +187,7 @@ impl BarrierState {
 
     /// What to add to this host's time to get the timeline.
     pub fn to_timeline(&self) -> Span {
-        self.moment.elapsed - (self.shown - Time(0))
+        self.moment.elapsed - (self.desired - Time(0))
     }
 
     /// The round that is `ahead` rounds after the latest; `ahead` is at least 1.
@@ -162,13 +202,13 @@ impl BarrierState {
             round: self.round.plus(ahead as u64),
             frame_count: moment.frame_count,
             elapsed: moment.elapsed,
-            shown: soonest.max(self.shown + (latest.elapsed - self.moment.elapsed)),
+            predicted: soonest.max(self.desired + (latest.elapsed - self.moment.elapsed)),
         }
     }
 
     /// A wait that is clearly longer than this barrier's rounds usually take.
     pub fn patience(&self) -> Span {
-        (self.spacing * 3).clamp(Span::millis(100), Span::secs(1))
+        (self.spacing * PATIENCE.0).clamp(PATIENCE.1, PATIENCE.2)
     }
 
     fn refreshes_at(&self, time: Time) -> i64 {
@@ -178,14 +218,8 @@ impl BarrierState {
         }
     }
 
-    /// The whole number of the master's refreshes that is nearest to `span`.
-    fn refreshes_in(&self, span: Span) -> i64 {
-        let period = self.master.period.max(Span::ZERO);
-        (span + period / 2).0.checked_div(period.0).unwrap_or(0)
-    }
-
     fn at(&self, elapsed: Span) -> Moment {
-        let refreshes = self.refreshes_in(elapsed - self.moment.elapsed);
+        let refreshes = self.master.refreshes_in(elapsed - self.moment.elapsed);
         Moment {
             elapsed,
             frame_count: self.moment.frame_count.saturating_add_signed(refreshes),
@@ -194,10 +228,9 @@ impl BarrierState {
 
     fn extrapolate(&self, rounds: i64) -> Moment {
         let (span, period) = (self.spacing * rounds, self.master.period);
-        // Rounds that outrun the display do not fall on its refreshes.
-        let paced = self.master.is_known() && self.spacing >= period * 3 / 4;
+        let paced = self.master.is_known() && self.spacing >= period * UNPACED;
         let span = if paced {
-            period * self.refreshes_in(span)
+            period * self.master.refreshes_in(span)
         } else {
             span
         };

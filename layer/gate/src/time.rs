@@ -14,9 +14,15 @@ pub struct Time(pub i64);
 #[repr(transparent)]
 pub struct Span(pub i64);
 
+/// A fraction.
+#[derive(Clone, Copy, Debug)]
+pub struct Share(pub i64, pub i64);
+
 impl Time {
     /// Later than every instant.
     pub const NEVER: Self = Self(i64::MAX);
+    /// Earlier than every instant, with room to reckon from.
+    pub const LONG_AGO: Self = Self(i64::MIN / 2);
 }
 
 impl Span {
@@ -87,6 +93,14 @@ impl Mul<i64> for Span {
     type Output = Self;
     fn mul(self, factor: i64) -> Self {
         Self(self.0.saturating_mul(factor))
+    }
+}
+
+impl Mul<Share> for Span {
+    type Output = Self;
+    fn mul(self, Share(numerator, denominator): Share) -> Self {
+        let product = i128::from(self.0) * i128::from(numerator) / i128::from(denominator);
+        Self(product.clamp(i64::MIN.into(), i64::MAX.into()) as i64)
     }
 }
 

@@ -11,10 +11,8 @@ use loom::sync::{Condvar, Mutex, MutexGuard};
 use loom::thread;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use swaplock_gate::{
-    Admission, Barrier, BarrierId, BarrierState, Config, Gate, GroupId, Report, Task,
-};
-use swaplock_gate::{ThreadId, Time, WindowId};
+use swaplock_gate::{Barrier, BarrierId, BarrierState, Config, Gate, GroupId, Report, Task};
+use swaplock_gate::{Event, ThreadId, Time, Wait, WindowId};
 
 const NOW: Time = Time(1);
 const WINDOW: WindowId = WindowId(1);
@@ -74,23 +72,41 @@ impl Barrier for Shared {
         self.slot().amend(change);
     }
 
-    fn is_master(&mut self) -> bool {
-        self.slot().is_master()
+    fn is_master(&self) -> bool {
+        self.0.is_master()
     }
 
-    fn groups(&mut self) -> u64 {
-        self.slot().groups()
+    fn groups(&self) -> u64 {
+        self.0.groups()
     }
 }
 
 fn member(shared_slots: &Rc<RefCell<host::BarrierSlots>>, rounds: &Rc<Futex>) -> Gate<u32, Shared> {
     let mut gate = Gate::new(Config::default());
-    gate.add_window(WINDOW);
-    gate.set_live(WINDOW, true, NOW);
-    gate.join(WINDOW, Some(GroupId::FIRST), NOW);
+    let join = Event::Join {
+        group: Some(GroupId::FIRST),
+        frames: 0,
+        order: 0,
+    };
+    for event in [Event::Created, Event::Live(true), join] {
+        gate.handle(WINDOW, event, NOW);
+    }
     let slot = Shared(host::Slot::take(shared_slots), rounds.clone());
-    gate.bind(GroupId::FIRST, Some((BarrierId::FIRST, slot)), NOW);
+    assert!(
+        gate.bind(GroupId::FIRST, Some((BarrierId::FIRST, slot)), NOW)
+            .is_none()
+    );
     gate
+}
+
+fn present(payload: u32) -> Event<u32> {
+    Event::Present {
+        payload,
+        paced: false,
+        mode: 0,
+        thread: THREAD,
+        order: payload.into(),
+    }
 }
 
 struct State {
@@ -107,7 +123,7 @@ struct Engine {
 
 impl Engine {
     fn settle(&self, mut state: MutexGuard<'_, State>) {
-        let due = state.gate.task(WINDOW, NOW).due(NOW);
+        let due = state.gate.poll_task(WINDOW, NOW).due(NOW);
         let futex = state.asleep.take_if(|(_, until)| due < *until);
         drop(state);
         futex.inspect(|(futex, _)| futex.wake());
@@ -117,15 +133,15 @@ impl Engine {
     /// Runs until the flush. Returns each frame, and whether it left in a round.
     fn release(&self, rounds: &Rc<Futex>, peer_is_ready: &Cell<bool>) -> Vec<(u32, bool)> {
         let (own, mut presented) = (Rc::new(Futex::default()), Vec::new());
-        let mut done: fn(&mut Gate<u32, Shared>) = |gate| gate.step(NOW);
+        let mut done: fn(&mut Gate<u32, Shared>) = |gate| gate.handle_timeout(NOW);
         loop {
             let mut state = self.state.lock().unwrap();
             state.asleep = None;
             let heard = rounds.listen();
             done(&mut state.gate);
-            done = |gate| gate.step(NOW);
+            done = |gate| gate.handle_timeout(NOW);
             let mut sleep = None;
-            if state.hurried && !state.gate.window(WINDOW).unwrap().is_leaving() {
+            if state.hurried && state.gate.window(WINDOW).unwrap().scheduled().is_none() {
                 presented.extend(
                     state
                         .gate
@@ -134,14 +150,24 @@ impl Engine {
                 );
                 return presented;
             }
-            match state.gate.task(WINDOW, NOW) {
-                Task::AwaitGpu(..) => done = |gate| gate.finished(WINDOW, NOW),
+            match state.gate.poll_task(WINDOW, NOW) {
+                Task::AwaitGpu(..) => done = |gate| gate.handle(WINDOW, Event::Rendered, NOW),
                 Task::Present => {
                     assert!(peer_is_ready.get(), "released before the peer was ready");
-                    presented.push((state.gate.depart(WINDOW).unwrap(), true));
-                    done = |gate| assert!(gate.landed(WINDOW, NOW, None, NOW).is_some());
+                    presented.push((state.gate.take(WINDOW, NOW).unwrap(), true));
+                    done = |gate| {
+                        gate.handle(
+                            WINDOW,
+                            Event::Returned {
+                                called: NOW,
+                                serial: None,
+                                polls: false,
+                            },
+                            NOW,
+                        )
+                    };
                 }
-                Task::Probe(_) => unreachable!("no present has an id"),
+                Task::Poll(_) | Task::Discard => unreachable!("no present is followed, or behind"),
                 Task::Sleep(until) => {
                     let (futex, heard) = match state.gate.window(WINDOW).unwrap().awaits_round(NOW)
                     {
@@ -181,20 +207,22 @@ fn every_present_leaves_once_in_order_and_no_wake_up_is_lost() {
         let (theirs, ready) = (engine.clone(), peer_is_ready.clone());
         let releaser = thread::spawn(move || theirs.release(&rounds, &ready));
         let peer = thread::spawn(move || {
-            peer.present(WINDOW, 0, false, (THREAD, 1), NOW);
+            peer.handle(WINDOW, present(0), NOW);
             peer_is_ready.set(true);
-            peer.finished(WINDOW, NOW);
+            peer.handle(WINDOW, Event::Rendered, NOW);
             peer
         });
 
         for frame in 0..2 {
             let mut state = engine.state.lock().unwrap();
-            while state.gate.admission(WINDOW, THREAD, NOW) != Admission::Now {
+            while state
+                .gate
+                .poll_wait(WINDOW, Wait::Acquire(Time::NEVER), THREAD, NOW)
+                .is_some()
+            {
                 state = engine.progress.wait(state).unwrap();
             }
-            state
-                .gate
-                .present(WINDOW, frame, false, (THREAD, frame.into()), NOW);
+            state.gate.handle(WINDOW, present(frame), NOW);
             engine.settle(state);
         }
         let mut state = engine.state.lock().unwrap();

@@ -1,12 +1,19 @@
 //! The rules, in virtual time.
 
+#[expect(
+    dead_code,
+    unused_imports,
+    reason = "the simulator has more than these tests use"
+)]
 mod sim;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use sim::{GRID, PERIOD, Sim, Swap, TIMEOUT, window};
+use sim::{GRID, PERIOD, Sim, Swap, TIMEOUT};
 use std::collections::{BTreeMap, BTreeSet};
-use swaplock_gate::{Grid, GroupId, Notice, QUORUM_LIMIT, Span, Time};
+use swaplock_gate::Event::{Disturbed, Interval};
+use swaplock_gate::policy::QUORUM_LIMIT;
+use swaplock_gate::{Grid, GroupId, Notice, Span, Time};
 
 const SECOND: Span = Span::secs(1);
 
@@ -66,7 +73,7 @@ fn one_loop_runs_at_full_rate_in_either_order_of_presents() {
 fn the_longest_interval_paces_everyone() {
     let mut sim = running(&[1, 2]);
     for interval in [2, 4, 3, 1] {
-        sim.program(1).gate.set_interval(window(1), interval);
+        sim.send(1, 1, Interval(interval));
         sim.run(PERIOD * 8);
         sim.assert_locked(interval.into());
     }
@@ -75,9 +82,8 @@ fn the_longest_interval_paces_everyone() {
 #[test]
 fn interval_two_holds_half_rate_with_work_of_more_than_a_refresh() {
     let mut sim = Sim::new(2);
-    let program = sim.start(1);
-    program.work = (20_000, 30_000);
-    program.gate.set_interval(window(0), 2);
+    sim.start(1).work = (20_000, 30_000);
+    sim.send(0, 0, Interval(2));
     sim.run(SECOND);
     (0..20).for_each(|_| sim.assert_locked(2));
 }
@@ -166,7 +172,7 @@ fn a_throttled_member_is_dropped_once() {
 fn a_window_that_is_never_drawn_again_times_out() {
     let mut sim = running(&[2]);
     sim.program(0).order = vec![0];
-    sim.program(0).gate.disturb(window(1));
+    sim.send(0, 1, Disturbed);
     sim.run(SECOND * 2);
     assert_eq!((pauses(&sim.swaps, 0).len(), drops(&mut sim, 0)), (1, 1));
 }
@@ -187,7 +193,7 @@ fn a_hidden_window_holds_no_one() {
 fn a_hidden_window_keeps_its_interval_to_itself() {
     let mut sim = running(&[1, 1]);
     sim.program(1).panes[0].hidden = true;
-    sim.program(1).gate.set_interval(window(0), 12);
+    sim.send(1, 0, Interval(12));
     sim.run(SECOND);
     let swaps = sim.run(SECOND);
     let count = |program| swaps.iter().filter(|swap| swap.program == program).count();
@@ -221,57 +227,7 @@ fn the_first_swap_waits_for_a_quorum_but_not_for_ever() {
         bound: 1,
         given_up,
     };
-    assert_eq!(
-        sim.program(0).gate.notices().collect::<Vec<_>>(),
-        [told(false), told(true)]
-    );
-}
-
-/// How many refreshes show different frames, after one present is 22 ms late.
-fn torn_refreshes(realign: bool, silently: bool) -> usize {
-    let mut sim = Sim::new(1);
-    sim.config.realign = realign;
-    (sim.start(1).feedback, sim.start(1).feedback) = (silently, silently);
-    sim.run(SECOND);
-    let pane = &mut sim.program(1).panes[0];
-    *(if silently {
-        &mut pane.silently_late
-    } else {
-        &mut pane.late_return
-    }) = Span::millis(22);
-    let start = GRID.next(sim.now);
-    sim.run(SECOND);
-    let on_screen = |program, vblank| {
-        let shown = sim
-            .swaps
-            .iter()
-            .rfind(|swap| swap.program == program && swap.shown <= vblank);
-        shown.unwrap().frame.number
-    };
-    let vblanks = (0..50).map(|index| start + PERIOD * index);
-    vblanks
-        .filter(|vblank| on_screen(0, *vblank) != on_screen(1, *vblank))
-        .count()
-}
-
-#[test]
-fn everyone_realigns_after_a_late_present() {
-    assert_eq!(
-        (torn_refreshes(true, false), torn_refreshes(true, true)),
-        (1, 2)
-    );
-    assert!(torn_refreshes(false, true) > 40);
-}
-
-#[test]
-fn a_window_system_that_always_adds_refreshes_keeps_the_full_rate() {
-    for pipeline in 1..=3 {
-        let mut sim = Sim::new(1);
-        let program = sim.start(1);
-        (program.feedback, program.pipeline) = (true, pipeline);
-        sim.run(SECOND * 2);
-        sim.assert_locked(1);
-    }
+    assert_eq!(sim.program(0).notices[..2], [told(false), told(true)]);
 }
 
 #[test]
@@ -360,7 +316,7 @@ fn the_frame_counter_follows_the_master_and_survives_it() {
     assert!(!sim.program(1).gate.reset_frame_count(GroupId::FIRST, now));
     assert_eq!(sim.state().frame_count(now), 60);
     assert!(sim.program(0).gate.reset_frame_count(GroupId::FIRST, now));
-    sim.program(0).gate.set_interval(window(0), 3);
+    sim.send(0, 0, Interval(3));
     sim.run(PERIOD * 30);
     sim.programs.remove(&0);
     sim.run(PERIOD * 30);
@@ -414,9 +370,7 @@ fn apply(sim: &mut Sim, event: Event, id: usize, pane: usize) {
         Event::Stall(millis) => program.stalled = now + Span::millis(millis),
         Event::Hide(hidden) => program.panes[pane].hidden = hidden,
         Event::Skip(times) => program.panes[pane].skips = times,
-        Event::Join(joins) => program
-            .gate
-            .join(window(pane), joins.then_some(GroupId::FIRST), now),
+        Event::Join(joins) => sim.join(id, pane, joins),
         Event::Bind(binds) if binds != bound => sim.bind(id, binds),
         Event::Late(millis) => program.panes[pane].late_return = Span::millis(millis),
         Event::Kill | Event::Bind(_) => {}
@@ -463,6 +417,8 @@ proptest! {
     fn any_order_of_events_ends_in_step(seed: u64, events in events()) {
         let mut sim = Sim::new(seed);
         (sim.start(2).work, sim.start(1).work) = ((100, 3_000), (100, 3_000));
+        // One loop may be drawn by a pool of threads.
+        sim.program(0).threads = 1 + seed % 3;
         sim.run(PERIOD * 3);
         for (event, choice, pane, micros) in events {
             let id = *sim.programs.keys().nth(choice % sim.programs.len()).unwrap();

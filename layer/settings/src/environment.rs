@@ -72,7 +72,7 @@ impl Environment {
     pub(crate) fn settings(&self) -> Vec<Given> {
         let names = PREFIXES
             .iter()
-            .flat_map(|prefix| Key::ALL.map(|key| (key, key.variable_under(prefix))));
+            .flat_map(|prefix| Key::ALL.iter().map(|key| (key, key.variable_under(prefix))));
         names
             .filter_map(|(key, origin)| {
                 let text = self.get(&origin)?.to_owned();

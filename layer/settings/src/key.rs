@@ -1,149 +1,134 @@
-//! The list of settings, and what each allows.
+//! The list of settings. Each entry gives a variable, a name in the settings file and an option of
+//! `swaplock run`; a test checks that the manifest declares the same.
 
-use crate::value::{self, number, switch};
+use crate::value::{self, Value, switch};
 use crate::{Environment, Settings};
 use log::LevelFilter;
 use std::ffi::OsStr;
-use swaplock_gate::{BarrierId, GroupId, MAX_BARRIERS, MAX_GROUPS, MAX_INTERVAL, Span};
+use swaplock_gate::{BarrierId, GroupId, MAX_BARRIERS, MAX_DELAY, MAX_GROUPS, MAX_INTERVAL, Span};
 
 const MAX_MEMBERS: u32 = 65_535;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Key {
-    Group,
-    Barrier,
-    Interval,
-    Members,
-    TimeoutMs,
-    Clock,
-    RuntimeDir,
-    Log,
-    Trace,
-    Latency,
-    Realign,
-    Realtime,
-    PresentBarrier,
+#[derive(Clone, Copy, Debug)]
+pub struct Key {
+    /// The name in the manifest, the settings file and `VK_EXT_layer_settings`.
+    pub name: &'static str,
+    /// For the command's help: the form of its value, and what it does.
+    pub form: &'static str,
+    pub help: &'static str,
+    allowed: &'static str,
+    /// `None` if the value is wrong.
+    set: fn(&Value<'_>, &mut Settings) -> Option<()>,
+}
+
+/// `name "FORM" "help", "what is allowed", field = its value;`
+macro_rules! keys {
+    ($value:ident; $($name:literal $form:literal $help:literal, $allowed:literal, $field:ident = $parsed:expr;)*) => {
+        [$(Key {
+            name: $name,
+            form: $form,
+            help: $help,
+            allowed: $allowed,
+            set: |$value, settings| {
+                settings.$field = $parsed;
+                Some(())
+            },
+        },)*]
+    };
 }
 
 impl Key {
-    pub const ALL: [Self; 13] = [
-        Self::Group,
-        Self::Barrier,
-        Self::Interval,
-        Self::Members,
-        Self::TimeoutMs,
-        Self::Clock,
-        Self::RuntimeDir,
-        Self::Log,
-        Self::Trace,
-        Self::Latency,
-        Self::Realign,
-        Self::Realtime,
-        Self::PresentBarrier,
-    ];
+    pub const ALL: &[Self] = &keys! { it;
+        "group" "N" "Join every window to this group",
+            "a number from 1 to 64, or 0 for none", group = GroupId::new(it.or_none(MAX_GROUPS)?);
+        "barrier" "N" "Bind the group (1 if none is named) to this barrier",
+            "a number from 1 to 64, or 0 for none", barrier = BarrierId::new(it.or_none(MAX_BARRIERS)?);
+        "interval" "N" "Swap at most once in N refreshes",
+            "a whole number of refreshes, from 0 to 255",
+            interval = if it.word == "program" { None } else { Some(it.up_to(u32::MAX)?.min(MAX_INTERVAL)) };
+        "members" "N" "Hold the first swap until N groups are bound",
+            "a number of groups, from 1 to 65535", members = it.up_to(MAX_MEMBERS)?.max(1);
+        "timeout_ms" "MS" "How long to wait for one member; 0 is for ever [default: 500]",
+            "a whole number of milliseconds, or 0 to wait for ever",
+            timeout = Some(Span::millis(it.count_of(&["ms"])?.into())).filter(|it| *it > Span::ZERO);
+        "clock" "CLOCK" "auto, drm[:DEVICE[:CRTC]], display, x11, wayland or timer[:HZ]",
+            "auto, drm[:DEVICE[:CRTC]], display, x11, wayland or timer[:HZ]", clock = it.text.to_str()?.parse().ok()?;
+        "runtime_dir" "DIR" "Where this host's members meet",
+            "a path", runtime_dir = Some(it.path());
+        "log" "LEVEL" "off, error, warn, info, debug or trace",
+            "off, error, warn, info, debug or trace", log = level(&it.word)?;
+        "trace" "FILE" "Record every frame; the host and process id are added to the name",
+            "a path", trace = match switch(&it.word) {
+                Some(on) => on.then(|| it.environment.resolve("swaplock.json".as_ref())),
+                None => Some(it.path()),
+            };
+        "latency" "normal|low" "Start each frame with time in hand, or as late as is safe",
+            "normal or low", low_latency = it.either("normal", "low")?;
+        "realign" "on|off" "Have all skip a refresh when one member missed its own",
+            "on or off", realign = switch(&it.word)?;
+        "realtime" "on|off" "Release presents at real-time priority, where permitted",
+            "on or off", realtime = switch(&it.word)?;
+        "present_barrier" "driver|layer" "Who implements VK_NV_present_barrier where the driver has its own",
+            "driver or layer", own_present_barrier = it.either("driver", "layer")?;
+        "delay" "N" "The display adds N refreshes that no feedback shows, as a projector may",
+            "a whole number of refreshes, from 0 to 3",
+            delay = it.count_of(&["refreshes", "refresh", "frames", "frame"]).filter(|it| *it <= MAX_DELAY)?;
+        "catch_up" "on|off" "Return to the others' frame after a stall or a late start",
+            "on or off", catch_up = switch(&it.word)?;
+        "loop" "N" "The content repeats every N frames",
+            "a whole number of frames, or 0 for none",
+            loop_length = Some(it.or_none(0).or(it.count_of(&["frames"])).filter(|it| *it < u32::MAX)?).filter(|it| *it > 0);
+        "program" "NAME[,NAME]" "Only these join: an executable's file name, or a Vulkan application name",
+            "names with commas between, each an executable's file name or a Vulkan application name",
+            programs = it.names()?;
+        "min_size" "WxH" "Smaller windows do not join",
+            "a width and a height in pixels, such as 640x480, or 0 for none",
+            min_size = if it.or_none(0).is_some() { None } else { Some(it.size()?) };
+    };
 
-    /// The name in the manifest, the settings file and `VK_EXT_layer_settings`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Group => "group",
-            Self::Barrier => "barrier",
-            Self::Interval => "interval",
-            Self::Members => "members",
-            Self::TimeoutMs => "timeout_ms",
-            Self::Clock => "clock",
-            Self::RuntimeDir => "runtime_dir",
-            Self::Log => "log",
-            Self::Trace => "trace",
-            Self::Latency => "latency",
-            Self::Realign => "realign",
-            Self::Realtime => "realtime",
-            Self::PresentBarrier => "present_barrier",
-        }
-    }
-
-    pub fn variable(self) -> String {
+    pub fn variable(&self) -> String {
         self.variable_under("SWAPLOCK_")
     }
 
     /// Says what is wrong with a value, if anything.
-    pub fn check(self, text: &OsStr) -> Result<(), String> {
+    pub fn check(&self, text: &OsStr) -> Result<(), String> {
         value::bare(text).map_or(Ok(()), |text| {
             self.apply(text, &Environment::default(), &mut Settings::default())
         })
     }
 
-    pub(crate) fn variable_under(self, prefix: &str) -> String {
-        format!("{prefix}{}", self.name().to_uppercase())
+    pub fn is_path(&self) -> bool {
+        matches!(self.form, "DIR" | "FILE")
+    }
+
+    pub(crate) fn variable_under(&self, prefix: &str) -> String {
+        format!("{prefix}{}", self.name.to_uppercase())
     }
 
     /// Takes any letter case, and the spellings of the flag and of the variable.
-    pub(crate) fn named(name: &str) -> Option<Self> {
+    pub fn named(name: &str) -> Option<&'static Self> {
         let name = name.trim().to_lowercase().replace('-', "_");
         let name = name.strip_prefix("swaplock_").unwrap_or(&name);
-        Self::ALL.into_iter().find(|key| key.name() == name)
+        Self::ALL.iter().find(|key| key.name == name)
     }
 
     /// Changes nothing when the value is wrong.
     pub(crate) fn apply(
-        self,
+        &self,
         text: &OsStr,
         environment: &Environment,
         settings: &mut Settings,
     ) -> Result<(), String> {
-        if environment.privileged && matches!(self, Self::RuntimeDir | Self::Trace) {
+        if environment.privileged && self.is_path() {
             return Err("a program with raised privileges takes no paths from its user".into());
         }
-        self.set(text, environment, settings)
-            .ok_or_else(|| format!("{text:?} is not allowed; use {}", self.allowed()))
-    }
-
-    fn set(self, text: &OsStr, environment: &Environment, to: &mut Settings) -> Option<()> {
-        let word = &*value::word(text);
-        let up_to = |max| number(word).filter(|&number| number <= max);
-        let id = |max| up_to(max).or(matches!(word, "none" | "off").then_some(0));
-        let either = |no, yes| (word == no || word == yes).then_some(word == yes);
-        match self {
-            Self::Group => to.group = GroupId::new(id(MAX_GROUPS)?),
-            Self::Barrier => to.barrier = BarrierId::new(id(MAX_BARRIERS)?),
-            Self::Interval if word == "program" => to.interval = None,
-            Self::Interval => to.interval = Some(number(word)?.min(MAX_INTERVAL)),
-            Self::Members => to.members = up_to(MAX_MEMBERS)?.max(1),
-            Self::TimeoutMs => {
-                let millis = number(word.strip_suffix("ms").unwrap_or(word).trim_end())?;
-                to.timeout = (millis > 0).then(|| Span::millis(millis.into()));
-            }
-            Self::Clock => to.clock = text.to_str()?.parse().ok()?,
-            Self::RuntimeDir => to.runtime_dir = Some(environment.resolve(text)),
-            Self::Log => to.log = level(word)?,
-            Self::Trace => {
-                to.trace = match switch(word) {
-                    Some(false) => None,
-                    Some(true) => Some(environment.resolve("swaplock.json".as_ref())),
-                    None => Some(environment.resolve(text)),
-                }
-            }
-            Self::Latency => to.low_latency = either("normal", "low")?,
-            Self::Realign => to.realign = switch(word)?,
-            Self::Realtime => to.realtime = switch(word)?,
-            Self::PresentBarrier => to.own_present_barrier = either("driver", "layer")?,
-        }
-        Some(())
-    }
-
-    fn allowed(self) -> String {
-        match self {
-            Self::Group => format!("a number from 1 to {MAX_GROUPS}, or 0 for none"),
-            Self::Barrier => format!("a number from 1 to {MAX_BARRIERS}, or 0 for none"),
-            Self::Interval => format!("a whole number of refreshes, from 0 to {MAX_INTERVAL}"),
-            Self::Members => format!("a number of groups, from 1 to {MAX_MEMBERS}"),
-            Self::TimeoutMs => "a whole number of milliseconds, or 0 to wait for ever".into(),
-            Self::Clock => "auto, drm[:DEVICE[:CRTC]], display, x11, wayland or timer[:HZ]".into(),
-            Self::RuntimeDir | Self::Trace => "a path".into(),
-            Self::Log => "off, error, warn, info, debug or trace".into(),
-            Self::Latency => "normal or low".into(),
-            Self::Realign | Self::Realtime => "on or off".into(),
-            Self::PresentBarrier => "driver or layer".into(),
-        }
+        let value = Value {
+            text,
+            word: value::word(text),
+            environment,
+        };
+        (self.set)(&value, settings)
+            .ok_or_else(|| format!("{text:?} is not allowed; use {}", self.allowed))
     }
 }
 

@@ -41,6 +41,13 @@ pub struct Settings {
     pub realtime: bool,
     /// Implement `VK_NV_present_barrier` even where the driver has its own.
     pub own_present_barrier: bool,
+    /// The refreshes that the display adds, and no feedback shows.
+    pub delay: u32,
+    pub catch_up: bool,
+    pub loop_length: Option<u32>,
+    /// Who joins by these settings; empty is everyone.
+    pub programs: Vec<String>,
+    pub min_size: Option<(u32, u32)>,
 }
 
 impl Default for Settings {
@@ -59,13 +66,18 @@ impl Default for Settings {
             realign: true,
             realtime: true,
             own_present_barrier: false,
+            delay: 0,
+            catch_up: false,
+            loop_length: None,
+            programs: Vec::new(),
+            min_size: None,
         }
     }
 }
 
 /// A value as someone wrote it.
 struct Given {
-    key: Key,
+    key: &'static Key,
     text: OsString,
     /// Names the setting and its place, for a warning.
     origin: String,
@@ -76,6 +88,15 @@ impl Settings {
     /// of `VK_EXT_layer_settings`, as text.
     pub fn load(from_program: &[(String, String)]) -> (Self, Vec<String>) {
         Self::load_in(&Environment::current(), from_program)
+    }
+
+    /// Whether `name` is among the programs, in any letter case, and with or without a folder.
+    pub fn names_program(&self, name: &str) -> bool {
+        let mut forms = self
+            .programs
+            .iter()
+            .flat_map(|it| [it.as_str(), it.rsplit('/').next().unwrap_or(it)]);
+        forms.any(|it| it.eq_ignore_ascii_case(name))
     }
 
     /// As [`Self::load`], for a process with the given environment.
@@ -98,7 +119,9 @@ impl Settings {
         }
 
         for key in Key::ALL {
-            for Given { text, origin, .. } in given.iter().filter(|given| given.key == key) {
+            for Given { text, origin, .. } in
+                given.iter().filter(|given| given.key.name == key.name)
+            {
                 let Some(text) = value::bare(text) else {
                     continue;
                 };
@@ -123,7 +146,11 @@ impl Given {
         warnings: &mut Vec<String>,
     ) -> Option<Self> {
         let Some(key) = Key::named(name) else {
-            let names = Key::ALL.map(Key::name).join(", ");
+            let names = Key::ALL
+                .iter()
+                .map(|key| key.name)
+                .collect::<Vec<_>>()
+                .join(", ");
             warnings.push(format!(
                 "ignoring {origin}: no such setting; there are {names}"
             ));

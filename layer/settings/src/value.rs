@@ -1,11 +1,68 @@
 //! Values as people type them.
 
+use crate::Environment;
 use std::ffi::OsStr;
 use std::num::IntErrorKind;
 use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
 
 /// Straight quotes survive in unit files and `docker --env-file`; curly ones come from documents.
 const QUOTES: [(&str, &str); 4] = [("\"", "\""), ("'", "'"), ("“", "”"), ("‘", "’")];
+
+/// What was given for one setting.
+pub struct Value<'a> {
+    pub text: &'a OsStr,
+    /// The same, in lower case.
+    pub word: String,
+    pub environment: &'a Environment,
+}
+
+impl Value<'_> {
+    pub fn up_to(&self, max: u32) -> Option<u32> {
+        number(&self.word).filter(|number| *number <= max)
+    }
+
+    /// A number, or a word for 0.
+    pub fn or_none(&self, max: u32) -> Option<u32> {
+        self.up_to(max)
+            .or(matches!(&*self.word, "none" | "off").then_some(0))
+    }
+
+    /// A number, with or without one of these units.
+    pub fn count_of(&self, units: &[&str]) -> Option<u32> {
+        let bare = units.iter().find_map(|unit| self.word.strip_suffix(unit));
+        number(bare.unwrap_or(&self.word).trim_end())
+    }
+
+    pub fn either(&self, no: &str, yes: &str) -> Option<bool> {
+        (self.word == no || self.word == yes).then_some(self.word == yes)
+    }
+
+    pub fn path(&self) -> PathBuf {
+        self.environment.resolve(self.text)
+    }
+
+    pub fn size(&self) -> Option<(u32, u32)> {
+        let (width, height) = self
+            .word
+            .trim_end_matches("px")
+            .split_once(['x', '×', '*'])?;
+        Some((number(width.trim())?, number(height.trim())?))
+    }
+
+    pub fn names(&self) -> Option<Vec<String>> {
+        let names = self
+            .text
+            .to_str()?
+            .split([',', ';'])
+            .map(|name| name.trim_matches([' ', '\t', '"', '\'']));
+        let names: Vec<_> = names
+            .filter(|name| !name.is_empty())
+            .map(String::from)
+            .collect();
+        (!names.is_empty()).then_some(names)
+    }
+}
 
 /// The value without the spaces and quotes around it, if anything is left.
 pub fn bare(text: &OsStr) -> Option<&OsStr> {
@@ -37,7 +94,7 @@ pub fn switch(word: &str) -> Option<bool> {
 }
 
 /// A whole number from 0. One that is too large for the type becomes the largest.
-pub fn number(word: &str) -> Option<u32> {
+fn number(word: &str) -> Option<u32> {
     // A program may pass a float through VK_EXT_layer_settings. "1.000" could be a thousand.
     match word.strip_suffix(".0").unwrap_or(word).parse() {
         Ok(number) => Some(number),

@@ -257,12 +257,11 @@ fn the_manifest_declares_every_setting_with_its_real_default() {
     assert_eq!(declared.len(), Key::ALL.len());
     let mut text = String::new();
     for (setting, key) in declared.iter().zip(Key::ALL) {
-        assert_eq!(setting["key"], key.name());
+        assert_eq!(setting["key"], key.name);
         assert_eq!(setting["env"], key.variable());
         text += &format!(
             "swaplock_swap_group.{} = {}\n",
-            key.name(),
-            setting["default"]
+            key.name, setting["default"]
         );
         for choice in setting["flags"].as_array().into_iter().flatten() {
             key.check(choice["key"].as_str().unwrap().as_ref()).unwrap();

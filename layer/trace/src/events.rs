@@ -133,6 +133,8 @@ fn arguments(frame: &Frame, out: &mut String) -> fmt::Result {
         interval,
         timed_out,
         realigned,
+        never_shown,
+        offset,
         ..
     } = frame;
     write!(
@@ -151,9 +153,15 @@ fn arguments(frame: &Frame, out: &mut String) -> fmt::Result {
         ("shown", frame.shown.0),
         ("period", period),
         ("to_timeline", to_timeline),
+        ("lag", frame.lag.0),
     ] {
         write!(out, r#","{name}":{nanos}"#)?;
     }
+    let feedback = Escaped(frame.feedback.as_str());
+    write!(
+        out,
+        r#","feedback":"{feedback}","never_shown":{never_shown},"offset":{offset}"#
+    )?;
     write!(out, r#","timed_out":{timed_out},"realigned":{realigned}}}"#)
 }
 

@@ -16,7 +16,7 @@ pub use name::{Process, is_trace_of};
 pub use read::{ReadError, Trace};
 pub use tracer::Tracer;
 
-use swaplock_gate::{Span, Time};
+use swaplock_gate::{Name, Span, Time};
 
 /// Raised when a field changes its meaning or goes. New fields and events do not raise it.
 pub const VERSION: u32 = 1;
@@ -54,4 +54,12 @@ pub struct Frame {
     /// The round left without someone.
     pub timed_out: bool,
     pub realigned: bool,
+    /// What confirmed `shown`; empty if it is assumed.
+    pub feedback: Name,
+    /// A later present took its place, at `shown`.
+    pub never_shown: bool,
+    /// How much later than the round's deepest display it was to be released.
+    pub lag: Span,
+    /// By how many presents the window was ahead of the barrier's count.
+    pub offset: i64,
 }

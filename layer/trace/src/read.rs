@@ -2,7 +2,7 @@
 
 use crate::{Frame, Process, VERSION};
 use serde::Deserialize;
-use swaplock_gate::{Span, Time};
+use swaplock_gate::{Name, Span, Time};
 
 #[derive(Clone, Debug, Default)]
 pub struct Trace {
@@ -60,6 +60,10 @@ struct Arguments {
     to_timeline: i64,
     timed_out: bool,
     realigned: bool,
+    feedback: String,
+    never_shown: bool,
+    lag: i64,
+    offset: i64,
 }
 
 impl Trace {
@@ -126,6 +130,10 @@ impl Arguments {
             to_timeline: Span(self.to_timeline),
             timed_out: self.timed_out,
             realigned: self.realigned,
+            feedback: Name::new(&self.feedback),
+            never_shown: self.never_shown,
+            lag: Span(self.lag),
+            offset: self.offset,
         }
     }
 }

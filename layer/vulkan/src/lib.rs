@@ -1,20 +1,24 @@
 //! The Swaplock layer: it holds presents until their window, group and barrier are ready.
 //!
-//! - `loader` and `hooks` face the program. They translate and delegate.
-//! - `api` answers `libswaplock` and `VK_SWAPLOCK_swap_group`.
-//! - `instance`, `device`, `queue`, `surface` and `swapchain` are what we know of its objects.
-//! - `engine` owns the process's gate, and runs a release thread for each window that needs one.
+//! Each folder uses only those below it:
+//!
+//! - `entry` faces the loader and the program. It translates and delegates.
+//! - `engine` owns the process's gate, the windows' threads, and the program's waits.
+//! - `present` is a held present, and the driver's feedback on it.
+//! - `objects` is what we know of Vulkan's objects: state only.
+//! - `support` knows nothing of the rest.
 //!
 //! # Locks
 //!
-//! Never taken against this order, and only the first is ever held while waiting for a peer's
-//! table or for a thread to end:
+//! Never taken against this order:
 //!
-//! 1. `membership::CHANGING`, then a surface's `setup`
-//! 2. a swapchain's `lock`, then a queue's `lock`; the only ones held across a driver call
-//! 3. the engine's state, then a surface's `clock`
+//! 1. `LIFECYCLE`, `membership::CHANGING`, then a surface's `setup`; the only ones held while waiting
+//!    for the table's file or for a thread to end
+//! 2. a swapchain's `lock`, then a queue's `lock`; held across driver calls
+//! 3. the engine's state, then a surface's `clock`; never held with those of 2, nor across a system call
 //!
-//! The maps from handles to objects are leaves. The engine's state is never held with those of 2.
+//! The rest are leaves: the maps from handles to objects, a surface's `wish`, a swapchain's `modes`,
+//! `signals` and `discarded`, and a device's `strays`.
 //!
 //! # Safety
 //!
@@ -25,25 +29,8 @@
     reason = "the library's name is the loader's convention"
 )]
 
-mod api;
-mod chain;
-mod device;
-mod display;
 mod engine;
-mod extensions;
-mod extras;
-#[cfg(feature = "fault-injection")]
-mod faults;
-mod feedback;
-mod guard;
-mod held;
-mod hooks;
-mod instance;
-mod loader;
-mod logger;
-mod membership;
-mod modes;
-mod queue;
-mod registry;
-mod surface;
-mod swapchain;
+mod entry;
+mod objects;
+mod present;
+mod support;

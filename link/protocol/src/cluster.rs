@@ -88,6 +88,7 @@ pub struct Barrier {
     pub round: u64,
     pub frame_count: u64,
     pub spread_ns: i64,
+    pub mixed: u64,
     /// Longest bound first.
     pub members: Vec<Member>,
 }
@@ -119,6 +120,12 @@ pub struct Member {
     pub waited_ns: i64,
     pub times_last: u64,
     pub delayed_ns: i64,
+    pub feedback: String,
+    pub confirmed: u64,
+    pub deadline_ns: i64,
+    pub depth: i64,
+    pub offset: i64,
+    pub draws_by_round: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -128,6 +135,7 @@ enum State {
     Ready,
     Drawing,
     Dropped,
+    CatchingUp,
     Hidden,
     Idle,
 }
@@ -139,6 +147,7 @@ impl From<&Observed> for Barrier {
             round: observed.state.round.0,
             frame_count: observed.state.frame_count_shown(),
             spread_ns: observed.state.spread.0,
+            mixed: observed.state.mixed,
             members: observed.members.iter().map(Member::from).collect(),
         }
     }
@@ -170,6 +179,12 @@ impl From<&barrier::Member> for Member {
             waited_ns: status.waited.0,
             times_last: status.times_last,
             delayed_ns: status.delayed.0,
+            feedback: status.feedback.as_str().to_owned(),
+            confirmed: status.confirmed,
+            deadline_ns: status.deadline.0,
+            depth: status.depth,
+            offset: status.offset,
+            draws_by_round: status.draws_by_round.get(),
         }
     }
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use swaplock_gate::BarrierId;
 
 /// Changes with any change to a message's layout or meaning.
-pub const VERSION: u16 = 1;
+pub const VERSION: u16 = 2;
 /// Room for the longest roster. Every other message fits one datagram.
 pub const MAX_MESSAGE_BYTES: usize = MAX_HOSTS * 400;
 

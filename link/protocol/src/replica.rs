@@ -171,7 +171,8 @@ impl Replica {
         let is_copy = self.shared.is_some()
             && BarrierState {
                 release: own.release,
-                shown: own.shown,
+                desired: own.desired,
+                mixed_until: own.mixed_until,
                 master: own.master,
                 ..next
             } == own

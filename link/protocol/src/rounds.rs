@@ -207,9 +207,8 @@ impl Rounds {
         match Readiness::of(&self.state, &self.stand_ins, 0).verdict(now) {
             Verdict::Wait(until) => until,
             Verdict::Go(offer) => {
-                let next = self
-                    .state
-                    .advance(&self.across_hosts(offer, now, out.id), now);
+                let (offer, heard) = self.across_hosts(offer, now, out.id);
+                let next = self.state.advance(&offer, heard);
                 if self.commit(next, table, now, out) {
                     now + LEISURE
                 } else {
@@ -296,14 +295,15 @@ impl Rounds {
     }
 
     /// Allows for the network: every host must hear of the round before its release, and still
-    /// make the vblank if it hears only the second copy.
-    fn across_hosts(&self, mut offer: Offer, now: Time, own: HostId) -> Offer {
+    /// make the vblank if it hears only the second copy. Gives the time by which all have heard, too.
+    fn across_hosts(&self, mut offer: Offer, now: Time, own: HostId) -> (Offer, Time) {
+        let mut heard = now;
         let remote = self
             .hosts
             .iter()
             .filter(|(id, host)| **id != own && host.summary.bound);
         if let Some(transit) = remote.map(|(_, host)| host.sender.transit).max() {
-            offer.not_before = offer.not_before.max(now + transit + HAND_OVER);
+            heard = now + transit + HAND_OVER;
             offer.trip = transit * 2 + HAND_OVER + SECOND_COPY;
             offer.displays.margin = offer.displays.margin + SECOND_COPY;
         }
@@ -323,7 +323,7 @@ impl Rounds {
                 delay
             };
         }
-        offer
+        (offer, heard)
     }
 
     fn commit(

@@ -1,12 +1,15 @@
 //! All the slots of one host at one barrier, in constant space.
 
-use swaplock_gate::{BarrierState, Displays, Grid, Readiness, Report, Span, Standing, Time, Who};
+use swaplock_gate::{
+    BarrierState, Displays, Grid, Readiness, Report, Showing, Span, Standing, Time, Who,
+};
 
 /// What the ready slots ask of the next round.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ready {
     pub not_before: Time,
     pub displays: Displays,
+    pub showing: Showing,
     /// The slot that was ready last, when, and how long after the host's other slots, if any.
     pub last: Who,
     pub at: Time,
@@ -49,6 +52,7 @@ impl Summary {
             ready: (readiness.ready > 0).then(|| Ready {
                 not_before: offer.not_before,
                 displays: offer.displays,
+                showing: offer.showing,
                 last: offer.last,
                 at: offer.ready_at,
                 delay: (readiness.ready > 1).then_some(offer.delay),
@@ -97,6 +101,7 @@ impl Summary {
             ready_at: ready.at,
             not_before: ready.not_before,
             displays: ready.displays,
+            showing: ready.showing,
             ..plain
         });
         let missing = Report {

@@ -3,7 +3,7 @@
 use crate::clock::{ClusterTime, Offset};
 use crate::summary::{Ready, Summary};
 use serde::{Deserialize, Serialize};
-use swaplock_gate::{BarrierState, Displays, Grid, Moment, Name, Round, Span, Who};
+use swaplock_gate::{BarrierState, Displays, Grid, Moment, Name, Round, Showing, Span, Who};
 
 /// A length of time, in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,8 +78,12 @@ pub struct WireState {
     serial: u64,
     cutoff: u64,
     round: u64,
-    /// The release and the showing; a barrier that has had no round has neither.
+    /// The release and the desired vblank; a barrier that has had no round has neither.
     times: Option<(ClusterTime, ClusterTime)>,
+    depth: i64,
+    margin: Nanos,
+    /// How many refreshes were mixed, if any, and until when.
+    mixed: Option<(u64, ClusterTime)>,
     spread: Nanos,
     moment: WireMoment,
     spacing: Nanos,
@@ -100,13 +104,16 @@ impl WireState {
     pub fn of(state: &BarrierState, offset: &Offset) -> Self {
         let times = (
             offset.to_cluster(state.release),
-            offset.to_cluster(state.shown),
+            offset.to_cluster(state.desired),
         );
         Self {
             serial: state.serial,
             cutoff: state.cutoff,
             round: state.round.0,
             times: (state.round > Round(0)).then_some(times),
+            depth: state.depth,
+            margin: state.margin.into(),
+            mixed: (state.mixed > 0).then(|| (state.mixed, offset.to_cluster(state.mixed_until))),
             spread: state.spread.into(),
             moment: state.moment.into(),
             spacing: state.spacing.into(),
@@ -127,14 +134,22 @@ impl WireState {
     pub fn to_local(self, offset: &Offset) -> BarrierState {
         let times = self
             .times
-            .map(|(release, shown)| (offset.to_local(release), offset.to_local(shown)));
-        let (release, shown) = times.unwrap_or_default();
+            .map(|(release, desired)| (offset.to_local(release), offset.to_local(desired)));
+        let (release, desired) = times.unwrap_or_default();
+        let mixed = self
+            .mixed
+            .map(|(count, until)| (count, offset.to_local(until)));
+        let (mixed, mixed_until) = mixed.unwrap_or_default();
         BarrierState {
             serial: self.serial,
             cutoff: self.cutoff,
             round: Round(self.round),
             release,
-            shown,
+            depth: self.depth,
+            margin: self.margin.into(),
+            desired,
+            mixed,
+            mixed_until,
             spread: self.spread.into(),
             moment: self.moment.into(),
             spacing: self.spacing.into(),
@@ -159,6 +174,8 @@ struct WireReady {
     clusters: [Option<(WireGrid, Nanos)>; 8],
     margin: Nanos,
     guard: Nanos,
+    depth: i64,
+    showing: Option<(u64, ClusterTime, ClusterTime)>,
     last: WireWho,
     at: ClusterTime,
     delay: Option<Nanos>,
@@ -172,13 +189,18 @@ impl WireReady {
             clusters,
             margin,
             guard,
+            depth,
         } = ready.displays;
+        let Showing { round, first, last } = ready.showing;
         Self {
             not_before: offset.to_cluster(ready.not_before),
             clusters: clusters
                 .map(|each| Some((WireGrid::of(each.grid, offset)?, each.width.into()))),
             margin: margin.into(),
             guard: guard.into(),
+            depth,
+            showing: (round > Round(0))
+                .then(|| (round.0, offset.to_cluster(first), offset.to_cluster(last))),
             last: ready.last.into(),
             at: offset.to_cluster(ready.at),
             delay: ready.delay.map(Into::into),
@@ -191,6 +213,7 @@ impl WireReady {
         let mut displays = Displays {
             margin: self.margin.into(),
             guard: self.guard.into(),
+            depth: self.depth,
             ..Displays::default()
         };
         for (cluster, (grid, width)) in displays
@@ -200,7 +223,13 @@ impl WireReady {
         {
             (cluster.grid, cluster.width) = (WireGrid::to_local(Some(grid), offset), width.into());
         }
+        let showing = self.showing.map(|(round, first, last)| Showing {
+            round: Round(round),
+            first: offset.to_local(first),
+            last: offset.to_local(last),
+        });
         Ready {
+            showing: showing.unwrap_or_default(),
             not_before: offset.to_local(self.not_before),
             displays,
             last: self.last.into(),

@@ -73,11 +73,11 @@ impl Barrier for Slot {
         shared_slots.state = change(&shared_slots.state);
     }
 
-    fn is_master(&mut self) -> bool {
+    fn is_master(&self) -> bool {
         self.0.borrow().slots[0].ticket == self.1
     }
 
-    fn groups(&mut self) -> u64 {
+    fn groups(&self) -> u64 {
         self.0
             .borrow()
             .slots

@@ -3,14 +3,14 @@
 mod host;
 mod program;
 
-pub use program::{Frame, Program, window};
+pub use program::{Frame, Program, Source, THREAD, window};
 
 use host::{BarrierSlots, Slot};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use swaplock_gate::{
-    BarrierId, BarrierState, Config, Gate, Grid, GroupId, Release, Span, Time, Who,
+    BarrierId, BarrierState, Config, Event, Gate, Grid, GroupId, Release, Span, Time, Who,
 };
 
 pub const PERIOD: Span = Span(16_666_667);
@@ -40,7 +40,6 @@ pub struct Swap {
     pub frame: Frame,
     pub called: Time,
     pub shown: Time,
-    /// What the gate said of it, once the driver had returned.
     pub release: Option<Release>,
 }
 
@@ -83,9 +82,7 @@ impl Sim {
         let program = Program::new(Gate::new(Config { who, ..self.config }), GRID, windows, now);
         self.programs.insert(id, program);
         for index in 0..windows {
-            self.program(id)
-                .gate
-                .join(window(index), Some(GroupId::FIRST), now);
+            self.join(id, index, true);
         }
         self.bind(id, true);
         self.program(id)
@@ -96,7 +93,56 @@ impl Sim {
             bound.then(|| (BarrierId::FIRST, Slot::take(&self.shared_slots))),
             self.now,
         );
-        self.program(id).gate.bind(GroupId::FIRST, slot, now);
+        drop(self.program(id).gate.bind(GroupId::FIRST, slot, now));
+    }
+
+    pub fn join(&mut self, id: usize, index: usize, joins: bool) {
+        let group = joins.then_some(GroupId::FIRST);
+        self.send(
+            id,
+            index,
+            Event::Join {
+                group,
+                frames: 0,
+                order: 0,
+            },
+        );
+    }
+
+    pub fn send(&mut self, id: usize, index: usize, event: Event<Frame>) {
+        let now = self.now;
+        self.program(id).gate.handle(window(index), event, now);
+    }
+
+    /// Runs for some refreshes, and gives the frame that each program's first window showed in each.
+    pub fn screens(&mut self, refreshes: i64) -> Vec<Vec<u64>> {
+        let first = GRID.next(self.now);
+        self.run(PERIOD * refreshes);
+        let on_screen = |program: usize, vblank| {
+            let mut swaps = self
+                .swaps
+                .iter()
+                .filter(|it| (it.program, it.window) == (program, 0));
+            swaps
+                .rfind(|it| it.shown <= vblank)
+                .map_or(0, |it| it.frame.number)
+        };
+        let at = |index| {
+            self.programs
+                .keys()
+                .map(|id| on_screen(*id, first + PERIOD * index))
+                .collect()
+        };
+        (0..refreshes).map(at).collect()
+    }
+
+    /// Runs for some refreshes, and counts those that were mixed, and the first program's frames.
+    pub fn mixed_and_frames(&mut self, refreshes: i64) -> (usize, u64) {
+        let screens = self.screens(refreshes + 1);
+        let mixed = screens[1..]
+            .iter()
+            .filter(|all| all.iter().any(|it| *it != all[0]));
+        (mixed.count(), screens[screens.len() - 1][0] - screens[0][0])
     }
 
     pub fn program(&mut self, id: usize) -> &mut Program {

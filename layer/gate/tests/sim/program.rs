@@ -2,11 +2,11 @@
 
 use super::host::Slot;
 use super::{Random, Swap};
-use swaplock_gate::{
-    Admission, DisplayTiming, Forecast, Gate, Grid, Span, Task, ThreadId, Time, WindowId,
-};
+use std::collections::VecDeque;
+use swaplock_gate::{Answer, DisplayTiming, Event, Feedback, Forecast, Gate, Grid, Notice};
+use swaplock_gate::{Span, Task, ThreadId, Time, Wait, WindowId};
 
-const THREAD: ThreadId = ThreadId(1);
+pub const THREAD: ThreadId = ThreadId(1);
 
 #[derive(Debug)]
 pub struct Frame {
@@ -36,6 +36,18 @@ pub struct Pane {
     calling: Option<(Time, Time)>,
     /// When each present comes on screen.
     latched: Vec<Time>,
+    /// The serials and vblanks that the window system has yet to tell of.
+    untold: VecDeque<(u32, Time)>,
+    /// It is drawn in one iteration of this many.
+    pub seldom: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Source {
+    /// The window system tells of each present.
+    Events,
+    /// The driver can say whether one has been shown.
+    Polls,
 }
 
 pub struct Program {
@@ -50,10 +62,13 @@ pub struct Program {
     /// From a present to the next acquire.
     pub pause: Span,
     pub fifo: bool,
-    /// The driver can say whether a present has been shown.
-    pub feedback: bool,
-    /// How many refreshes its window system adds.
-    pub pipeline: i64,
+    pub source: Option<Source>,
+    /// How long before a vblank its window system takes a present, and how many refreshes it adds.
+    pub deadline: Span,
+    pub depth: i64,
+    /// Each frame is drawn by the next of this many threads.
+    pub threads: u64,
+    pub notices: Vec<Notice>,
     /// How long each present is in the driver.
     pub driver: Span,
     /// Until when the loop is stalled, and until when the whole process is.
@@ -72,8 +87,8 @@ pub fn window(index: usize) -> WindowId {
 impl Program {
     pub fn new(mut gate: Gate<Frame, Slot>, grid: Grid, windows: usize, now: Time) -> Self {
         for index in 0..windows {
-            gate.add_window(window(index));
-            gate.set_live(window(index), true, now);
+            gate.handle(window(index), Event::Created, now);
+            gate.handle(window(index), Event::Live(true), now);
         }
         Self {
             gate,
@@ -84,8 +99,11 @@ impl Program {
             gpu: Span::micros(300),
             pause: Span::ZERO,
             fifo: true,
-            feedback: false,
-            pipeline: 0,
+            source: None,
+            deadline: Span::ZERO,
+            depth: 0,
+            threads: 1,
+            notices: Vec::new(),
             driver: Span::micros(100),
             stalled: now,
             frozen: now,
@@ -107,50 +125,69 @@ impl Program {
         if now < self.frozen {
             return self.frozen;
         }
-        let sight = DisplayTiming {
+        let timing = Some(DisplayTiming {
             grid: self.grid,
             ..DisplayTiming::default()
-        };
-        for (index, pane) in self.panes.iter().enumerate() {
-            self.gate
-                .see(window(index), Some(sight), pane.hidden, false, now);
+        });
+        let mut next = Time::NEVER;
+        for (index, pane) in self.panes.iter_mut().enumerate() {
+            let clock = Event::Clock {
+                timing,
+                hidden: pane.hidden,
+                parked: false,
+            };
+            self.gate.handle(window(index), clock, now);
+            while let Some((serial, vblank)) = pane.untold.pop_front_if(|it| it.1 <= now) {
+                self.gate
+                    .handle(window(index), feedback(serial, Answer::Shown(vblank)), now);
+            }
+            next = next.min(pane.untold.front().map_or(next, |it| it.1));
         }
-        self.gate.step(now);
-        let own = self.render(now, random);
+        self.gate.handle_timeout(now);
+        next = next.min(self.render(now, random));
         let threads = (0..self.panes.len()).map(|index| self.release(me, index, now, swaps));
-        threads.fold(own, Time::min)
+        let next = threads.fold(next, Time::min);
+        self.notices
+            .extend(std::iter::from_fn(|| self.gate.poll_notice()));
+        next
     }
 
     fn render(&mut self, now: Time, random: &mut Random) -> Time {
         if now < self.stalled {
             return self.stalled;
         }
-        let index = self.order[self.step % self.order.len()];
+        let (index, iteration) = (
+            self.order[self.step % self.order.len()],
+            self.step / self.order.len(),
+        );
         let (id, pane) = (window(index), &mut self.panes[index]);
+        let thread = ThreadId(THREAD.0 + self.presents % self.threads);
         match self.stage {
+            Stage::Acquire if !iteration.is_multiple_of(pane.seldom.max(1)) => {
+                (pane.frames, self.step) = (pane.frames + 1, self.step + 1);
+            }
             Stage::Acquire if pane.skips > 0 => {
-                self.gate.disturb(id);
+                self.gate.handle(id, Event::Disturbed, now);
                 (pane.skips, pane.frames, self.step) =
                     (pane.skips - 1, pane.frames + 1, self.step + 1);
             }
             Stage::Acquire => {
-                self.gate.turn_to(id, THREAD, now);
-                if let Some((frame, until)) =
-                    self.gate.watch(id, THREAD, |_| true, Time::NEVER, now)
-                {
-                    if now < frame.done {
-                        return frame.done.min(until);
-                    }
-                    self.gate.watched(id, |_| true, true, now);
-                    return now;
-                }
-                if let Admission::Paced(until) | Admission::Held(until) =
-                    self.gate.admission(id, THREAD, now)
+                self.gate.handle(
+                    id,
+                    Event::Acquire {
+                        thread,
+                        has_timeout: false,
+                    },
+                    now,
+                );
+                if let Some(until) =
+                    self.gate
+                        .poll_wait(id, Wait::Acquire(Time::NEVER), thread, now)
                 {
                     return until;
                 }
-                self.gate.acquired(id, now);
-                self.forecast = self.gate.forecast(id, THREAD, now);
+                self.gate.handle(id, Event::Acquired, now);
+                self.forecast = self.gate.forecast(id, now);
                 self.stage = Stage::Work(
                     now,
                     now + Span::micros(random.between(self.work.0, self.work.1)),
@@ -159,14 +196,24 @@ impl Program {
             Stage::Work(_, until) if now < until => return until,
             Stage::Work(started, _) => {
                 self.presents += 1;
-                let frame = Frame {
+                let payload = Frame {
                     number: pane.frames,
                     started,
                     done: now + self.gpu,
                     forecast: self.forecast,
                 };
-                self.gate
-                    .present(id, frame, self.fifo, (THREAD, self.presents), now);
+                let (paced, order) = (self.fifo, self.presents);
+                self.gate.handle(
+                    id,
+                    Event::Present {
+                        payload,
+                        paced,
+                        mode: 0,
+                        thread,
+                        order,
+                    },
+                    now,
+                );
                 self.stalled = now + self.pause;
                 (pane.frames, self.step, self.stage) =
                     (pane.frames + 1, self.step + 1, Stage::Acquire);
@@ -181,33 +228,57 @@ impl Program {
             if now < returns {
                 return returns;
             }
-            let probe = self.feedback.then(|| pane.latched.len() as u64 - 1);
-            let receipt = self.gate.landed(id, called, probe, now).unwrap();
-            let swap = swaps
-                .iter_mut()
-                .rfind(|it| (it.program, it.window) == (program, index));
-            swap.unwrap().release = Some(receipt.release);
+            let (serial, polls) = (
+                Some(pane.latched.len() as u32),
+                self.source == Some(Source::Polls),
+            );
+            self.gate.handle(
+                id,
+                Event::Returned {
+                    called,
+                    serial,
+                    polls,
+                },
+                now,
+            );
             pane.calling = None;
             return now;
         }
-        match self.gate.task(id, now) {
+        match self.gate.poll_task(id, now) {
             Task::Sleep(until) => return until,
             Task::AwaitGpu(frame, again) if now < frame.done => return frame.done.min(again),
-            Task::AwaitGpu(..) => self.gate.finished(id, now),
-            Task::Probe(probe) => {
-                self.gate
-                    .probed(id, Some(pane.latched[probe as usize] <= now), now)
+            Task::AwaitGpu(..) => self.gate.handle(id, Event::Rendered, now),
+            Task::Poll(serial) => {
+                let is_shown = pane.latched[serial as usize - 1] <= now;
+                let answer = if is_shown {
+                    Answer::ShownByNow
+                } else {
+                    Answer::NotYet
+                };
+                self.gate.handle(id, feedback(serial, answer), now);
             }
+            Task::Discard => assert!(self.gate.take(id, now).is_some()),
             Task::Present => {
-                let frame = self.gate.depart(id).unwrap();
+                let frame = self.gate.take(id, now).unwrap();
                 let returns = now + self.driver + std::mem::take(&mut pane.late_return);
-                let arrives = returns
-                    + std::mem::take(&mut pane.silently_late)
-                    + self.grid.period * self.pipeline;
+                let late = std::mem::take(&mut pane.silently_late);
+                let arrives = returns + late + self.deadline + self.grid.period * self.depth;
                 let shown = self
                     .grid
                     .next(arrives.max(pane.latched.last().copied().unwrap_or_default()));
+                self.notices
+                    .extend(std::iter::from_fn(|| self.gate.poll_notice()));
+                let mut releases = self.notices.iter().rev().filter_map(|notice| match notice {
+                    Notice::Scheduled(window, release) if *window == id => Some(*release),
+                    _ => None,
+                });
+                // A deep round leaves several scheduled.
+                let later = self.gate.window(id).unwrap().lag() as usize;
+                let release = releases.by_ref().take(later + 1).find(|it| it.at <= now);
                 pane.latched.push(shown);
+                if self.source == Some(Source::Events) {
+                    pane.untold.push_back((pane.latched.len() as u32, shown));
+                }
                 pane.calling = Some((now, returns));
                 swaps.push(Swap {
                     program,
@@ -215,10 +286,18 @@ impl Program {
                     frame,
                     called: now,
                     shown,
-                    release: None,
+                    release,
                 });
             }
         }
         now
     }
+}
+
+fn feedback(serial: u32, answer: Answer) -> Event<Frame> {
+    Event::Feedback(Feedback {
+        source: "test",
+        serial,
+        answer,
+    })
 }

@@ -1,220 +1,254 @@
 //! Telling people what happens: messages, the table's status rows, and the trace.
 
-use super::{ENGINE, Engine, State};
-use crate::held::Outcome;
-use crate::surface::Surface;
+use crate::present::held::Present;
 use log::Level;
-use std::sync::LazyLock;
-use swaplock_barrier::Status;
-use swaplock_gate::{Name, Notice, QUORUM_LIMIT, Receipt, Who};
+use smallvec::SmallVec;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use swaplock_barrier::{Slot, Status};
+use swaplock_gate::policy::QUORUM_LIMIT;
+use swaplock_gate::{Name, Notice, PresentOutcome, State, Who, WindowId};
 use swaplock_settings::Settings;
 use swaplock_trace::{Frame, Tracer};
 
-#[derive(Default)]
-pub struct Books {
-    pub process: u32,
-    /// The source of the clock that was read last.
-    clock: Name,
-    /// A time-out is a warning the first time, and after that only information.
-    told_dropped: bool,
-    told_timed_out: bool,
-}
+type Gate = swaplock_gate::Gate<Present, Slot>;
 
-fn first_line(path: &str) -> Name {
-    let text = std::fs::read(path).unwrap_or_default();
-    Name::new(String::from_utf8_lossy(&text).trim_end_matches('\n'))
+static TRACER: OnceLock<Option<Tracer>> = OnceLock::new();
+
+#[derive(Default)]
+pub struct Account {
+    pub process: u32,
+    program: Name,
+    /// The source of the clock that was read last.
+    pub clock: &'static str,
 }
 
 pub fn identity() -> Who {
     Who {
-        host: first_line("/proc/sys/kernel/hostname"),
+        host: Name::new(&rustix::system::uname().nodename().to_string_lossy()),
         pid: std::process::id(),
         group: 0,
     }
 }
 
-/// The name that the program was started by; the kernel's own is cut to 15 bytes.
-static PROGRAM: LazyLock<Name> = LazyLock::new(|| {
-    let command = std::env::args_os().next().map(std::path::PathBuf::from);
-    let name = command.as_deref().and_then(|path| path.file_name());
-    name.map_or_else(
-        || first_line("/proc/self/comm"),
-        |name| Name::new(&name.to_string_lossy()),
-    )
-});
+/// The file names that the program was started by, and has. A program that has rewritten its title
+/// has only the second.
+pub fn program_names() -> impl Iterator<Item = String> {
+    let started_by = std::env::args_os().next().map(PathBuf::from);
+    let is_title = |it: &PathBuf| it.to_string_lossy().contains(' ') && !it.is_file();
+    let paths = started_by
+        .filter(|it| !is_title(it))
+        .into_iter()
+        .chain(std::env::current_exe());
+    paths.filter_map(|path| Some(path.file_name()?.to_string_lossy().into()))
+}
 
-impl State {
-    /// What the gate has noticed, in words.
-    pub(super) fn messages(&mut self) -> Vec<(Level, String)> {
-        let level = |told: &mut bool| {
-            if std::mem::replace(told, true) {
-                Level::Info
-            } else {
-                Level::Warn
-            }
-        };
-        let Books {
-            told_dropped,
-            told_timed_out,
-            ..
-        } = &mut self.books;
-        let word = |notice| match notice {
-            Notice::Dropped(window) => (
-                level(told_dropped),
-                format!(
-                    "window {} was not ready within the time-out (SWAPLOCK_TIMEOUT_MS) and was dropped; \
-                     it runs free until it keeps up again",
-                    window.0
-                ),
-            ),
-            Notice::Returned(window) => {
-                (Level::Info, format!("window {} keeps up again", window.0))
-            }
-            Notice::TimedOut(group) => (
-                level(told_timed_out),
-                format!(
-                    "group {group} went on without a member that timed out; `swaplock status` names it"
-                ),
-            ),
-            Notice::Quorum {
-                wanted,
-                bound,
-                given_up,
-                ..
-            } => {
-                let (missing, limit) = (
-                    wanted.saturating_sub(bound),
-                    QUORUM_LIMIT.to_duration().as_secs(),
-                );
-                let what = match given_up {
-                    true => format!("starting without them after {limit} s"),
-                    false => format!("holding the first swap for {limit} s at most"),
-                };
-                let level = if missing == 0 && !given_up {
-                    Level::Info
-                } else {
-                    Level::Warn
-                };
-                (
-                    level,
-                    format!("{missing} of {wanted} members (SWAPLOCK_MEMBERS) are missing; {what}"),
-                )
-            }
-        };
-        self.gate.notices().map(word).collect()
-    }
-
-    /// Tells peers which thread to watch, for news of this process's death.
-    pub fn name_liveness_thread(&mut self) {
-        let thread = self
-            .workers
-            .iter()
-            .map(|each| each.thread)
-            .max()
-            .unwrap_or(0);
-        for slot in self
-            .gate
-            .groups_mut()
-            .iter_mut()
-            .filter_map(|group| group.slot())
-        {
-            slot.set_liveness_thread(self.books.process, thread);
+impl Account {
+    pub fn new() -> Self {
+        Self {
+            process: std::process::id(),
+            program: Name::new(&program_names().next().unwrap_or_default()),
+            clock: "",
         }
     }
 
-    pub fn publish_status(&mut self) {
-        for index in 0..self.gate.groups_mut().len() {
-            let group = &self.gate.groups_mut()[index];
-            let (id, counts) = (group.id(), group.counts());
+    /// Records what the gate has noticed. Returns what is to be said, once its lock is free.
+    pub fn settle(&self, gate: &mut Gate) -> SmallVec<[Notice; 2]> {
+        let (mut messages, mut has_changed) = (SmallVec::new(), false);
+        while let Some(notice) = gate.poll_notice() {
+            if let Notice::Outcome(window, outcome) = &notice {
+                trace(gate, *window, outcome);
+            }
+            has_changed |= !matches!(notice, Notice::Scheduled(..));
+            let is_routine = matches!(notice, Notice::Scheduled(..) | Notice::Outcome(..));
+            if !is_routine || log::max_level() >= Level::Debug {
+                messages.push(notice);
+            }
+        }
+        if has_changed {
+            self.publish(gate);
+        }
+        messages
+    }
+
+    pub fn publish(&self, gate: &Gate) {
+        for (group, slot) in gate.groups().iter().filter_map(|it| Some((it, it.slot()?))) {
+            let windows = || {
+                gate.windows()
+                    .iter()
+                    .filter(|it| it.group() == Some(group.id()))
+            };
+            let shown =
+                || windows().filter(|it| !matches!(it.state(), State::Idle | State::Hidden));
+            let counts = group.counts();
             let mut status = Status {
-                program: *PROGRAM,
-                clock: self.books.clock,
+                program: self.program,
+                clock: Name::new(self.clock),
                 timeouts: counts.timeouts,
                 times_last: counts.times_last,
                 delayed: counts.delayed,
+                feedback: Name::new(shown().map(|it| it.source()).min().flatten().unwrap_or("")),
+                deadline: shown().map(|it| it.latency().0).max().unwrap_or_default(),
+                depth: shown().map(|it| it.latency().1).max().unwrap_or(0),
+                offset: shown().map(|it| it.counts().offset).max().unwrap_or(0),
+                catching_up: windows()
+                    .any(|it| matches!(it.state(), State::CatchingUp { .. }))
+                    .into(),
+                draws_by_round: windows().any(|it| it.draws_by_round()).into(),
                 ..Status::default()
             };
-            for window in self
-                .gate
-                .windows()
-                .iter()
-                .filter(|each| each.group() == Some(id))
-            {
+            for window in windows() {
                 let counts = window.counts();
                 status.windows += 1;
                 status.hidden_windows += u32::from(window.is_hidden());
-                status.dropped_windows += u32::from(window.is_dropped());
+                status.dropped_windows +=
+                    u32::from(matches!(window.state(), State::Dropped { .. }));
                 status.interval = status.interval.max(window.interval().unwrap_or(0));
                 status.presented = status.presented.max(counts.presented);
                 status.frame_time = status.frame_time.max(counts.frame_time);
                 status.presents += counts.presents;
                 status.in_step += counts.in_step;
                 status.missed += counts.missed;
+                status.confirmed += counts.confirmed;
                 status.drops += counts.dropped;
                 status.waited = status.waited.max(counts.waited);
             }
-            if let Some(slot) = self.gate.group_mut(id).slot() {
-                slot.set_status(&status);
-            }
+            slot.set_status(&status);
         }
-    }
-
-    /// A present has left.
-    pub(super) fn account(&mut self, surface: &Surface, receipt: &Receipt, outcome: &Outcome) {
-        let reading = surface.reading();
-        self.books.clock = Name::new(reading.map_or("", |reading| reading.source));
-        self.publish_status();
-        let Some(Some(tracer)) = ENGINE.tracer.get() else {
-            return;
-        };
-        let group = self
-            .gate
-            .window(surface.id)
-            .and_then(|window| window.group());
-        let barrier = group.and_then(|group| self.gate.group(group)?.barrier_id());
-        let Receipt {
-            release, landing, ..
-        } = receipt;
-        tracer.record(Frame {
-            window: surface.id.0,
-            group: group.map_or(0, |group| group.get()),
-            barrier: barrier.map_or(0, |barrier| barrier.get()),
-            round: release.round.unwrap_or_default().0,
-            frame_count: release.frame_count,
-            interval: receipt.interval,
-            started: receipt.started,
-            presented: receipt.issued,
-            ready: receipt.done,
-            release: release.at,
-            called: outcome.called,
-            returned: outcome.returned,
-            target: landing.target,
-            shown: landing.shown,
-            period: reading
-                .map(|reading| reading.grid.period)
-                .unwrap_or_default(),
-            to_timeline: release.to_timeline,
-            timed_out: release.partial,
-            realigned: landing.late,
-        });
     }
 }
 
-impl Engine {
-    pub(super) fn start_trace(&self, settings: &Settings) {
-        self.tracer.get_or_init(|| {
-            let path = settings.trace.as_deref()?;
-            let complain =
-                |error: &_| log::warn!("no trace: cannot write {}: {error}", path.display());
-            let tracer = Tracer::start(path).inspect_err(complain).ok()?;
-            log::info!("tracing to {}", tracer.path().display());
-            Some(tracer)
-        });
-    }
-
-    pub(super) fn flush_trace(&self) {
-        if let Some(Some(tracer)) = self.tracer.get() {
-            tracer.flush();
+/// Standard error may block, so this is not for under a lock.
+pub fn say(notice: Notice) {
+    // A warning the first time, and after that only information.
+    static TOLD: [AtomicBool; 3] = [const { AtomicBool::new(false) }; 3];
+    let first = |kind: usize| {
+        if TOLD[kind].swap(true, Relaxed) {
+            Level::Info
+        } else {
+            Level::Warn
         }
+    };
+    match notice {
+        Notice::Scheduled(WindowId(window), it) => log::debug!(
+            "window {window}: round {} is released at {} for the vblank at {}, {} deep",
+            it.round.unwrap_or_default().0,
+            it.at.0,
+            it.desired.0,
+            it.depth,
+        ),
+        Notice::Outcome(WindowId(window), it) => log::debug!(
+            "window {window}: round {} was {} {:+.1} ms from its desired vblank ({}); the driver had it {:.1} ms before",
+            it.release.round.unwrap_or_default().0,
+            if it.never_shown { "replaced" } else { "shown" },
+            (it.vblank - it.release.desired).as_millis_f64(),
+            it.source.unwrap_or("assumed"),
+            (it.release.desired - it.called).as_millis_f64(),
+        ),
+        Notice::Source(WindowId(window), Some(source)) => {
+            log::info!("window {window}: its frames are confirmed by {source}");
+        }
+        Notice::Source(WindowId(window), None) => log::info!(
+            "window {window}: neither the window system nor the driver says when frames are shown, \
+             so they are assumed to be on time"
+        ),
+        Notice::Learnt {
+            window,
+            deadline,
+            depth,
+        } => log::info!(
+            "window {}: its display has a deadline of {:.1} ms and a depth of {depth}",
+            window.0,
+            deadline.as_millis_f64(),
+        ),
+        Notice::Dropped(WindowId(window)) => log::log!(
+            first(0),
+            "window {window} was not ready within the time-out (SWAPLOCK_TIMEOUT_MS) and was dropped; \
+             it runs free until it keeps up again"
+        ),
+        Notice::Returned(WindowId(window)) => log::info!("window {window} keeps up again"),
+        Notice::CannotCatchUp(WindowId(window), behind) => log::log!(
+            first(1),
+            "window {window} cannot catch up (SWAPLOCK_CATCH_UP): it draws no faster than the rest, \
+             and stays {behind} frames behind"
+        ),
+        Notice::TimedOut(group) => log::log!(
+            first(2),
+            "group {group} went on without a member that timed out; `swaplock status` names it"
+        ),
+        Notice::Quorum {
+            wanted,
+            bound,
+            given_up,
+            ..
+        } => {
+            let (missing, limit) = (
+                wanted.saturating_sub(bound),
+                QUORUM_LIMIT.to_duration().as_secs(),
+            );
+            let what = match given_up {
+                true => format!("starting without them after {limit} s"),
+                false => format!("holding the first swap for {limit} s at most"),
+            };
+            let level = if missing == 0 && !given_up {
+                Level::Info
+            } else {
+                Level::Warn
+            };
+            log::log!(
+                level,
+                "{missing} of {wanted} members (SWAPLOCK_MEMBERS) are missing; {what}"
+            );
+        }
+    }
+}
+
+fn trace(gate: &Gate, id: WindowId, outcome: &PresentOutcome) {
+    let Some(Some(tracer)) = TRACER.get() else {
+        return;
+    };
+    let (group, release) = (gate.window(id).and_then(|it| it.group()), &outcome.release);
+    let barrier = group.and_then(|group| gate.group(group)?.barrier_id());
+    tracer.record(Frame {
+        window: id.0,
+        group: group.map_or(0, |group| group.get()),
+        barrier: barrier.map_or(0, |barrier| barrier.get()),
+        round: release.round.unwrap_or_default().0,
+        frame_count: release.frame_count,
+        interval: outcome.interval,
+        started: outcome.started,
+        presented: outcome.issued,
+        ready: outcome.ready,
+        release: release.at,
+        called: outcome.called,
+        returned: outcome.returned,
+        target: release.desired,
+        shown: outcome.vblank,
+        period: outcome.period,
+        to_timeline: release.to_timeline,
+        timed_out: release.partial,
+        realigned: outcome.missed,
+        feedback: Name::new(outcome.source.unwrap_or("")),
+        never_shown: outcome.never_shown,
+        lag: release.lag,
+        offset: release.offset,
+    });
+}
+
+pub fn start_trace(settings: &Settings) {
+    TRACER.get_or_init(|| {
+        let path = settings.trace.as_deref()?;
+        let complain = |error: &_| log::warn!("no trace: cannot write {}: {error}", path.display());
+        let tracer = Tracer::start(path).inspect_err(complain).ok()?;
+        log::info!("tracing to {}", tracer.path().display());
+        Some(tracer)
+    });
+}
+
+pub fn flush_trace() {
+    if let Some(Some(tracer)) = TRACER.get() {
+        tracer.flush();
     }
 }

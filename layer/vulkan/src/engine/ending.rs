@@ -1,10 +1,10 @@
-//! The two ways in which the layer stops for good: a fault of its own, and the program's exit.
+//! The program's exit, with our threads still running.
 
-use super::{ENGINE, State};
-use crate::surface::SURFACES;
-use std::fmt::Arguments;
+use super::account;
+use super::state::ENGINE;
+use crate::objects::surface::SURFACES;
 use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{AcqRel, Release};
+use std::sync::atomic::Ordering::Release;
 use std::time::{Duration, Instant};
 
 /// How long an exit waits for the release threads to come out of the driver.
@@ -12,32 +12,6 @@ const EXIT_LIMIT: Duration = Duration::from_millis(500);
 
 /// The process that registered the exit handler. A forked child has none of our threads.
 static OWNER: OnceLock<u32> = OnceLock::new();
-
-/// After a panic: peers are freed, and frames pass straight through.
-pub fn break_down() {
-    give_up(format_args!(
-        "internal error (please report the panic above)"
-    ));
-}
-
-pub fn give_up(cause: Arguments<'_>) {
-    if !ENGINE.ended.swap(true, AcqRel) {
-        end(&mut ENGINE.state.lock());
-        log::error!("{cause}; this program's frames are no longer synchronised");
-    }
-}
-
-fn end(state: &mut State) {
-    state.gate.disband();
-    for (futex, _) in state
-        .workers
-        .iter_mut()
-        .filter_map(|worker| worker.asleep.take())
-    {
-        futex.wake();
-    }
-    ENGINE.progress.notify_all();
-}
 
 /// `exit` runs the driver's destructors, and our threads must be out of it by then. Handlers run
 /// newest first, so this is called once the driver is in use.
@@ -58,9 +32,12 @@ extern "C" fn on_exit() {
         ENGINE.exiting.store(true, Release);
         ENGINE.ended.store(true, Release);
         // An exit from a signal handler may have interrupted the lock's holder.
-        if let Some(mut state) = ENGINE.state.try_lock_until(deadline) {
-            end(&mut state);
-            while !state.workers.is_empty()
+        let ended = ENGINE
+            .state
+            .try_lock_until(deadline)
+            .map(|state| ENGINE.end(state));
+        if let Some(mut state) = ended.and_then(|()| ENGINE.state.try_lock_until(deadline)) {
+            while !state.releasers.is_empty()
                 && !ENGINE.progress.wait_until(&mut state, deadline).timed_out()
             {}
             drop(state);
@@ -77,6 +54,6 @@ extern "C" fn on_exit() {
                 drop(clock);
             }
         }
-        ENGINE.flush_trace();
+        account::flush_trace();
     });
 }

@@ -1,0 +1,372 @@
+//! The windows and groups of one process, and the events that move them. `tasks` and `waits` say
+//! what to do.
+
+mod tasks;
+mod waits;
+
+pub use tasks::Task;
+pub use waits::Wait;
+
+use crate::policy::PROMPT;
+use crate::present::{Present, Stage};
+use crate::{
+    Barrier, BarrierId, Config, DisplayTiming, Feedback, Forecast, Group, GroupId, Notice,
+};
+use crate::{MAX_INTERVAL, PresentOutcome, Span, ThreadId, Time, Window, WindowId, order};
+
+/// What can happen to a window.
+#[derive(Debug)]
+pub enum Event<P> {
+    Created,
+    Destroyed,
+    /// It is to be in this group, or none. Its program has made `frames` so far, the first with
+    /// the `order` of [`Self::Present`].
+    Join {
+        group: Option<GroupId>,
+        frames: u64,
+        order: u64,
+    },
+    /// It takes effect from the next present.
+    Interval(u32),
+    /// Whether it is on a display and has had a swapchain. If not, it is always ready.
+    Live(bool),
+    /// What its clock says. A `parked` window's presents must not go to the driver.
+    Clock {
+        timing: Option<DisplayTiming>,
+        hidden: bool,
+        parked: bool,
+    },
+    /// A swapchain has come, gone or failed, so feedback that is due may never come.
+    SwapchainChanged,
+    /// The program may skip a frame of it.
+    Disturbed,
+    /// A thread comes for an image, with or without a time-out.
+    Acquire {
+        thread: ThreadId,
+        has_timeout: bool,
+    },
+    /// It has got one.
+    Acquired,
+    /// A thread presents. `paced` is whether it waits for vblanks at interval 0, `mode` names the
+    /// present mode, and `order` grows with every present of the process.
+    Present {
+        payload: P,
+        paced: bool,
+        mode: i32,
+        thread: ThreadId,
+        order: u64,
+    },
+    /// A submit that waited for its present was held this long, which is no part of any frame's work.
+    SubmitHeld(ThreadId, Span),
+    /// The work of the present from [`Task::AwaitGpu`] has finished.
+    Rendered,
+    /// The driver has returned from the present of [`Task::Present`]. One that it accepted has the
+    /// `serial` that feedback will name. `polls` is whether the driver can be asked about it.
+    Returned {
+        called: Time,
+        serial: Option<u32>,
+        polls: bool,
+    },
+    Feedback(Feedback),
+}
+
+#[derive(Debug)]
+pub struct Gate<P, B> {
+    config: Config,
+    windows: Vec<Window<P>>,
+    groups: Vec<Group<B>>,
+    notices: Vec<Notice>,
+}
+
+impl<P, B: Barrier> Gate<P, B> {
+    pub fn new(config: Config) -> Self {
+        Self {
+            config,
+            windows: Vec::new(),
+            groups: Vec::new(),
+            notices: Vec::with_capacity(16),
+        }
+    }
+
+    pub fn windows(&self) -> &[Window<P>] {
+        &self.windows
+    }
+
+    pub fn window(&self, id: WindowId) -> Option<&Window<P>> {
+        self.windows.get(self.index(id)?)
+    }
+
+    pub fn groups(&self) -> &[Group<B>] {
+        &self.groups
+    }
+
+    pub fn group(&self, id: GroupId) -> Option<&Group<B>> {
+        self.groups.iter().find(|each| each.id() == id)
+    }
+
+    /// An event of an unknown window does nothing.
+    pub fn handle(&mut self, id: WindowId, event: Event<P>, now: Time) {
+        if matches!(event, Event::Created) && self.index(id).is_none() {
+            self.windows.push(Window::new(id, &self.config));
+        }
+        let Some(index) = self.index(id) else {
+            return;
+        };
+        let window = &mut self.windows[index];
+        let mut gated = window.gates();
+        match event {
+            Event::Created => {}
+            Event::Destroyed => {
+                window.assume(usize::MAX);
+                window.retire(&mut self.notices, now);
+                self.windows.remove(index);
+                return self.step(false, now);
+            }
+            Event::Join { group, .. } if group == window.group() => return,
+            Event::Join {
+                group,
+                frames,
+                order,
+            } => {
+                window.place.rank = window.place.rank.or((frames > 0).then_some(order));
+                window.member.frames = window.member.frames.max(frames);
+                self.join(index, group, now);
+                gated = false;
+            }
+            Event::Interval(interval) => window.interval = Some(interval.min(MAX_INTERVAL)),
+            Event::Live(live) => window.member.live = live,
+            Event::Clock {
+                timing,
+                hidden,
+                parked,
+            } => {
+                window.pacer.set_timing(timing, now);
+                window.parked = parked;
+                // What the thread that looked at the clock has done comes next, and takes the step.
+                if std::mem::replace(&mut window.member.hidden, hidden) == hidden {
+                    return;
+                }
+                window.assume(usize::MAX);
+            }
+            Event::SwapchainChanged => window.assume(usize::MAX),
+            Event::Disturbed if window.place.rank.is_some() => window.place.disturb(),
+            Event::Disturbed => {}
+            Event::Acquire {
+                thread,
+                has_timeout,
+            } => {
+                window.work.has_timeout = has_timeout;
+                if let Some(issued) = window.work.issued.take() {
+                    window.work.away = now - issued;
+                }
+                self.begin_frame(index, thread, now);
+            }
+            Event::Acquired => return window.work.started = Some(now),
+            Event::Present {
+                payload,
+                paced,
+                mode,
+                thread,
+                order,
+            } => {
+                window.pacer.set_mode(mode);
+                self.present(index, payload, paced, (thread, order), now);
+            }
+            Event::SubmitHeld(thread, span) => {
+                let theirs = self
+                    .windows
+                    .iter_mut()
+                    .filter(|it| it.place.drawing == Some(thread));
+                return theirs.for_each(|it| it.work.started = it.work.started.map(|at| at + span));
+            }
+            Event::Rendered => self.rendered(index, now),
+            Event::Returned {
+                called,
+                serial,
+                polls,
+            } => {
+                window.returned(called, serial, polls, &mut self.notices, now);
+            }
+            Event::Feedback(feedback) => window.hear(feedback, &mut self.notices, now),
+        }
+        self.windows[index].member.review();
+        if let (false, true, Some(group)) = (
+            gated,
+            self.windows[index].gates(),
+            self.windows[index].group(),
+        ) {
+            self.group_mut(group).settling |= order::admit(&mut self.windows, index, now);
+        }
+        self.step(false, now);
+    }
+
+    /// Acts on the passing of time, and on what other processes have done.
+    pub fn handle_timeout(&mut self, now: Time) {
+        self.step(true, now);
+    }
+
+    /// Binds `group` through `slot`, and gives back its old one.
+    #[must_use]
+    pub fn bind(&mut self, group: GroupId, slot: Option<(BarrierId, B)>, now: Time) -> Option<B> {
+        self.step(false, now);
+        let members = self.config.members;
+        let mut windows = self
+            .windows
+            .iter()
+            .filter(|each| each.group() == Some(group));
+        let running = windows.any(|each| each.place.rank.is_some());
+        let group = self.group_mut(group);
+        let old = group.bind(slot, members);
+        group.settling = running;
+        self.step(false, now);
+        old
+    }
+
+    /// Ends every group, and gives them back. It applies no rule, so it is safe after a panic.
+    #[must_use]
+    pub fn disband(&mut self) -> Vec<Group<B>> {
+        for window in &mut self.windows {
+            window.member.group = None;
+            window.member.review();
+        }
+        std::mem::take(&mut self.groups)
+    }
+
+    /// The round of the window's next present, if it is in a group.
+    pub fn forecast(&mut self, id: WindowId, now: Time) -> Option<Forecast> {
+        let index = self.index(id)?;
+        self.step(false, now);
+        order::level(&mut self.windows, index, now);
+        self.windows[index].member.draws_by_round = true;
+        self.step(false, now);
+        let window = &self.windows[index];
+        let ahead = if window.in_rounds() {
+            window.undecided()
+        } else {
+            0
+        };
+        Some(
+            self.group(window.group()?)?
+                .state()
+                .forecast(ahead + 1, now),
+        )
+    }
+
+    /// Sets the frame counter to zero, if `group` is the master.
+    pub fn reset_frame_count(&mut self, group: GroupId, now: Time) -> bool {
+        let group = self.group_mut(group);
+        let allowed = group.is_master();
+        if allowed {
+            group.barrier().amend(&|state| state.reset(now));
+            self.step(false, now);
+        }
+        allowed
+    }
+
+    /// The oldest thing that the user has yet to hear.
+    pub fn poll_notice(&mut self) -> Option<Notice> {
+        (!self.notices.is_empty()).then(|| self.notices.remove(0))
+    }
+
+    fn index(&self, id: WindowId) -> Option<usize> {
+        self.windows.iter().position(|each| each.id() == id)
+    }
+
+    /// A group exists from the first time it is named.
+    fn group_mut(&mut self, id: GroupId) -> &mut Group<B> {
+        let index = self.groups.iter().position(|each| each.id() == id);
+        let index = index.unwrap_or_else(|| {
+            self.groups.push(Group::new(id));
+            self.groups.len() - 1
+        });
+        &mut self.groups[index]
+    }
+
+    fn step(&mut self, look_again: bool, now: Time) {
+        for window in &mut self.windows {
+            window.retire(&mut self.notices, now);
+        }
+        for group in &mut self.groups {
+            group.step(
+                &mut self.windows,
+                &self.config,
+                &mut self.notices,
+                look_again,
+                now,
+            );
+        }
+        for window in self.windows.iter_mut().filter(|each| !each.in_rounds()) {
+            window.run_free(&mut self.notices, now);
+        }
+    }
+
+    /// Leaving is a step of its own, so that the old group does not wait for the window.
+    fn join(&mut self, index: usize, group: Option<GroupId>, now: Time) {
+        let window = &mut self.windows[index];
+        window
+            .presents
+            .retain(|it| it.payload.is_some() || !it.is_undecided());
+        (window.member.group, window.counts.offset) = (None, 0);
+        window.member.review();
+        self.step(false, now);
+        self.windows[index].member.group = group.map(|group| self.group_mut(group).id());
+    }
+
+    fn begin_frame(&mut self, index: usize, thread: ThreadId, now: Time) {
+        let mut overlaps = false;
+        for (other, window) in self.windows.iter_mut().enumerate() {
+            let is_elsewhere =
+                other != index && window.place.drawing.is_some_and(|it| it != thread);
+            window.place.overlaps |= is_elsewhere;
+            overlaps |= is_elsewhere;
+        }
+        let place = &mut self.windows[index].place;
+        (place.drawing, place.overlaps) = (Some(thread), place.overlaps || overlaps);
+        order::level(&mut self.windows, index, now);
+    }
+
+    fn present(&mut self, index: usize, payload: P, paced: bool, by: (ThreadId, u64), now: Time) {
+        order::level(&mut self.windows, index, now);
+        let window = &mut self.windows[index];
+        window.place.presented(by.0, by.1);
+        window.member.frames += 1;
+        let work = &mut window.work;
+        (work.interval, work.issued) = (window.interval.unwrap_or(0).max(paced.into()), Some(now));
+        window.presents.push_back(Present {
+            payload: Some(payload),
+            stage: Stage::Rendering,
+            story: PresentOutcome {
+                interval: work.interval,
+                started: work.started.take().unwrap_or(now),
+                issued: now,
+                ..PresentOutcome::default()
+            },
+        });
+    }
+
+    fn rendered(&mut self, index: usize, now: Time) {
+        let silence = self.windows[index].rendered(&self.config, now);
+        let window = &self.windows[index];
+        let (Some(silence), Some(group)) = (silence, window.group().and_then(|id| self.group(id)))
+        else {
+            return;
+        };
+        // One that its own loop passes over is not slow but seldom drawn, and no wait would end.
+        let is_sibling =
+            |it: &Window<P>| it.group() == window.group() && it.place.shares_loop(&window.place);
+        let is_alone = !self.windows.iter().any(|it| it.gates() && is_sibling(it));
+        let brisk = is_alone
+            && self
+                .config
+                .timeout
+                .is_none_or(|limit| silence < limit * PROMPT);
+        let (id, offset, round) = (window.id(), window.counts.offset, group.state().round);
+        let member = &mut self.windows[index].member;
+        if member.serve_probation(round, brisk) {
+            self.notices.push(Notice::Returned(id));
+        } else if member.try_to_gain(offset) {
+            self.notices
+                .push(Notice::CannotCatchUp(id, offset.unsigned_abs()));
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! Back pressure: when a thread of the program must wait.
+
+use super::Gate;
+use crate::policy::{HOLD_LIMIT, HOLD_PATIENCE, SUBMIT_REACH, WAKE_ALLOWANCE, WORK_ALLOWANCE};
+use crate::present::{Present, Stage};
+use crate::{Barrier, BarrierState, Group, Span, State, ThreadId, Time, Window, WindowId};
+
+/// A call that may have to wait, for a present of some window.
+#[derive(Clone, Copy, Debug)]
+pub enum Wait {
+    /// An acquire, which times out at this time.
+    Acquire(Time),
+    /// A submit to the queue that the present will use, which would wait behind the new work.
+    Submit,
+    /// The present call itself. If `in_order`, the program's next requests to its window system
+    /// must follow the present.
+    Return { in_order: bool },
+}
+
+impl<P, B: Barrier> Gate<P, B> {
+    /// When `thread` should ask again, unless something happens first; `None` to go on now.
+    pub fn poll_wait(&self, id: WindowId, wait: Wait, thread: ThreadId, now: Time) -> Option<Time> {
+        let window = self.window(id)?;
+        let is_held = window
+            .presents
+            .iter()
+            .any(|it| it.payload.is_some() || it.is_leaving());
+        let until = match wait {
+            Wait::Acquire(_) if is_held && self.owes_present(window, thread) => None,
+            Wait::Acquire(deadline) => self.frame_start(window, is_held, deadline),
+            Wait::Submit => self.submit_hold(window, now),
+            Wait::Return { .. } if !is_held || window.is_hidden() => None,
+            Wait::Return { .. } if self.holds_long(window) => Some(Time::NEVER),
+            Wait::Return { in_order: true } if !self.owes_present(window, thread) => {
+                self.hold_limit(window)
+            }
+            Wait::Return { .. } => None,
+        };
+        until.filter(|until| now < *until)
+    }
+
+    fn group_of(&self, window: &Window<P>) -> Option<&Group<B>> {
+        self.group(window.group()?)
+    }
+
+    /// A frame begins no sooner than its recent work needs.
+    fn frame_start(&self, window: &Window<P>, is_held: bool, deadline: Time) -> Option<Time> {
+        let (grid, interval, undecided) = (
+            window.pacer.grid(),
+            window.work.interval,
+            window.undecided(),
+        );
+        if undecided > 1 {
+            return is_held.then_some(Time::NEVER);
+        } else if matches!(window.state(), State::CatchingUp { .. }) {
+            return None;
+        } else if interval == 0 || !grid.is_known() {
+            return is_held.then_some(Time::NEVER);
+        }
+        let idle = BarrierState::default();
+        let state = self
+            .group_of(window)
+            .filter(|_| window.gates())
+            .map_or(&idle, Group::state);
+        let slot = grid.period * i64::from(interval);
+        // The earliest release of the frame, and the last moment at which its round can be decided.
+        let earliest = window.pacer.not_before(interval, window.depth()) + slot * undecided as i64;
+        let margin = state.margin.max(window.pacer.margin()) + state.spread;
+        let latest = grid.next(earliest) - margin;
+
+        let in_loop = self
+            .windows
+            .iter()
+            .filter(|each| each.place.shares_loop(&window.place));
+        let works = in_loop.map(|each| each.work.frame);
+        let (peak, usual) = works.fold((Span::ZERO, Span::ZERO), |sum, it| {
+            (sum.0 + it.peak, sum.1 + it.usual)
+        });
+        let start = match self.config.low_latency {
+            true => latest - peak,
+            // A usual frame is in time for the earliest release, which leaves room for a surprise.
+            false => (latest - peak * WORK_ALLOWANCE).min(earliest - usual),
+        };
+        let start = start - grid.period * WAKE_ALLOWANCE - state.trip;
+        match undecided {
+            // Pacing is a courtesy, and never the cause of a time-out.
+            0 => (start <= deadline).then_some(start),
+            // It cannot wait until the round before its own is decided.
+            _ if start < latest - slot || !is_held => Some(start),
+            _ => Some(Time::NEVER),
+        }
+    }
+
+    /// Whether the round that `window` waits for needs a present that `thread` may have to make.
+    fn owes_present(&self, window: &Window<P>, thread: ThreadId) -> bool {
+        let theirs = |each: &Window<P>| {
+            each.place.own_thread().is_none_or(|own| own == thread)
+                || each.place.shares_loop(&window.place)
+        };
+        self.peers(window)
+            .any(|each| each.undecided() < window.undecided() && theirs(each))
+    }
+
+    /// The windows of this process that a round of `window` waits for.
+    fn peers<'a>(&'a self, window: &'a Window<P>) -> impl Iterator<Item = &'a Window<P>> {
+        let barrier = |each: &Window<P>| self.group_of(each)?.barrier_id();
+        let own = barrier(window);
+        self.windows.iter().filter(move |each| {
+            let together =
+                each.group() == window.group() || (own.is_some() && barrier(each) == own);
+            window.in_rounds() && each.gates() && together
+        })
+    }
+
+    /// Whether this process has done its part for the window's next round.
+    fn has_presented_all(&self, window: &Window<P>) -> bool {
+        self.peers(window).all(|each| each.undecided() > 0)
+    }
+
+    /// The wait for other members to start, or to reach its frame, can outlast an acquire's
+    /// time-out, which engines take for a fault. A present may block for any finite time.
+    fn holds_long(&self, window: &Window<P>) -> bool {
+        let is_ahead = self.config.catch_up && window.gates() && window.counts.offset > 0;
+        let is_long = is_ahead || self.group_of(window).is_some_and(Group::awaits_quorum);
+        window.work.has_timeout
+            && is_long
+            && window.undecided() > 0
+            && self.has_presented_all(window)
+    }
+
+    fn submit_hold(&self, window: &Window<P>, now: Time) -> Option<Time> {
+        let is_due = window.scheduled().is_some() || self.has_presented_all(window);
+        let reach = window
+            .pacer
+            .grid()
+            .period
+            .max(window.work.gpu.peak * SUBMIT_REACH);
+        // A window that releases later than its rounds must draw ahead, and so holds nothing that is
+        // further off than its work is long.
+        let reach = if window.lag() > 0 {
+            window.work.gpu.peak * SUBMIT_REACH
+        } else {
+            reach
+        };
+        (window.gates() && is_due && now + reach >= window.next_release())
+            .then(|| self.hold_limit(window))?
+    }
+
+    /// When to stop waiting for the next present of `window` in a call that has no time-out. Other
+    /// threads may be stuck behind that call, so a peer that stalls is not waited for.
+    fn hold_limit(&self, window: &Window<P>) -> Option<Time> {
+        if let Some(release) = window.scheduled() {
+            return Some(release + HOLD_LIMIT);
+        }
+        let state = self
+            .group_of(window)
+            .map(|it| *it.state())
+            .unwrap_or_default();
+        let Present { stage, story, .. } =
+            window.presents.iter().find(|it| it.payload.is_some())?;
+        Some(match stage {
+            Stage::Rendering => story.issued + HOLD_LIMIT,
+            _ => story.ready.max(window.not_before()) + state.patience() * HOLD_PATIENCE,
+        })
+    }
+}

@@ -1,0 +1,316 @@
+//! One window: its presents, and whether it is ready. `outcomes` follows them from the driver on.
+
+mod outcomes;
+
+use crate::feedback::Trust;
+use crate::member::Member;
+use crate::pacer::Pacer;
+use crate::place::Place;
+use crate::present::{Present, Stage};
+use crate::work::Work;
+use crate::{BarrierState, Config, GroupId, Notice, Release, Round, Span, State, Time, WindowId};
+use outcomes::Outcomes;
+use std::collections::VecDeque;
+
+/// Counts since the window was made.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    pub presents: u64,
+    /// When the latest left, and the recent mean time between them.
+    pub presented: Time,
+    pub frame_time: Span,
+    /// Presents that left in a whole round and made their refresh.
+    pub in_step: u64,
+    /// Presents that missed the refresh they were released for.
+    pub missed: u64,
+    /// Presents whose outcome feedback has told.
+    pub confirmed: u64,
+    /// How often this window was dropped.
+    pub dropped: u64,
+    /// How long its ready presents have waited for others.
+    pub waited: Span,
+    /// Its latest present that left in a round.
+    pub round: Round,
+    pub frame_count: u64,
+    /// By how many presents it is ahead of the barrier's count; negative if behind.
+    pub offset: i64,
+}
+
+#[derive(Debug)]
+pub struct Window<P> {
+    id: WindowId,
+    pub(crate) member: Member,
+    /// What the user set, if anything.
+    pub(crate) interval: Option<u32>,
+    /// Oldest first, and so in the reverse order of their stages.
+    pub(crate) presents: VecDeque<Present<P>>,
+    /// A present now would block in the driver, so it must stay with us.
+    pub(crate) parked: bool,
+    /// The depth of its barrier's latest round.
+    pub(crate) round_depth: i64,
+    pub(crate) pacer: Pacer,
+    outcomes: Outcomes,
+    pub(crate) work: Work,
+    pub(crate) place: Place,
+    pub(crate) counts: Counts,
+}
+
+impl<P> Window<P> {
+    pub(crate) fn new(id: WindowId, config: &Config) -> Self {
+        let mut pacer = Pacer::default();
+        pacer.delay = config.delay.into();
+        Self {
+            id,
+            member: Member::default(),
+            interval: None,
+            presents: VecDeque::with_capacity(16),
+            parked: false,
+            round_depth: 0,
+            pacer,
+            outcomes: Outcomes::new(config.realign),
+            work: Work::default(),
+            place: Place::default(),
+            counts: Counts::default(),
+        }
+    }
+
+    pub fn id(&self) -> WindowId {
+        self.id
+    }
+
+    pub fn group(&self) -> Option<GroupId> {
+        self.member.group
+    }
+
+    pub fn state(&self) -> State {
+        self.member.state
+    }
+
+    pub fn interval(&self) -> Option<u32> {
+        self.interval
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.counts
+    }
+
+    pub fn is_hidden(&self) -> bool {
+        self.member.hidden
+    }
+
+    pub fn draws_by_round(&self) -> bool {
+        self.member.draws_by_round
+    }
+
+    /// What confirms its frames; `None` if they are assumed.
+    pub fn source(&self) -> Option<&'static str> {
+        self.outcomes.trust.source()
+    }
+
+    /// Its display's deadline and depth, as far as they are known.
+    pub fn latency(&self) -> (Span, i64) {
+        (self.pacer.deadline(), self.pacer.depth())
+    }
+
+    /// For how many refreshes it holds each present back, for deeper displays.
+    pub fn lag(&self) -> u32 {
+        (self.depth() - self.pacer.depth()) as u32
+    }
+
+    /// The presents that have not gone to the driver, oldest first.
+    pub fn payloads(&self) -> impl Iterator<Item = &P> {
+        self.presents.iter().filter_map(|it| it.payload.as_ref())
+    }
+
+    /// The release time of its next present, if that is decided.
+    pub fn scheduled(&self) -> Option<Time> {
+        let next = self.presents.iter().find(|it| it.is_leaving())?;
+        Some(next.story.release.at)
+    }
+
+    /// The soonest that its next present goes to the driver.
+    pub fn next_release(&self) -> Time {
+        let lag = self.pacer.grid().period * i64::from(self.lag());
+        self.scheduled().unwrap_or(self.not_before() + lag)
+    }
+
+    /// Whether a round that is decided now could release its present at once.
+    pub fn awaits_round(&self, now: Time) -> bool {
+        let waiting = self.in_rounds() && !self.is_busy() && self.front().is_some();
+        waiting && (self.ready_at().is_none() || now >= self.not_before())
+    }
+
+    pub(crate) fn in_rounds(&self) -> bool {
+        matches!(self.state(), State::Idle | State::Hidden | State::Locked)
+    }
+
+    /// Whether others wait for it.
+    pub(crate) fn gates(&self) -> bool {
+        self.state() == State::Locked
+    }
+
+    /// The depth of its next round, as far as is known.
+    pub(crate) fn depth(&self) -> i64 {
+        let others = if self.in_rounds() {
+            self.round_depth
+        } else {
+            0
+        };
+        others.max(self.pacer.depth())
+    }
+
+    pub(crate) fn count(&self, wanted: impl Fn(&Present<P>) -> bool) -> usize {
+        self.presents.iter().filter(|it| wanted(it)).count()
+    }
+
+    pub(crate) fn undecided(&self) -> usize {
+        self.count(Present::is_undecided)
+    }
+
+    fn front_index(&self) -> Option<usize> {
+        self.presents.iter().position(Present::is_undecided)
+    }
+
+    /// Its oldest present whose round is not decided.
+    pub(crate) fn front(&self) -> Option<&Present<P>> {
+        self.presents.get(self.front_index()?)
+    }
+
+    pub(crate) fn front_interval(&self) -> u32 {
+        self.front().map_or(0, |front| front.story.interval)
+    }
+
+    /// Whether it has as many presents under way as the display's depth takes. The next round then
+    /// waits for the oldest, since it may have to skip a refresh.
+    fn is_busy(&self) -> bool {
+        let leaving = self.count(Present::is_leaving) as i64;
+        let awaited = match self.outcomes.trust {
+            Trust::Source(_) if self.outcomes.realigns => self.count(Present::is_queued) as i64,
+            _ => 0,
+        };
+        leaving > self.lag().into() || leaving + awaited > 1 + self.depth() - self.pacer.delay
+    }
+
+    /// Since when its oldest present could leave, intervals aside.
+    pub(crate) fn ready_at(&self) -> Option<Time> {
+        let front = self.front().filter(|front| front.stage == Stage::Ready)?;
+        let blind = front.story.interval > 0 && self.pacer.timing.is_none();
+        let parked = self.parked && front.payload.is_some();
+        let since = front.story.ready.max(self.outcomes.heard);
+        (!self.is_busy() && !blind && !parked).then_some(since)
+    }
+
+    pub(crate) fn not_before(&self) -> Time {
+        self.pacer.not_before(self.front_interval(), self.depth())
+    }
+
+    pub(crate) fn pad(&mut self, undecided: usize, now: Time) {
+        while self.undecided() < undecided {
+            self.presents.push_back(Present::skipped(now));
+        }
+    }
+
+    /// Lets a round go by before its oldest present.
+    pub(crate) fn sit_out(&mut self, now: Time) {
+        let front = self.front_index();
+        if let Some(index) = front.filter(|index| self.presents[*index].payload.is_some()) {
+            self.presents.insert(index, Present::skipped(now));
+        }
+    }
+
+    /// Gives its oldest present to the round in `state`.
+    pub(crate) fn board(
+        &mut self,
+        state: &BarrierState,
+        partial: bool,
+        notices: &mut Vec<Notice>,
+        now: Time,
+    ) {
+        let ready = self.ready_at().unwrap_or(now).max(self.not_before());
+        self.counts.waited = self.counts.waited + (now - ready).max(Span::ZERO);
+        // A hidden window may board a round that was planned without it.
+        let earliest = if self.is_hidden() {
+            self.not_before()
+        } else {
+            Time::LONG_AGO
+        };
+        let (common, interval) = (state.release.max(earliest), self.front_interval());
+        let release = Release {
+            round: Some(state.round),
+            round_desired: state.desired,
+            frame_count: state.frame_count_shown(),
+            to_timeline: state.to_timeline(),
+            partial,
+            ..self.pacer.schedule(common, state.depth, interval)
+        };
+        self.leave(release, notices);
+    }
+
+    /// Releases its presents by its own display alone, as they are ready.
+    pub(crate) fn run_free(&mut self, notices: &mut Vec<Notice>, now: Time) {
+        while self.ready_at().is_some() && !self.discards(now) {
+            let interval = self.front_interval();
+            let plan = self.pacer.displays(interval).plan(self.not_before(), now);
+            let release = match self.front().is_some_and(|it| it.payload.is_some()) {
+                true => self.pacer.schedule(plan.release, self.depth(), interval),
+                false => Release::default(),
+            };
+            self.leave(release, notices);
+        }
+    }
+
+    /// Whether its oldest present is ready, and is to go unshown so that the window catches up.
+    pub(crate) fn discards(&self, now: Time) -> bool {
+        let is_ready = |it: &Present<P>| it.stage == Stage::Ready && it.payload.is_some();
+        let is_due = self.ready_at().is_some() && now >= self.not_before();
+        matches!(self.state(), State::CatchingUp { .. })
+            && self.front().is_some_and(is_ready)
+            && !is_due
+    }
+
+    pub(crate) fn remove_front(&mut self) -> Option<P> {
+        self.presents.remove(self.front_index()?)?.payload
+    }
+
+    fn leave(&mut self, release: Release, notices: &mut Vec<Notice>) {
+        let (id, offset) = (self.id, self.counts.offset);
+        match self.presents.iter_mut().find(|it| it.is_undecided()) {
+            Some(front) if front.payload.is_some() => {
+                (front.stage, front.story.release) =
+                    (Stage::Scheduled, Release { offset, ..release });
+                notices.push(Notice::Scheduled(id, front.story.release));
+            }
+            _ => drop(self.remove_front()),
+        }
+    }
+
+    pub(crate) fn drop_out(&mut self, round: Round, notices: &mut Vec<Notice>) {
+        self.member.drop_out(round);
+        self.counts.dropped += 1;
+        notices.push(Notice::Dropped(self.id));
+    }
+
+    /// The GPU has finished the oldest present that it had not. Returns how long the window had
+    /// been silent.
+    pub(crate) fn rendered(&mut self, config: &Config, now: Time) -> Option<Span> {
+        let present = self
+            .presents
+            .iter_mut()
+            .find(|it| it.stage == Stage::Rendering)?;
+        (present.stage, present.story.ready) = (Stage::Ready, now);
+        let (story, period) = (present.story, self.pacer.grid().period);
+        // The first frames include loading.
+        if self.counts.presents > 1 {
+            let slot = period * i64::from(story.interval);
+            let spans = [
+                story.issued - story.started,
+                now - story.issued,
+                slot,
+                period,
+            ];
+            self.work.note(spans, config.low_latency, now);
+        }
+        let before = std::mem::replace(&mut self.work.rendered, now);
+        Some(now - before.max(self.counts.presented))
+    }
+}

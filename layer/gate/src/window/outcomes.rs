@@ -1,0 +1,257 @@
+//! A window's presents from the driver's return to the screen: feedback is matched to them, corrects
+//! the pacer, and is counted.
+
+use super::Window;
+use crate::feedback::Trust;
+use crate::policy::{FEEDBACK_LIMIT, FRAME_TIME_MEMORY, MAX_DEPTH, POLL_PHASE};
+use crate::present::{Present, Stage};
+use crate::{Answer, Feedback, MAX_DELAY, Notice, Round, Showing, Time};
+
+/// A group reports a round once it is sure to have been shown, which is at most this many later.
+const HISTORY: usize = MAX_DEPTH as usize + MAX_DELAY as usize + 2;
+
+#[derive(Debug)]
+pub(super) struct Outcomes {
+    pub realigns: bool,
+    pub trust: Trust,
+    /// What the user was last told of the source.
+    told: Option<Option<&'static str>>,
+    /// When feedback last ended a wait for it.
+    pub heard: Time,
+    /// Feedback that matched no present. It can come before the driver has returned.
+    unmatched: Option<Feedback>,
+    history: [Showing; HISTORY],
+}
+
+impl Outcomes {
+    pub fn new(realigns: bool) -> Self {
+        Self {
+            realigns,
+            trust: Trust::Trying(0),
+            told: None,
+            heard: Time::LONG_AGO,
+            unmatched: None,
+            history: [Showing::default(); HISTORY],
+        }
+    }
+}
+
+impl<P> Window<P> {
+    /// The driver has returned from a present. One that it accepted has a `serial`.
+    pub(crate) fn returned(
+        &mut self,
+        called: Time,
+        serial: Option<u32>,
+        polls: bool,
+        notices: &mut Vec<Notice>,
+        now: Time,
+    ) {
+        let Some(index) = self
+            .presents
+            .iter()
+            .position(|it| it.stage == Stage::Presenting)
+        else {
+            return;
+        };
+        let (story, period) = (&mut self.presents[index].story, self.pacer.grid().period);
+        (story.called, story.returned, story.period) = (called, now, period);
+        story.vblank = story
+            .vblank
+            .max(self.pacer.returned(&story.release, called, now));
+        let (story, counts) = (*story, &mut self.counts);
+        // A true mean at first, then one that forgets.
+        if let weight @ 1.. = counts.presents.min(FRAME_TIME_MEMORY) as i64 {
+            let error = now - counts.presented - counts.frame_time;
+            counts.frame_time = counts.frame_time + error / weight;
+        }
+        (counts.presented, counts.presents) = (now, counts.presents + 1);
+        if let Some(round) = story.release.round {
+            (counts.round, counts.frame_count) = (round, story.release.frame_count);
+        }
+
+        let is_seen = story.interval > 0 && !self.is_hidden();
+        let serial = serial.filter(|_| is_seen && self.outcomes.trust.follows_next());
+        // Asking a refresh early shows when the display has become less deep.
+        let poll = story.vblank + period * POLL_PHASE - period * story.release.depth.clamp(0, 1);
+        let poll = polls.then_some(poll);
+        self.presents[index].stage =
+            serial.map_or(Stage::Done, |serial| Stage::Queued { serial, poll });
+        if story.interval > 0 {
+            self.queue_behind(index);
+        }
+        if let Some(feedback) = self
+            .outcomes
+            .unmatched
+            .take()
+            .filter(|it| Some(it.serial) == serial)
+        {
+            self.hear(feedback, notices, now);
+        }
+    }
+
+    pub(crate) fn hear(&mut self, feedback: Feedback, notices: &mut Vec<Notice>, now: Time) {
+        let grid = self.pacer.grid();
+        // Serials begin again with each swapchain, and the last one's feedback may still come.
+        let is_meant = |it: &Present<P>| match (it.stage, feedback.answer) {
+            (_, Answer::Shown(time)) if time + grid.period * 2 < it.story.called => false,
+            (Stage::Queued { serial, .. }, _) => serial == feedback.serial,
+            _ => false,
+        };
+        let Some(index) = self.presents.iter().position(is_meant) else {
+            self.outcomes.unmatched = Some(feedback);
+            if let Trust::Silent(_) = self.outcomes.trust {
+                self.outcomes.trust = Trust::Trying(0);
+            }
+            return;
+        };
+        let was_busy = self.is_busy();
+        let Present { stage, story, .. } = &mut self.presents[index];
+        let Stage::Queued { poll, .. } = stage else {
+            return;
+        };
+        story.vblank = match feedback.answer {
+            Answer::Unknown => return *poll = None,
+            Answer::NotYet => {
+                return *poll = Some(
+                    grid.nearest(now + grid.period * POLL_PHASE + grid.period / 4)
+                        + grid.period * POLL_PHASE,
+                );
+            }
+            Answer::Shown(time) => grid.nearest(time),
+            Answer::ShownByNow => grid.last(poll.unwrap_or(now)),
+            Answer::Never => story.release.desired + grid.period,
+        };
+        (story.source, story.never_shown) =
+            (Some(feedback.source), feedback.answer == Answer::Never);
+        *stage = Stage::Done;
+        let (story, before) = (*story, self.latency());
+        self.outcomes.trust = Trust::Source(feedback.source);
+        // Sources answer in order, so no word will come of those before it.
+        self.assume(index);
+        if self.outcomes.realigns && !story.delayed {
+            let late = grid.refreshes_in(story.vblank - story.release.desired);
+            self.pacer.learn(&story.release, story.called, late, now);
+        }
+        if !story.never_shown {
+            self.queue_behind(index);
+        }
+        if was_busy && now > self.not_before() {
+            self.outcomes.heard = now;
+        }
+        let (window, (deadline, depth)) = (self.id, self.latency());
+        if deadline > before.0 || depth != before.1 {
+            notices.push(Notice::Learnt {
+                window,
+                deadline,
+                depth,
+            });
+        }
+    }
+
+    /// The presents after the one at `index` are shown a refresh apart at the soonest.
+    fn queue_behind(&mut self, index: usize) {
+        let (grid, mut vblank) = (self.pacer.grid(), self.presents[index].story.vblank);
+        for later in self
+            .presents
+            .iter_mut()
+            .skip(index + 1)
+            .filter(|it| !it.is_undecided())
+        {
+            let story = &mut later.story;
+            let late = grid
+                .refreshes_in(vblank + grid.period - story.release.desired)
+                .max(0);
+            vblank = story.vblank.max(story.release.desired + grid.period * late);
+            (story.vblank, story.delayed) = (vblank, late > 0);
+            if let Stage::Queued {
+                poll: Some(poll), ..
+            } = &mut later.stage
+                && late > 0
+            {
+                *poll = vblank + grid.period * POLL_PHASE;
+            }
+        }
+        if self.outcomes.realigns {
+            self.pacer.expect(vblank);
+        }
+    }
+
+    /// Stops waiting for feedback on its first `count` presents.
+    pub(crate) fn assume(&mut self, count: usize) {
+        for present in self
+            .presents
+            .iter_mut()
+            .take(count)
+            .filter(|it| it.is_queued())
+        {
+            present.stage = Stage::Done;
+        }
+    }
+
+    /// The next present to ask the driver about, and when.
+    pub(crate) fn next_poll(&self) -> Option<(u32, Time)> {
+        self.presents.iter().find_map(|it| match it.stage {
+            Stage::Queued { serial, poll } => Some((serial, poll?)),
+            _ => None,
+        })
+    }
+
+    /// When to stop waiting for feedback on its oldest present.
+    pub(crate) fn feedback_limit(&self) -> Time {
+        let limit = match self.outcomes.trust {
+            Trust::Source(_) => FEEDBACK_LIMIT,
+            _ => self.pacer.grid().period * (MAX_DEPTH + 1),
+        };
+        let oldest = self.presents.front().filter(|it| it.is_queued());
+        oldest.map_or(Time::NEVER, |it| it.story.vblank + limit)
+    }
+
+    /// Counts and tells the presents whose outcome is settled.
+    pub(crate) fn retire(&mut self, notices: &mut Vec<Notice>, now: Time) {
+        loop {
+            if now >= self.feedback_limit() {
+                self.outcomes.trust.unanswered();
+                self.assume(1);
+            }
+            let Some(Present { mut story, .. }) =
+                self.presents.pop_front_if(|it| it.stage == Stage::Done)
+            else {
+                break;
+            };
+            let (grid, release) = (self.pacer.grid(), story.release);
+            let late = grid.refreshes_in(story.vblank - release.desired);
+            story.missed = story.interval > 0 && late != 0;
+            self.counts.missed += u64::from(story.missed);
+            self.counts.confirmed += u64::from(story.source.is_some());
+            if let Some(round) = release.round {
+                self.counts.in_step += u64::from(!release.partial && !story.missed);
+                let first = release.round_desired + grid.period * late;
+                if story.interval > 0 && self.gates() {
+                    self.outcomes.history[round.0 as usize % HISTORY] = Showing {
+                        round,
+                        first,
+                        last: first,
+                    };
+                }
+            }
+            notices.push(Notice::Outcome(self.id, story));
+        }
+        let (source, Outcomes { trust, told, .. }) = (self.source(), &mut self.outcomes);
+        // Sources that race for the first word are no news.
+        let is_news = told.is_none_or(|told| told.is_some() != source.is_some());
+        if is_news && !matches!(trust, Trust::Trying(_)) {
+            *told = Some(source);
+            notices.push(Notice::Source(self.id, source));
+        }
+    }
+
+    /// When it showed `round`, if it is known to have.
+    pub(crate) fn showing(&self, round: Round) -> Showing {
+        let entry = self.outcomes.history[round.0 as usize % HISTORY];
+        if entry.round == round {
+            entry
+        } else {
+            Showing::default()
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! How long a window's frames take, and so how long before its round the next must begin.
+
+use crate::policy::{LONG_MEMORY, LONGEST_GPU, SHORT_MEMORY};
+use crate::recent::Recent;
+use crate::{Span, Time};
+
+#[derive(Debug, Default)]
+pub(crate) struct Work {
+    /// The interval of the latest present.
+    pub interval: u32,
+    /// When the frame in progress got its image.
+    pub started: Option<Time>,
+    /// When the program last presented, until it comes for the next image; and how long that took.
+    pub issued: Option<Time>,
+    pub away: Span,
+    /// Whether it came with a time-out, which a long hold would outlast.
+    pub has_timeout: bool,
+    /// When the GPU last finished a frame.
+    pub rendered: Time,
+    /// From acquire, and from present, to the end of the GPU work.
+    pub frame: Recent,
+    pub gpu: Recent,
+}
+
+impl Work {
+    /// A frame took `drawing` until its present, and `gpu` after that. `slot` is the time that its
+    /// interval gives it, and `period` a refresh.
+    pub fn note(&mut self, [drawing, gpu, slot, period]: [Span; 4], low_latency: bool, now: Time) {
+        let own = drawing + gpu;
+        // Work before the acquire has a slot of its own, and counts as far as it overruns that.
+        let overrun = (self.away + own - slot).max(Span::ZERO).min(self.away);
+        let memory = if low_latency {
+            SHORT_MEMORY
+        } else {
+            LONG_MEMORY
+        };
+        // One long stall says nothing of the next frame.
+        self.frame
+            .note((own + overrun).min(slot + period), memory, now);
+        self.gpu.note(gpu.min(LONGEST_GPU), SHORT_MEMORY, now);
+    }
+}

@@ -1,0 +1,194 @@
+//! Learning from what the displays show, in virtual time.
+
+#[expect(
+    dead_code,
+    unused_imports,
+    reason = "the simulator has more than these tests use"
+)]
+mod sim;
+
+use sim::{PERIOD, Sim, Source, window};
+use swaplock_gate::{Event, Notice, Span};
+
+const SECOND: Span = Span::secs(1);
+const SOURCES: [Source; 2] = [Source::Events, Source::Polls];
+
+fn wall(source: Option<Source>, prepare: impl Fn(&mut Sim)) -> Sim {
+    let mut sim = Sim::new(1);
+    prepare(&mut sim);
+    (0..3).for_each(|_| sim.start(1).source = source);
+    sim.run(SECOND);
+    sim
+}
+
+fn latency(sim: &mut Sim, program: usize) -> (Span, i64) {
+    sim.program(program)
+        .gate
+        .window(window(0))
+        .unwrap()
+        .latency()
+}
+
+#[test]
+fn everyone_realigns_after_a_late_present_and_the_mixed_refreshes_are_counted() {
+    for (source, millis) in SOURCES
+        .into_iter()
+        .flat_map(|it| [22, 40, 200, 390].map(|ms| (it, ms)))
+    {
+        let mut sim = wall(Some(source), |_| {});
+        sim.program(1).panes[0].silently_late = Span::millis(millis);
+        let (mixed, _) = sim.mixed_and_frames(60);
+        assert_eq!(
+            mixed as i64,
+            Span::millis(millis + 2).0 / PERIOD.0 + 1,
+            "{source:?} {millis}"
+        );
+        assert_eq!(sim.state().mixed, mixed as u64);
+        assert_eq!(
+            (sim.mixed_and_frames(60), latency(&mut sim, 1)),
+            ((0, 60), (Span::ZERO, 0))
+        );
+    }
+}
+
+#[test]
+fn displays_that_are_late_together_mix_nothing() {
+    let mut sim = wall(Some(Source::Events), |_| {});
+    (0..3).for_each(|id| sim.program(id).panes[0].silently_late = Span::millis(70));
+    assert_eq!((sim.mixed_and_frames(60).0, sim.state().mixed), (0, 0));
+}
+
+#[test]
+fn with_no_feedback_only_a_late_return_is_mended() {
+    let mut sim = wall(None, |_| {});
+    sim.program(1).panes[0].late_return = Span::millis(22);
+    assert_eq!(sim.mixed_and_frames(60).0, 1);
+    sim.program(1).panes[0].silently_late = Span::millis(22);
+    assert!(sim.mixed_and_frames(1200).0 > 1190);
+    let told = sim
+        .program(1)
+        .notices
+        .iter()
+        .filter(|it| matches!(it, Notice::Source(..)));
+    assert_eq!(told.collect::<Vec<_>>(), [&Notice::Source(window(0), None)]);
+}
+
+#[test]
+fn with_realignment_off_the_late_member_stays_behind_and_that_is_counted() {
+    let mut sim = wall(Some(Source::Events), |sim| sim.config.realign = false);
+    sim.program(1).panes[0].silently_late = Span::millis(22);
+    assert!(sim.mixed_and_frames(60).0 > 55);
+    assert!(sim.program(1).gate.windows()[0].counts().missed > 55);
+}
+
+#[test]
+fn feedback_that_stops_and_comes_back_is_used_again() {
+    for source in SOURCES {
+        let mut sim = wall(Some(source), |_| {});
+        for (source, named) in [(None, None), (Some(source), Some("test"))] {
+            sim.program(1).source = source;
+            sim.run(SECOND * 12);
+            sim.assert_locked(1);
+            assert_eq!(sim.program(1).gate.windows()[0].source(), named);
+        }
+    }
+}
+
+#[test]
+fn any_deadline_is_learnt_within_three_seconds() {
+    let loads = [(false, 30_000, 480), (true, 10_000, 590)];
+    for (source, (low, work, frames)) in SOURCES
+        .into_iter()
+        .flat_map(|it| loads.map(|load| (it, load)))
+    {
+        for millis in 0..=14 {
+            let mut sim = wall(Some(source), |sim| sim.config.low_latency = low);
+            (0..3).for_each(|id| sim.program(id).work = (2_000, work));
+            sim.program(1).deadline = Span::millis(millis);
+            sim.run(SECOND * 3);
+            let seen = sim.mixed_and_frames(600);
+            assert!(
+                seen.0 <= 4 && seen.1 >= frames,
+                "{source:?}, {millis} ms, {work}: {seen:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_deadline_that_stays_is_tried_ever_less_often_and_one_that_goes_is_forgotten() {
+    let mut sim = wall(Some(Source::Events), |sim| sim.config.low_latency = true);
+    sim.program(1).deadline = Span::millis(10);
+    sim.run(SECOND * 20);
+    let before = sim.state().mixed;
+    sim.run(SECOND * 150);
+    assert!(
+        (1..=2).contains(&(sim.state().mixed - before)),
+        "{}",
+        sim.state().mixed - before
+    );
+
+    let mut sim = wall(Some(Source::Events), |sim| sim.config.low_latency = true);
+    for (millis, seconds) in [(10, 3), (0, 15)] {
+        sim.program(1).deadline = Span::millis(millis);
+        sim.run(SECOND * seconds);
+        assert_eq!(latency(&mut sim, 1).0 > Span::ZERO, millis > 0);
+    }
+}
+
+#[test]
+fn any_depth_is_followed_up_and_down_at_the_full_rate() {
+    for source in SOURCES {
+        let mut sim = wall(Some(source), |_| {});
+        for depth in [1, 3, 5, 2, 0] {
+            sim.program(1).depth = depth;
+            // A full queue hides that a display has become less deep.
+            sim.program(0).stalled = sim.now + PERIOD * 12;
+            sim.run(SECOND * 3);
+            let seen = (sim.mixed_and_frames(120), latency(&mut sim, 1).1);
+            assert_eq!(seen, ((0, 120), depth), "{source:?}");
+        }
+    }
+}
+
+#[test]
+fn a_new_rate_starts_the_estimates_anew() {
+    let mut sim = wall(Some(Source::Events), |_| {});
+    sim.program(1).depth = 2;
+    sim.run(SECOND * 2);
+    assert_eq!(latency(&mut sim, 1).1, 2);
+    sim.program(1).grid.period = SECOND / 50;
+    sim.run(Span::millis(1));
+    assert_eq!(latency(&mut sim, 1).1, 0);
+}
+
+#[test]
+fn a_member_with_a_delay_is_that_many_frames_ahead_at_any_interval() {
+    for (delay, interval) in [(1, 1), (3, 1), (2, 2)] {
+        let mut sim = Sim::new(1);
+        sim.start(1).source = Some(Source::Events);
+        sim.config.delay = delay;
+        sim.start(1).source = Some(Source::Events);
+        sim.send(0, 0, Event::Interval(interval));
+        sim.run(SECOND);
+        let screens = sim.screens(61 + i64::from(delay));
+        let mut pairs = screens.iter().zip(&screens[delay as usize..]);
+        assert!(
+            pairs.all(|(before, after)| before[1] == after[0]),
+            "{screens:?}"
+        );
+        assert_eq!(screens[60][0] - screens[0][0], u64::from(60 / interval));
+    }
+}
+
+#[test]
+fn a_slow_member_is_named_even_when_it_is_alone() {
+    let mut sim = Sim::new(1);
+    sim.start(1).work = (25_000, 25_000);
+    sim.run(SECOND * 2);
+    let counts = sim.program(0).gate.groups()[0].counts();
+    assert!(
+        counts.times_last > 60 && counts.delayed > SECOND / 4,
+        "{counts:?}"
+    );
+}

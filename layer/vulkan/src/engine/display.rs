@@ -1,0 +1,129 @@
+//! `VK_KHR_display`: which display and mode a surface is on, so that its clock can find them.
+
+use crate::objects::device::Device;
+use crate::objects::display::Mode;
+use crate::objects::instance::Instance;
+use crate::support::{chain, extensions};
+use ash::vk;
+use parking_lot::Mutex;
+use std::sync::Arc;
+use swaplock_gate::Span;
+use swaplock_vblank::{DisplayTarget, Target, VblankWaiter};
+
+/// Where the clock of a surface on `mode` should look.
+pub fn target(
+    instance: &Instance,
+    mode: vk::DisplayModeKHR,
+    device: Option<Arc<Device>>,
+) -> Target {
+    let Some(mode) = instance.displays.mode(mode) else {
+        return Target::Display(DisplayTarget::default());
+    };
+    let drm = instance.displays.with_drm(mode.display, |drm| *drm);
+    let size = mode.parameters.visible_region;
+    let control = device.and_then(|device| Control::new(device, mode.display));
+    Target::Display(DisplayTarget {
+        card: card(instance, mode.physical),
+        fd: drm.fd,
+        connector: drm.connector,
+        name: name(instance, &mode),
+        size: (size.width, size.height),
+        millihertz: mode.parameters.refresh_rate,
+        control: control.map(|control| Arc::new(control) as _),
+    })
+}
+
+fn card(instance: &Instance, physical: vk::PhysicalDevice) -> Option<(u32, u32)> {
+    let mut drm = vk::PhysicalDeviceDrmPropertiesEXT::default();
+    // SAFETY: the handle is one that the program used with this instance.
+    unsafe {
+        extensions::position(
+            &instance.extensions(physical),
+            ash::ext::physical_device_drm::NAME,
+        )?;
+        instance.properties2?(
+            physical,
+            &mut vk::PhysicalDeviceProperties2::default().push_next(&mut drm),
+        );
+    }
+    (drm.has_primary != 0).then_some((drm.primary_major as u32, drm.primary_minor as u32))
+}
+
+fn name(instance: &Instance, mode: &Mode) -> Option<String> {
+    // SAFETY: the program enabled VK_KHR_display, and the names last as long as the instance.
+    unsafe {
+        let query = instance.display.get_physical_device_display_properties_khr;
+        let all = chain::list(|count, out| query(mode.physical, count, out));
+        let found = all.iter().find(|each| each.display == mode.display)?;
+        Some(
+            found
+                .display_name_as_c_str()?
+                .to_string_lossy()
+                .into_owned(),
+        )
+    }
+}
+
+/// Vblanks through `VK_EXT_display_control`. The clock that uses it stops before its device goes.
+struct Control {
+    device: Arc<Device>,
+    display: vk::DisplayKHR,
+    register: vk::PFN_vkRegisterDisplayEventEXT,
+    /// An event that has not come yet; a new one for each wait could miss a vblank between them.
+    pending: Mutex<Option<vk::Fence>>,
+}
+
+impl Control {
+    fn new(device: Arc<Device>, display: vk::DisplayKHR) -> Option<Self> {
+        Some(Self {
+            register: device
+                .commands
+                .register_display_event
+                .filter(|_| device.abilities.display_control)?,
+            device,
+            display,
+            pending: Mutex::new(None),
+        })
+    }
+}
+
+impl VblankWaiter for Control {
+    fn wait(&self, timeout: Span) -> Result<bool, String> {
+        let (core, mut pending) = (&self.device.core, self.pending.lock());
+        let event = vk::DisplayEventInfoEXT::default()
+            .display_event(vk::DisplayEventTypeEXT::FIRST_PIXEL_OUT);
+        let mut fence = pending.take().unwrap_or_default();
+        // SAFETY: the device and display are live, and the fence is ours alone.
+        unsafe {
+            if fence == vk::Fence::null() {
+                let made = (self.register)(
+                    core.handle(),
+                    self.display,
+                    &event,
+                    std::ptr::null(),
+                    &mut fence,
+                );
+                made.result()
+                    .map_err(|error| format!("vkRegisterDisplayEventEXT gave {error:?}"))?;
+            }
+            let waited = core.wait_for_fences(&[fence], true, timeout.0.max(0) as u64);
+            if waited == Err(vk::Result::TIMEOUT) {
+                *pending = Some(fence);
+                return Ok(false);
+            }
+            core.destroy_fence(fence, None);
+            waited
+                .map(|()| true)
+                .map_err(|error| format!("waiting for a display event gave {error:?}"))
+        }
+    }
+}
+
+impl Drop for Control {
+    fn drop(&mut self) {
+        if let Some(fence) = self.pending.get_mut().take() {
+            // SAFETY: the fence is ours, and belongs to no queue's work.
+            unsafe { self.device.core.destroy_fence(fence, None) };
+        }
+    }
+}

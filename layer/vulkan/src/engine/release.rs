@@ -1,0 +1,224 @@
+//! A window's release thread. Each window has its own, so that presents on different queues go to the
+//! driver at the same time, and so that waiting for the GPU needs no second thread.
+
+use super::state::{ENGINE, State, contain};
+use crate::objects::surface::Surface;
+use crate::objects::swapchain::Swapchain;
+use crate::present::feedback;
+use crate::present::held::{Present, Returned, Work};
+use crate::support::inject;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Acquire;
+use swaplock_barrier::{Futex, Listening};
+use swaplock_gate::{DisplayTiming, Event, Span, Task, Time};
+use swaplock_vblank::now;
+
+/// The longest wait for a fence before looking for other work.
+const GPU_SLICE: Span = Span::millis(50);
+/// A present whose swapchain is going still waits this long for its refresh.
+const HURRY_GRACE: Span = Span::millis(120);
+
+/// A task, with what it needs once the lock is free.
+enum Job {
+    AwaitGpu(Work, Span),
+    Present(Present),
+    Discard(Present),
+    /// Present it without waiting for its round.
+    Flush(Present),
+    Poll(u32),
+    Sleep(Futex, Listening, Time),
+}
+
+/// What came of a job.
+enum Done {
+    Nothing,
+    Event(Event<Present>),
+    Returned(Returned),
+}
+
+struct Thread {
+    surface: Arc<Surface>,
+    futex: Futex,
+    /// The swapchain of the latest present, which polls ask about.
+    latest: Option<Arc<Swapchain>>,
+}
+
+pub fn run(surface: Arc<Surface>) {
+    let id = surface.id;
+    contain(|| {
+        let realtime = swaplock_thread::be_punctual(surface.instance.settings.realtime);
+        log::info!(
+            "releases run at {} priority",
+            if realtime { "real-time" } else { "normal" }
+        );
+        let own_id = rustix::thread::gettid().as_raw_pid().unsigned_abs();
+        ENGINE.with(|state, _| {
+            state.releaser(id)?.thread = own_id;
+            state.name_liveness_thread();
+            Some(())
+        });
+        let mut thread = Thread {
+            surface,
+            futex: Futex::private(),
+            latest: None,
+        };
+        let mut done = Done::Nothing;
+        while let Some(job) = ENGINE
+            .with(|state, now| thread.next(state, done, now))
+            .flatten()
+        {
+            done = thread.carry_out(job);
+        }
+    });
+    contain(|| {
+        let mut state = ENGINE.state.lock();
+        let left = state.gate.abandon(id, now());
+        ENGINE.unlock(state);
+        for present in left {
+            if ENGINE.exiting.load(Acquire) {
+                present.work.wait(GPU_SLICE);
+            } else {
+                present.let_through();
+            }
+        }
+    });
+    let mut state = ENGINE.state.lock();
+    state.releasers.retain(|each| each.window != id);
+    // Peers must not take the end of this thread for the end of the process.
+    state.name_liveness_thread();
+    drop(state);
+    ENGINE.progress.notify_all();
+}
+
+impl Thread {
+    /// Tells the gate what is done, and takes the next job; `None` ends the thread.
+    fn next(&mut self, state: &mut State, done: Done, now: Time) -> Option<Job> {
+        let id = self.surface.id;
+        let releaser = state.releaser(id)?;
+        releaser.asleep = None;
+        let stop = releaser.stop;
+        // Listen first: a round that is decided after the look below must end the sleep.
+        let group = state
+            .gate
+            .window(id)
+            .and_then(|window| state.gate.group(window.group()?));
+        let rounds = group.and_then(|it| it.slot()).map(|slot| slot.futex());
+        let rounds = rounds.map(|futex| (futex.listen(), futex));
+        self.read_clock(state, now);
+        match done {
+            Done::Nothing => state.gate.handle_timeout(now),
+            Done::Event(event) => state.gate.handle(id, event, now),
+            Done::Returned(Returned {
+                called,
+                at,
+                result,
+                serial,
+                polls,
+            }) => {
+                state.gate.handle(
+                    id,
+                    Event::Returned {
+                        called,
+                        serial,
+                        polls,
+                    },
+                    at,
+                );
+                state.note_failure(id, result, now);
+            }
+        }
+        if stop {
+            return None;
+        }
+        // A present whose swapchain is going waits for its own refresh, if that is near. By then its
+        // round is usually decided; if not, it leaves alone.
+        let window = state.gate.window(id)?;
+        let is_hurried = |present: &Present| present.work.swapchain.hurried.load(Acquire);
+        let (hurried, release) = (window.payloads().any(is_hurried), window.next_release());
+        let in_time =
+            release < now + HURRY_GRACE && (window.scheduled().is_some() || now < release);
+        if hurried && !in_time {
+            return state.gate.withdraw(id, is_hurried, now).map(Job::Flush);
+        }
+        Some(match state.gate.poll_task(id, now) {
+            Task::AwaitGpu(present, until) => {
+                Job::AwaitGpu(present.work.clone(), GPU_SLICE.min(until - now))
+            }
+            Task::Present => {
+                inject("release");
+                Job::Present(state.gate.take(id, now)?)
+            }
+            Task::Discard => Job::Discard(state.gate.take(id, now)?),
+            Task::Poll(serial) => Job::Poll(serial),
+            Task::Sleep(until) => {
+                let until = if hurried { until.min(release) } else { until };
+                // Rounds only concern a thread whose present waits for one.
+                let rounds = rounds.filter(|_| window.awaits_round(now));
+                let (listening, futex) =
+                    rounds.unwrap_or_else(|| (self.futex.listen(), self.futex.clone()));
+                state.releaser(id)?.asleep = Some((futex.clone(), until));
+                Job::Sleep(futex, listening, until)
+            }
+        })
+    }
+
+    fn read_clock(&self, state: &mut State, now: Time) {
+        let (id, reading, composited) = (
+            self.surface.id,
+            self.surface.reading(),
+            self.surface.is_composited(),
+        );
+        let Some(window) = state.gate.window(id) else {
+            return;
+        };
+        let timing = reading.map(|it| DisplayTiming {
+            grid: it.grid,
+            error: it.error,
+            composited,
+        });
+        let hidden = reading.is_some_and(|it| it.hidden);
+        let blocks = |present: &Present| present.work.swapchain.would_block();
+        let parked = composited && window.payloads().next().is_some_and(blocks);
+        let has_changed = window.is_hidden() != hidden;
+        state.account.clock = reading.map_or("", |it| it.source);
+        state.gate.handle(
+            id,
+            Event::Clock {
+                timing,
+                hidden,
+                parked,
+            },
+            now,
+        );
+        if has_changed {
+            state.publish_status();
+        }
+    }
+
+    fn carry_out(&mut self, job: Job) -> Done {
+        match job {
+            Job::AwaitGpu(work, limit) if work.wait(limit) => return Done::Event(Event::Rendered),
+            Job::AwaitGpu(..) => {}
+            Job::Present(mut present) => {
+                let (returned, swapchain) = (present.carry_out(), &present.work.swapchain);
+                if !self
+                    .latest
+                    .as_ref()
+                    .is_some_and(|it| Arc::ptr_eq(it, swapchain))
+                {
+                    ENGINE.send(self.surface.id, Event::SwapchainChanged);
+                    self.latest = Some(swapchain.clone());
+                }
+                return Done::Returned(returned);
+            }
+            Job::Discard(present) => present.discard(),
+            Job::Flush(present) => present.let_through(),
+            Job::Poll(serial) => {
+                let answer = self.latest.as_deref().map(|it| feedback::poll(it, serial));
+                return Done::Event(answer.map_or(Event::SwapchainChanged, Event::Feedback));
+            }
+            Job::Sleep(futex, listening, until) => futex.wait(listening, until),
+        }
+        Done::Nothing
+    }
+}

@@ -1,0 +1,128 @@
+//! The entry points in C's form, and the table through which `libswaplock` calls them.
+
+use super::out::Out;
+use super::windows::{self, by_id};
+use super::{Result, call, change, counters, groups, video_sync};
+use crate::engine::membership;
+use std::ffi::c_void;
+use swaplock_abi::{SWAPLOCK_VERSION, Table, swaplock_next_present, swaplock_statistics};
+use swaplock_abi::{swaplock_result as Code, swaplock_window as Window};
+use swaplock_gate::{MAX_BARRIERS, MAX_GROUPS};
+
+#[unsafe(export_name = "swaplock_layer_table_1")]
+pub static TABLE: Table = Table {
+    version: SWAPLOCK_VERSION,
+    query_layer_version,
+    window_from_vulkan,
+    window_from_swapchain,
+    window_from_x11,
+    window_from_wayland,
+    query_max_swap_groups,
+    join_swap_group,
+    bind_swap_barrier,
+    query_swap_group,
+    join_window_group,
+    bind_window_barrier,
+    query_frame_count,
+    reset_frame_count,
+    query_swap_count,
+    query_next_present,
+    set_swap_interval,
+    get_swap_interval,
+    get_video_sync,
+    wait_video_sync,
+    query_statistics,
+};
+
+/// Defines entry points whose last parameter is a pointer for the answer.
+macro_rules! queries {
+    ($(fn $name:ident($($parameter:ident: $kind:ty),*) -> $out:ident($answer:ty) $body:block)*) => {$(
+        unsafe extern "C" fn $name($($parameter: $kind,)* out: *mut $answer) -> Code {
+            // SAFETY: the program's pointer.
+            call(|| unsafe { Out::$out(out) }?.set($body))
+        }
+    )*};
+}
+
+queries! {
+    fn query_layer_version() -> new(u32) {
+        SWAPLOCK_VERSION
+    }
+    fn window_from_vulkan(surface: u64) -> new(Window) {
+        windows::by_handle(surface)?.id.0
+    }
+    fn window_from_swapchain(device: *const c_void, swapchain: u64) -> new(Window) {
+        windows::by_swapchain(device, swapchain)?.id.0
+    }
+    fn window_from_x11(connection: *const c_void, id: u64) -> new(Window) {
+        windows::by_x11(connection, id)?.id.0
+    }
+    fn window_from_wayland(surface: *const c_void) -> new(Window) {
+        windows::by_wayland(surface)?.id.0
+    }
+    fn query_frame_count(window: Window) -> new(u64) {
+        counters::frame_count(&*by_id(window)?)?
+    }
+    fn query_swap_count(window: Window) -> new(u64) {
+        counters::swap_count(&*by_id(window)?)?
+    }
+    fn query_next_present(window: Window) -> sized(swaplock_next_present) {
+        counters::next_present(&*by_id(window)?)?
+    }
+    fn query_statistics(window: Window) -> sized(swaplock_statistics) {
+        counters::statistics(&*by_id(window)?)?
+    }
+    fn get_swap_interval(window: Window) -> new(u32) {
+        groups::interval(&*by_id(window)?)?
+    }
+    fn get_video_sync(window: Window) -> new(u32) {
+        video_sync::count(window)?
+    }
+    fn wait_video_sync(window: Window, divisor: i32, remainder: i32, timeout: u64) -> new(u32) {
+        video_sync::wait(window, divisor, remainder, timeout)?
+    }
+}
+
+/// A query with two answers. Each pointer must be null or writable.
+unsafe fn pair(out: [*mut u32; 2], query: impl FnOnce() -> Result<(u32, u32)>) -> Code {
+    call(|| {
+        // SAFETY: as required.
+        let out = unsafe { (Out::new(out[0])?, Out::new(out[1])?) };
+        let answers = query()?;
+        out.0.set(answers.0).and(out.1.set(answers.1))
+    })
+}
+
+unsafe extern "C" fn query_max_swap_groups(groups: *mut u32, barriers: *mut u32) -> Code {
+    // SAFETY: the program's pointers.
+    unsafe { pair([groups, barriers], || Ok((MAX_GROUPS, MAX_BARRIERS))) }
+}
+
+unsafe extern "C" fn query_swap_group(window: Window, group: *mut u32, barrier: *mut u32) -> Code {
+    // SAFETY: the program's pointers.
+    unsafe { pair([group, barrier], || groups::query(&*by_id(window)?)) }
+}
+
+extern "C" fn join_swap_group(window: Window, group: u32) -> Code {
+    change(|| groups::join(window, group))
+}
+
+extern "C" fn bind_swap_barrier(group: u32, barrier: u32) -> Code {
+    change(|| groups::bind(group, barrier))
+}
+
+extern "C" fn join_window_group(window: Window, member: Window) -> Code {
+    change(|| groups::join_window(window, member))
+}
+
+extern "C" fn bind_window_barrier(window: Window, barrier: u32) -> Code {
+    change(|| groups::bind_window(window, barrier))
+}
+
+extern "C" fn reset_frame_count(window: Window) -> Code {
+    call(|| counters::reset_frame_count(&*by_id(window)?))
+}
+
+extern "C" fn set_swap_interval(window: Window, interval: u32) -> Code {
+    change(|| by_id(window).map(|surface| membership::set_interval(&surface, interval)))
+}

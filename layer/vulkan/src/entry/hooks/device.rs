@@ -1,0 +1,213 @@
+//! Creating and destroying devices.
+
+use crate::engine::threads;
+use crate::entry::guard::guard;
+use crate::entry::links::{Links, SetLoaderData, set_loader_data};
+use crate::objects::device::{Abilities, Commands, DEVICES, Device};
+use crate::objects::instance::Instance;
+use crate::objects::queue::Queue;
+use crate::objects::surface::Surface;
+use crate::present::feedback::enable;
+use crate::support::chain::{self, Without};
+use crate::support::extensions::{self, Enabled};
+use crate::support::functions::{typed, untyped};
+use crate::support::registry::{Registry, dispatch_key};
+use ash::vk::{self, Handle};
+use std::ffi::CStr;
+use std::sync::Arc;
+
+pub unsafe extern "system" fn create(
+    physical: vk::PhysicalDevice,
+    info: *const vk::DeviceCreateInfo<'_>,
+    allocator: *const vk::AllocationCallbacks<'_>,
+    out: *mut vk::Device,
+) -> vk::Result {
+    // SAFETY: the program's arguments, and the loader's link. What `ours` points to outlives it.
+    guard(|| unsafe {
+        let (info, instance) = (info.as_ref()?, Instance::of(physical)?);
+        let links = Links::find(info.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO)?;
+        let proc_addr = links.link.device_proc_addr?;
+        let next: vk::PFN_vkCreateDevice = typed((links.link.instance_proc_addr)(
+            instance.handle,
+            c"vkCreateDevice".as_ptr(),
+        ))?;
+        // Before the chain is copied, so that the copy has the next layer's link.
+        links.advance();
+
+        let mut ours = *info;
+        let mut enabled = Enabled::new(
+            info.pp_enabled_extension_names,
+            info.enabled_extension_count,
+        );
+        let mut abilities = Abilities {
+            swap_group: enabled.remove(extensions::SWAP_GROUP),
+            present_barrier: instance.provides_barrier(physical),
+            ..Abilities::default()
+        };
+        let hidden = abilities.present_barrier.then(|| {
+            enabled.remove(extensions::PRESENT_BARRIER);
+            Without::new(
+                info.p_next,
+                vk::StructureType::PHYSICAL_DEVICE_PRESENT_BARRIER_FEATURES_NV,
+            )
+        });
+        ours.p_next = hidden.as_ref().map_or(info.p_next, Without::first);
+
+        // A window may join at any time, so every device that can present is made ready for it.
+        let asked = chain::array(info.p_queue_create_infos, info.queue_create_info_count);
+        let mut queues = Queues::new(asked);
+        let _features;
+        if enabled.has(ash::khr::swapchain::NAME) && !instance.disabled {
+            let offered = instance.extensions(physical);
+            queues.add_spares(&instance, physical);
+            (abilities.sources, _features) = enable::on_device(
+                (&instance, physical),
+                &offered,
+                &mut enabled,
+                &mut ours.p_next,
+            );
+            let control = ash::ext::display_control::NAME;
+            abilities.display_control =
+                instance.counts_displays && extensions::position(&offered, control).is_some();
+            if abilities.display_control {
+                enabled.add(control);
+            }
+        }
+        let ours = ours
+            .enabled_extension_names(&enabled.0)
+            .queue_create_infos(&queues.infos);
+        let result = next(physical, &ours, allocator, out);
+        if result != vk::Result::SUCCESS {
+            return Some(result);
+        }
+
+        let load = |name: &CStr| proc_addr(*out, name.as_ptr());
+        let core = ash::Device::load_with(|name| untyped(load(name)), *out);
+        let device = Device {
+            queues: queues.fetch(&core, asked, set_loader_data(info.p_next)),
+            swapchain: ash::khr::swapchain::DeviceFn::load(|name| untyped(load(name))),
+            submit2: [c"vkQueueSubmit2", c"vkQueueSubmit2KHR"].map(|name| typed(load(name))),
+            commands: Commands::load(load),
+            functions: Registry::new(),
+            swapchains: Registry::new(),
+            strays: Default::default(),
+            has_held: false.into(),
+            instance,
+            physical,
+            proc_addr,
+            core,
+            abilities,
+        };
+        DEVICES.insert(dispatch_key(*out), Arc::new(device));
+        Some(result)
+    })
+}
+
+/// How many queues we add to each family that the program uses, where it has room.
+const SPARES: u32 = 4;
+
+/// The queues to create: the program's, and our spare ones.
+struct Queues<'a> {
+    infos: Vec<vk::DeviceQueueCreateInfo<'a>>,
+    priorities: Vec<Vec<f32>>,
+}
+
+impl<'a> Queues<'a> {
+    fn new(asked: &[vk::DeviceQueueCreateInfo<'a>]) -> Self {
+        Self {
+            infos: asked.to_vec(),
+            priorities: Vec::new(),
+        }
+    }
+
+    unsafe fn add_spares(&mut self, instance: &Instance, physical: vk::PhysicalDevice) {
+        let families = chain::list(|count, out| {
+            // SAFETY: the handle is live, and `list` passes a count and an array that agree.
+            unsafe {
+                (instance.core.get_physical_device_queue_family_properties)(physical, count, out)
+            };
+            vk::Result::SUCCESS
+        });
+        let asked = self.infos.clone();
+        for info in self.infos.iter_mut().filter(|info| info.flags.is_empty()) {
+            let same_family = asked
+                .iter()
+                .filter(|it| it.queue_family_index == info.queue_family_index);
+            let used: u32 = same_family.map(|it| it.queue_count).sum();
+            let family = families.get(info.queue_family_index as usize);
+            let spares = family.map_or(0, |it| it.queue_count.saturating_sub(used).min(SPARES));
+            if spares > 0 {
+                // SAFETY: the program's arguments.
+                let theirs = unsafe { chain::array(info.p_queue_priorities, info.queue_count) };
+                let priorities = [theirs, &vec![1.0; spares as usize]].concat();
+                (info.p_queue_priorities, info.queue_count) =
+                    (priorities.as_ptr(), priorities.len() as u32);
+                self.priorities.push(priorities);
+            }
+        }
+    }
+
+    /// `core` must have been created with these queues.
+    unsafe fn fetch(
+        &self,
+        core: &ash::Device,
+        asked: &[vk::DeviceQueueCreateInfo<'_>],
+        set_loader_data: Option<SetLoaderData>,
+    ) -> Vec<Queue> {
+        let mut queues = Vec::new();
+        for (info, asked) in self.infos.iter().zip(asked) {
+            let family = info.queue_family_index;
+            for index in 0..info.queue_count {
+                let flagged = vk::DeviceQueueInfo2::default().flags(info.flags);
+                // SAFETY: the queue exists. The loader has not seen it, so we ask it to adopt it.
+                let handle = unsafe {
+                    let handle = match info.flags.is_empty() {
+                        true => core.get_device_queue(family, index),
+                        false => core.get_device_queue2(
+                            &flagged.queue_family_index(family).queue_index(index),
+                        ),
+                    };
+                    if let Some(adopt) = set_loader_data.filter(|_| !handle.is_null()) {
+                        let _ = adopt(core.handle(), handle.as_raw() as *mut _);
+                    }
+                    handle
+                };
+                queues.push(Queue::new(handle, family, index >= asked.queue_count));
+            }
+        }
+        queues
+    }
+}
+
+pub unsafe extern "system" fn destroy(
+    handle: vk::Device,
+    allocator: *const vk::AllocationCallbacks<'_>,
+) {
+    guard(|| {
+        // SAFETY: the program's arguments.
+        let device = DEVICES.remove(unsafe { dispatch_key(handle) })?;
+        for leaked in device.swapchains.all() {
+            super::swapchain::forget(&leaked);
+        }
+        // Destroying a device takes long, and its windows' peers must not wait for that.
+        for surface in Surface::all(|_| true) {
+            if std::ptr::eq(surface.setup.lock().device.as_ptr(), Arc::as_ptr(&device)) {
+                threads::stop(&surface);
+            }
+        }
+        // SAFETY: the program's arguments; no thread of ours uses the device any more.
+        unsafe {
+            if device.has_held.load(std::sync::atomic::Ordering::Acquire) {
+                // The program's own wait could not cover the presents that we made after it.
+                let _ = device.core.device_wait_idle();
+            }
+            device
+                .strays
+                .lock()
+                .drain(..)
+                .for_each(|it| device.destroy(it));
+            (device.core.fp_v1_0().destroy_device)(handle, allocator);
+        }
+        Some(())
+    });
+}

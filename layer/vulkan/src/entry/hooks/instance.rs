@@ -1,0 +1,143 @@
+//! Creating and destroying instances.
+
+use crate::engine::{ENGINE, membership, program_names};
+use crate::entry::guard::guard;
+use crate::entry::links::Links;
+use crate::objects::instance::{INSTANCES, Instance};
+use crate::objects::surface::Surface;
+use crate::support::extensions::Enabled;
+use crate::support::functions::typed;
+use crate::support::registry::dispatch_key;
+use ash::vk;
+use parking_lot::Mutex;
+use std::ffi::CStr;
+use std::sync::Arc;
+use swaplock_settings::Settings;
+
+/// Makes "first instance" and "last instance" exact. It holds the warnings that have been given.
+static LIFECYCLE: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+pub unsafe extern "system" fn create(
+    info: *const vk::InstanceCreateInfo<'_>,
+    allocator: *const vk::AllocationCallbacks<'_>,
+    out: *mut vk::Instance,
+) -> vk::Result {
+    // SAFETY: the program's arguments, and the loader's link.
+    guard(|| unsafe {
+        let info = info.as_ref()?;
+        let links = Links::find(info.p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO)?;
+        let proc_addr = links.link.instance_proc_addr;
+        let next: vk::PFN_vkCreateInstance = typed(proc_addr(
+            vk::Instance::null(),
+            c"vkCreateInstance".as_ptr(),
+        ))?;
+        let create = |enabled: &Enabled| {
+            links.advance();
+            next(&info.enabled_extension_names(&enabled.0), allocator, out)
+        };
+        let version = info
+            .p_application_info
+            .as_ref()
+            .map_or(0, |it| it.api_version);
+        let core_1_1 = version >= vk::API_VERSION_1_1;
+
+        let asked = Enabled::new(
+            info.pp_enabled_extension_names,
+            info.enabled_extension_count,
+        );
+        let mut enabled = with_helpers(asked.clone(), core_1_1);
+        let mut result = create(&enabled);
+        // The least needed was added last.
+        while result == vk::Result::ERROR_EXTENSION_NOT_PRESENT && enabled.0.len() > asked.0.len() {
+            enabled.0.pop();
+            result = create(&enabled);
+        }
+        if result == vk::Result::SUCCESS {
+            let (mut settings, warnings) =
+                Settings::load(&super::layer_settings::read(info.p_next));
+            crate::support::logger::start(settings.log);
+            let application = info.p_application_info.as_ref();
+            leave_out_unless_named(
+                &mut settings,
+                application.and_then(|it| it.application_name_as_c_str()),
+            );
+            let instance = Instance::new(
+                *out,
+                proc_addr,
+                core_1_1,
+                &enabled,
+                super::INSTANCE_COMMANDS,
+                settings,
+            );
+            register(dispatch_key(*out), instance, warnings);
+        }
+        Some(result)
+    })
+}
+
+/// Adds the extensions through which we find a driver's feedback and vblanks.
+fn with_helpers(mut enabled: Enabled, core_1_1: bool) -> Enabled {
+    if !core_1_1 && enabled.has(ash::khr::surface::NAME) {
+        enabled.add(ash::khr::get_physical_device_properties2::NAME);
+    }
+    if enabled.has(ash::khr::surface::NAME) {
+        enabled.add(ash::khr::get_surface_capabilities2::NAME);
+    }
+    if enabled.has(ash::khr::display::NAME) {
+        enabled.add(ash::ext::display_surface_counter::NAME);
+    }
+    enabled
+}
+
+/// Launchers and helpers inherit the variables, so the user may name the programs that they are for.
+fn leave_out_unless_named(settings: &mut Settings, application: Option<&CStr>) {
+    if settings.programs.is_empty() {
+        return;
+    }
+    let mut names: Vec<_> = program_names()
+        .chain(application.map(|it| it.to_string_lossy().into()))
+        .collect();
+    names.dedup();
+    if !names.iter().any(|name| settings.names_program(name)) {
+        let wanted = &settings.programs;
+        log::info!(
+            "this program does not join: it is {names:?}, and SWAPLOCK_PROGRAM is {wanted:?}"
+        );
+        (settings.group, settings.barrier, settings.interval) = (None, None, None);
+    }
+}
+
+fn register(key: u64, instance: Instance, warnings: Vec<String>) {
+    let mut told = LIFECYCLE.lock();
+    for warning in warnings {
+        if !told.contains(&warning) {
+            log::warn!("{warning}");
+            told.push(warning);
+        }
+    }
+    if INSTANCES.all().is_empty() {
+        ENGINE.configure(&instance.settings);
+    }
+    INSTANCES.insert(key, Arc::new(instance));
+}
+
+pub unsafe extern "system" fn destroy(
+    handle: vk::Instance,
+    allocator: *const vk::AllocationCallbacks<'_>,
+) {
+    guard(|| {
+        let lifecycle = LIFECYCLE.lock();
+        // SAFETY: the program's arguments.
+        let instance = INSTANCES.remove(unsafe { dispatch_key(handle) })?;
+        for leaked in Surface::all(|each| Arc::ptr_eq(&each.instance, &instance)) {
+            membership::farewell(&leaked);
+        }
+        if INSTANCES.all().is_empty() {
+            ENGINE.reset();
+        }
+        drop(lifecycle);
+        // SAFETY: the program's arguments.
+        unsafe { (instance.core.destroy_instance)(handle, allocator) };
+        Some(())
+    });
+}

@@ -1,0 +1,236 @@
+//! `vkQueuePresentKHR`: it takes the present and returns. Blocking here would deadlock a thread
+//! that presents two windows in turn.
+
+use crate::engine::{ENGINE, hold_submit, this_thread, threads};
+use crate::entry::guard::guard;
+use crate::objects::device::Device;
+use crate::objects::queue::Queue;
+use crate::objects::surface::next_number;
+use crate::objects::swapchain::{Swapchain, graver};
+use crate::present::extras::Extras;
+use crate::present::held::{Present, Work};
+use crate::present::modes;
+use crate::support::chain::{self, array};
+use crate::support::inject;
+use crate::support::logger::warn_once;
+use ash::vk::{self, Handle};
+use smallvec::SmallVec;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+use swaplock_gate::{Event, Time, Wait};
+
+type Info<'a> = vk::PresentInfoKHR<'a>;
+/// One for each swapchain of a call, without allocating for the usual few.
+type Each<T> = SmallVec<[T; 8]>;
+
+pub unsafe extern "system" fn present(handle: vk::Queue, info: *const Info<'_>) -> vk::Result {
+    // SAFETY: the program's arguments.
+    guard(|| unsafe {
+        let (device, info) = (Device::of(handle)?, info.as_ref()?);
+        let handles = array(info.p_swapchains, info.swapchain_count);
+        let swapchains: Each<_> = handles
+            .iter()
+            .filter_map(|it| device.swapchains.get(it.as_raw()))
+            .collect();
+        let queue = device.queue(handle);
+        if swapchains.iter().any(|each| each.is_engaged()) {
+            let known = queue.filter(|_| swapchains.len() == handles.len());
+            if let Some(result) = known.and_then(|queue| hold(&device, queue, info, &swapchains)) {
+                return Some(result);
+            }
+            swapchains.iter().for_each(|each| stand_aside(each));
+        }
+        for swapchain in &swapchains {
+            swapchain.surface.note_present();
+            swapchain.next_serial();
+        }
+        queue.inspect(|it| hold_submit(it));
+        let mut result = {
+            let engaged = swapchains.iter().filter(|each| each.is_engaged());
+            let _swapchains: Each<_> = engaged.map(|each| each.lock.lock()).collect();
+            let _queue = queue.map(|it| it.lock.lock());
+            (device.swapchain.queue_present_khr)(handle, info)
+        };
+        if swapchains.len() == handles.len() {
+            result = graver(result, tell_deferred(info, &swapchains, true));
+        }
+        Some(result)
+    })
+}
+
+/// A present that cannot be held goes through at once, after those before it, and no one waits for
+/// its window until one can be held again.
+fn stand_aside(swapchain: &Swapchain) {
+    ENGINE.flush(swapchain);
+    swapchain.aside.store(true, Relaxed);
+    ENGINE.send(swapchain.surface.id, Event::Live(false));
+}
+
+/// Reports what the driver said of earlier presents. `filled` says whether `pResults` has answers.
+unsafe fn tell_deferred(
+    info: &Info<'_>,
+    swapchains: &[Arc<Swapchain>],
+    filled: bool,
+) -> vk::Result {
+    let mut all = vk::Result::SUCCESS;
+    for (index, swapchain) in swapchains.iter().enumerate() {
+        let result = swapchain.deferred();
+        all = graver(all, result);
+        if !info.p_results.is_null() {
+            // SAFETY: the array has a place for each swapchain.
+            unsafe {
+                let place = info.p_results.add(index);
+                place.write(if filled {
+                    graver(place.read(), result)
+                } else {
+                    result
+                });
+            }
+        }
+    }
+    all
+}
+
+/// Takes the presents of one call. `None` means that they cannot be held, and nothing has changed.
+///
+/// The call's semaphores serve all its swapchains, so one that is no member is taken too, and let
+/// go as soon as its work ends.
+unsafe fn hold(
+    device: &Device,
+    queue: &Queue,
+    info: &Info<'_>,
+    swapchains: &[Arc<Swapchain>],
+) -> Option<vk::Result> {
+    if ENGINE.has_ended()
+        || !swapchains
+            .iter()
+            .all(|each| !each.shared && threads::start_releaser(&each.surface))
+    {
+        return None;
+    }
+
+    let mut presents = Each::new();
+    // SAFETY: the program's arguments.
+    let images = unsafe { array(info.p_image_indices, info.swapchain_count) };
+    for (index, (swapchain, image)) in swapchains.iter().zip(images).enumerate() {
+        // SAFETY: the program's arguments.
+        let extras = unsafe { Extras::copy(info.p_next, index) }.inspect_err(|kind| {
+            warn_once!(
+                "a present carries a structure that this Swaplock cannot copy (sType {}); \
+                 such presents are not synchronised",
+                kind.as_raw()
+            );
+        });
+        let work = Work {
+            swapchain: swapchain.clone(),
+            signals: swapchain.signals(*image).ok()?,
+        };
+        let presenter = device.presenter(queue.handle, swapchain.lane)?;
+        presents.push((work, *image, presenter, extras.ok()?));
+    }
+    device.has_held.store(true, Release);
+    let fences = presents
+        .iter()
+        .flat_map(|(work, .., extras)| [Some(work.signals.fence), extras.fence]);
+    let ours: Each<_> = presents
+        .iter()
+        .map(|(work, ..)| work.signals.semaphore)
+        .collect();
+    // SAFETY: the program's arguments, and objects that are ready for use.
+    if let Err(error) = unsafe { consume(device, queue, info, &ours, fences.flatten()) } {
+        swapchains.iter().for_each(|each| each.defer(error));
+        ENGINE.with(|state, now| {
+            swapchains
+                .iter()
+                .for_each(|it| state.note_failure(it.surface.id, error, now))
+        });
+        presents.clear();
+    }
+    for (work, image, presenter, extras) in presents {
+        enqueue(Present::new(work, image, presenter, extras));
+    }
+    for surface in swapchains.iter().map(|it| &it.surface) {
+        // Vulkan promises that a Wayland surface is committed within the call, and a compositor may
+        // end a program whose later requests overtake that commit.
+        ENGINE.wait(
+            surface.id,
+            Wait::Return {
+                in_order: surface.is_composited(),
+            },
+        );
+    }
+    // SAFETY: the program's arguments.
+    Some(unsafe { tell_deferred(info, swapchains, false) })
+}
+
+/// Waits for the call's semaphores on the queue now, so that the program may reuse them whenever
+/// it could have without us, and signals `ours` and `fences` after that.
+unsafe fn consume(
+    device: &Device,
+    queue: &Queue,
+    info: &Info<'_>,
+    ours: &[vk::Semaphore],
+    mut fences: impl Iterator<Item = vk::Fence>,
+) -> Result<(), vk::Result> {
+    // SAFETY: the caller vouches for the call and the fences, and the queue is locked.
+    unsafe {
+        let semaphores = array(info.p_wait_semaphores, info.wait_semaphore_count);
+        let stages: Each<_> = semaphores
+            .iter()
+            .map(|_| vk::PipelineStageFlags::ALL_COMMANDS)
+            .collect();
+        let mut batch = vk::SubmitInfo::default()
+            .signal_semaphores(ours)
+            .wait_semaphores(semaphores)
+            .wait_dst_stage_mask(&stages);
+        let mut boundary = chain::find::<vk::FrameBoundaryEXT<'_>>(info.p_next).copied();
+        if let Some(boundary) = &mut boundary {
+            boundary.p_next = std::ptr::null();
+            batch = batch.push_next(boundary);
+        }
+        hold_submit(queue);
+        let _locked = queue.lock.lock();
+        device
+            .core
+            .queue_submit(queue.handle, &[batch], fences.next().unwrap_or_default())?;
+        fences.try_for_each(|fence| queue.signal(&device.core, fence))
+    }
+}
+
+fn enqueue(mut present: Present) {
+    let swapchain = present.work.swapchain.clone();
+    let (surface, id) = (&swapchain.surface, swapchain.surface.id);
+    present.extras.mode = modes::switch(&swapchain, present.extras.mode);
+    let (modes, wish) = (swapchain.modes(), *surface.wish.lock());
+    // A member that has chosen no interval shows each frame on a refresh of its own.
+    let paced = (modes.waits || wish.interval.is_none()) && surface.active.load(Relaxed);
+    surface.note_present();
+    let mut present = Some(present);
+    let lag = ENGINE.with(|state, now| {
+        inject("present");
+        if swapchain.aside.swap(false, Relaxed) {
+            state
+                .gate
+                .handle(id, Event::Live(surface.has_display()), now);
+        }
+        let (mode, thread, order) = (modes.given.as_raw(), this_thread(), next_number());
+        state.gate.handle(
+            id,
+            Event::Present {
+                payload: present.take()?,
+                paced,
+                mode,
+                thread,
+                order,
+            },
+            now,
+        );
+        Some(state.gate.window(id)?.lag())
+    });
+    modes::note_lag(&swapchain, lag.flatten().unwrap_or(0));
+    // The layer has stopped meanwhile. The presents before this one are on their way.
+    if let Some(present) = present {
+        ENGINE.drain_until(Time::NEVER, || surface.held.load(Relaxed) <= 1);
+        present.let_through();
+    }
+}

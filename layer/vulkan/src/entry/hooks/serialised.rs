@@ -1,0 +1,125 @@
+//! Commands that we only pass on, under the lock of the queue or swapchain that they touch.
+
+use crate::entry::guard::guard;
+use crate::objects::device::Device;
+use crate::support::chain::{array, find};
+use crate::support::functions::lookup;
+use crate::support::functions::typed;
+use ash::vk::{self, Handle};
+use smallvec::SmallVec;
+use std::ffi::{CStr, c_void};
+
+/// Structures are opaque here, but for the few that name the object.
+type In = *const c_void;
+type Out = *mut c_void;
+
+/// The objects that a call touches.
+enum Touches<'a> {
+    Queue(vk::Queue),
+    Swapchains(&'a [vk::SwapchainKHR]),
+    /// It may be either, or neither.
+    Object(u64),
+}
+
+fn locked<T>(device: &Device, touches: Touches<'_>, call: impl FnOnce() -> T) -> T {
+    if !device.has_held.load(std::sync::atomic::Ordering::Acquire) {
+        return call();
+    }
+    let (queue, handles) = match touches {
+        Touches::Queue(queue) => (device.queue(queue), &[][..]),
+        Touches::Swapchains(handles) => (None, handles),
+        Touches::Object(raw) => (
+            device.queue(Handle::from_raw(raw)),
+            &[Handle::from_raw(raw)][..],
+        ),
+    };
+    let mut swapchains: SmallVec<[_; 4]> = handles
+        .iter()
+        .filter_map(|it| device.swapchains.get(it.as_raw()))
+        .collect();
+    swapchains.sort_by_key(|each| each.handle);
+    swapchains.dedup_by_key(|each| each.handle);
+    let _swapchains: SmallVec<[_; 4]> = swapchains.iter().map(|each| each.lock.lock()).collect();
+    let _queue = queue.map(|queue| queue.lock.lock());
+    call()
+}
+
+/// The start of a structure whose first member is the swapchain that it is about.
+#[repr(C)]
+struct About {
+    header: vk::BaseInStructure<'static>,
+    swapchain: vk::SwapchainKHR,
+}
+
+/// The start of the structures that name or tag an object.
+#[repr(C)]
+struct Naming {
+    header: vk::BaseInStructure<'static>,
+    kind: i32,
+    object: u64,
+}
+
+type Binds = *const vk::BindImageMemoryInfo<'static>;
+
+/// The swapchains whose memory is being bound to images. `all` must be `count` valid structures.
+unsafe fn bound(all: Binds, count: u32) -> SmallVec<[vk::SwapchainKHR; 4]> {
+    type Alias<'a> = vk::BindImageMemorySwapchainInfoKHR<'a>;
+    // SAFETY: as required.
+    unsafe {
+        let aliases = array(all, count)
+            .iter()
+            .filter_map(|it| find::<Alias<'_>>(it.p_next));
+        aliases.map(|alias| alias.swapchain).collect()
+    }
+}
+
+macro_rules! serialised {
+    ($($command:literal ($first:ident: $kind:ty $(, $name:ident: $type:ty)*) $(-> $result:ty)? = $touches:expr;)*) => {
+        pub fn hook(name: &CStr) -> vk::PFN_vkVoidFunction {
+            lookup!(name, { $($command => {
+                unsafe extern "system" fn hook($first: $kind $(, $name: $type)*) $(-> $result)? {
+                    const NAME: &CStr = match CStr::from_bytes_with_nul(concat!($command, "\0").as_bytes()) {
+                        Ok(name) => name,
+                        Err(_) => c"",
+                    };
+                    // SAFETY: the program's arguments, and that command's type.
+                    guard(|| unsafe {
+                        let device = Device::of($first)?;
+                        let next: unsafe extern "system" fn($kind $(, $type)*) $(-> $result)? =
+                            typed(device.remembered(NAME))?;
+                        Some(locked(&device, $touches, || next($first $(, $name)*)))
+                    })
+                }
+                hook
+            },)* })
+        }
+    };
+}
+
+use Touches::{Object, Queue, Swapchains};
+use vk::{Device as D, Queue as Q, Result as R, SwapchainKHR as S};
+
+serialised! {
+    "vkQueueBeginDebugUtilsLabelEXT"(queue: Q, label: In) = Queue(queue);
+    "vkQueueEndDebugUtilsLabelEXT"(queue: Q) = Queue(queue);
+    "vkQueueInsertDebugUtilsLabelEXT"(queue: Q, label: In) = Queue(queue);
+    "vkQueueSetPerformanceConfigurationINTEL"(queue: Q, configuration: u64) -> R = Queue(queue);
+    "vkQueueSetPerfHintQCOM"(queue: Q, hint: In) -> R = Queue(queue);
+    "vkSetDebugUtilsObjectNameEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
+    "vkSetDebugUtilsObjectTagEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
+    "vkDebugMarkerSetObjectNameEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
+    "vkDebugMarkerSetObjectTagEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
+    "vkGetSwapchainStatusKHR"(device: D, one: S) -> R = Swapchains(&[one]);
+    "vkGetSwapchainImagesKHR"(device: D, one: S, count: Out, out: Out) -> R = Swapchains(&[one]);
+    "vkGetSwapchainCounterEXT"(device: D, one: S, counter: u32, out: Out) -> R = Swapchains(&[one]);
+    "vkGetRefreshCycleDurationGOOGLE"(device: D, one: S, out: Out) -> R = Swapchains(&[one]);
+    "vkGetPastPresentationTimingGOOGLE"(device: D, one: S, count: Out, out: Out) -> R = Swapchains(&[one]);
+    "vkSetSwapchainPresentTimingQueueSizeEXT"(device: D, one: S, size: u32) -> R = Swapchains(&[one]);
+    "vkGetSwapchainTimingPropertiesEXT"(device: D, one: S, out: Out, counter: Out) -> R = Swapchains(&[one]);
+    "vkGetSwapchainTimeDomainPropertiesEXT"(device: D, one: S, out: Out, counter: Out) -> R = Swapchains(&[one]);
+    "vkReleaseSwapchainImagesEXT"(device: D, info: *const About) -> R = Swapchains(&[(*info).swapchain]);
+    "vkReleaseSwapchainImagesKHR"(device: D, info: *const About) -> R = Swapchains(&[(*info).swapchain]);
+    "vkBindImageMemory2"(device: D, count: u32, all: Binds) -> R = Swapchains(&bound(all, count));
+    "vkBindImageMemory2KHR"(device: D, count: u32, all: Binds) -> R = Swapchains(&bound(all, count));
+    "vkSetHdrMetadataEXT"(device: D, count: u32, all: *const S, data: In) = Swapchains(array(all, count));
+}

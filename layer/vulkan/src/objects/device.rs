@@ -1,0 +1,204 @@
+//! A `VkDevice`.
+
+use crate::objects::history::Source;
+use crate::objects::instance::Instance;
+use crate::objects::queue::Queue;
+use crate::objects::swapchain::{Signals, Swapchain};
+use crate::support::functions::typed;
+use crate::support::newer::WaitForPresent2;
+use crate::support::registry::{Registry, dispatch_key};
+use ash::vk::{self, Handle};
+use parking_lot::Mutex;
+use std::ffi::{CStr, c_void};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use swaplock_gate::WindowId;
+
+pub static DEVICES: Registry<Device> = Registry::new();
+
+pub struct Device {
+    pub instance: Arc<Instance>,
+    pub physical: vk::PhysicalDevice,
+    pub proc_addr: vk::PFN_vkGetDeviceProcAddr,
+    /// The next layer's functions.
+    pub core: ash::Device,
+    pub swapchain: ash::khr::swapchain::DeviceFn,
+    /// The core command, and the one of the extension.
+    pub submit2: [Option<vk::PFN_vkQueueSubmit2>; 2],
+    pub commands: Commands,
+    /// Others that have been looked up, by the address of their name.
+    pub functions: Registry<vk::PFN_vkVoidFunction>,
+    /// The program's queues, and our spare ones.
+    pub queues: Vec<Queue>,
+    pub swapchains: Registry<Swapchain>,
+    pub abilities: Abilities,
+    /// Our objects that may still be in use, each set until its fence is signalled.
+    pub strays: Mutex<Vec<(vk::Fence, Vec<Signals>)>>,
+    /// Whether a release thread has ever had a present of this device.
+    pub has_held: AtomicBool,
+}
+
+/// What was enabled on a device, by the program or by us.
+#[derive(Debug, Default)]
+pub struct Abilities {
+    /// The program enabled `VK_SWAPLOCK_swap_group`.
+    pub swap_group: bool,
+    /// `VK_NV_present_barrier` is ours to implement.
+    pub present_barrier: bool,
+    pub display_control: bool,
+    /// Of feedback, best first.
+    pub sources: Vec<Source>,
+}
+
+type OnSwapchain<A> = unsafe extern "system" fn(vk::Device, vk::SwapchainKHR, A) -> vk::Result;
+type Domains =
+    unsafe extern "system" fn(vk::Device, vk::SwapchainKHR, *mut c_void, *mut u64) -> vk::Result;
+type PastTiming = unsafe extern "system" fn(vk::Device, *mut c_void, *mut c_void) -> vk::Result;
+
+/// A look-up takes the loader's lock, so what our threads need is fetched at creation.
+pub struct Commands {
+    pub wait: Option<vk::PFN_vkWaitForPresentKHR>,
+    pub wait2: Option<WaitForPresent2>,
+    pub past_timing_google: Option<vk::PFN_vkGetPastPresentationTimingGOOGLE>,
+    pub past_timing: Option<PastTiming>,
+    pub timing_queue: Option<OnSwapchain<u32>>,
+    pub time_domains: Option<Domains>,
+    pub calibrate: Option<vk::PFN_vkGetCalibratedTimestampsKHR>,
+    pub register_display_event: Option<vk::PFN_vkRegisterDisplayEventEXT>,
+}
+
+impl Commands {
+    /// # Safety
+    ///
+    /// `load` must give the command of each name, or none.
+    pub unsafe fn load(load: impl Fn(&CStr) -> vk::PFN_vkVoidFunction) -> Self {
+        // SAFETY: each is taken as its own type.
+        unsafe {
+            Self {
+                wait: typed(load(c"vkWaitForPresentKHR")),
+                wait2: typed(load(c"vkWaitForPresent2KHR")),
+                past_timing_google: typed(load(c"vkGetPastPresentationTimingGOOGLE")),
+                past_timing: typed(load(c"vkGetPastPresentationTimingEXT")),
+                timing_queue: typed(load(c"vkSetSwapchainPresentTimingQueueSizeEXT")),
+                time_domains: typed(load(c"vkGetSwapchainTimeDomainPropertiesEXT")),
+                calibrate: typed(load(c"vkGetCalibratedTimestampsKHR")),
+                register_display_event: typed(load(c"vkRegisterDisplayEventEXT")),
+            }
+        }
+    }
+}
+
+impl Device {
+    /// # Safety
+    ///
+    /// `handle` must be a live device or queue, or null.
+    pub unsafe fn of(handle: impl vk::Handle) -> Option<Arc<Self>> {
+        // SAFETY: as required.
+        DEVICES.get(unsafe { dispatch_key(handle) })
+    }
+
+    pub fn handle(&self) -> vk::Device {
+        self.core.handle()
+    }
+
+    pub fn next(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
+        // SAFETY: the device outlives every call on it, and our threads that use it.
+        unsafe { (self.proc_addr)(self.handle(), name.as_ptr()) }
+    }
+
+    /// As [`Self::next`], for commands that may be called in every frame.
+    pub fn remembered(&self, name: &'static CStr) -> vk::PFN_vkVoidFunction {
+        let key = name.as_ptr() as u64;
+        *self.functions.get(key).unwrap_or_else(|| {
+            let function = Arc::new(self.next(name));
+            self.functions.insert(key, function.clone());
+            function
+        })
+    }
+
+    /// The swapchain, if the layer has a part in its presents.
+    pub fn engaged(&self, handle: vk::SwapchainKHR) -> Option<Arc<Swapchain>> {
+        self.swapchains
+            .get(handle.as_raw())
+            .filter(|it| it.is_engaged() || it.has_discarded.load(Relaxed))
+    }
+
+    pub fn queue(&self, handle: vk::Queue) -> Option<&Queue> {
+        self.queues.iter().find(|queue| queue.handle == handle)
+    }
+
+    /// The index of the queue that carries out a held present made on `handle`. A spare queue of
+    /// the same family is best: there it waits neither for the program's lock nor for its work.
+    pub fn presenter(&self, handle: vk::Queue, lane: usize) -> Option<usize> {
+        let family = self.queue(handle)?.family;
+        let all = || self.queues.iter().enumerate();
+        let spares = all().filter(|(_, it)| it.spare && it.family == family);
+        let found = spares
+            .cycle()
+            .nth(lane)
+            .or_else(|| all().find(|(_, it)| it.handle == handle));
+        found.map(|(index, _)| index)
+    }
+
+    /// The lowest lane that no other window of this device has. Windows in different lanes get
+    /// different spare queues while there are enough, so one present that blocks delays no other.
+    pub fn free_lane(&self, window: WindowId) -> usize {
+        let all = self.swapchains.all();
+        let is_free = |lane: &usize| {
+            all.iter()
+                .all(|it| it.lane != *lane || it.surface.id == window)
+        };
+        (0..all.len()).find(is_free).unwrap_or(all.len())
+    }
+
+    /// Waits for a queue's work without holding its lock, which a release may need meanwhile. Then
+    /// it destroys `signals`, which that work may use; after a time-out, a later call does.
+    pub fn wait_idle(
+        &self,
+        queue: &Queue,
+        timeout: u64,
+        signals: Vec<Signals>,
+    ) -> Result<(), vk::Result> {
+        let fence = self.new_fence()?;
+        // SAFETY: the fence is new. Objects are destroyed only once it is signalled, or never will be.
+        unsafe {
+            let locked = queue.lock.lock();
+            let submitted = queue.signal(&self.core, fence);
+            drop(locked);
+            let result =
+                submitted.and_then(|()| self.core.wait_for_fences(&[fence], true, timeout));
+            let mut strays = self.strays.lock();
+            strays.push((fence, signals));
+            let is_free = |it: vk::Fence| {
+                (it == fence && submitted.is_err()) || self.core.get_fence_status(it) != Ok(false)
+            };
+            strays
+                .extract_if(.., |it| is_free(it.0))
+                .for_each(|it| self.destroy(it));
+            result
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The objects must be of this device, and not in use.
+    pub unsafe fn destroy(&self, (fence, signals): (vk::Fence, Vec<Signals>)) {
+        // SAFETY: as required.
+        unsafe {
+            self.core.destroy_fence(fence, None);
+            for Signals { fence, semaphore } in signals {
+                self.core.destroy_fence(fence, None);
+                self.core.destroy_semaphore(semaphore, None);
+            }
+        }
+    }
+
+    pub fn new_fence(&self) -> Result<vk::Fence, vk::Result> {
+        // SAFETY: the device is live.
+        unsafe {
+            self.core
+                .create_fence(&vk::FenceCreateInfo::default(), None)
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! What a swapchain's lock guards: its state in the driver, and its latest presents.
+
+use swaplock_gate::Answer;
+
+/// A way to ask the driver about a present.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Wait,
+    Wait2,
+    Timing,
+    Google,
+}
+
+/// A present that the driver can be asked about, by `id`.
+#[derive(Clone, Copy, Debug)]
+pub struct Label {
+    pub serial: u32,
+    pub source: Source,
+    pub id: u64,
+    /// From a record that has been read.
+    pub answer: Answer,
+}
+
+#[derive(Debug, Default)]
+pub struct History {
+    pub destroyed: bool,
+    pub retired: bool,
+    /// Those that work for this swapchain, best first.
+    pub sources: Vec<Source>,
+    /// Whether ids are of version 2; and whether we may give our own, as the program gives none.
+    pub ids_2: bool,
+    pub own_ids: bool,
+    /// The highest id that we gave.
+    pub own_id: u64,
+    pub labels: [Option<Label>; 16],
+    /// How many records of timing are due, and the time domain that they were asked in.
+    pub unread: usize,
+    pub time_domain: Option<u64>,
+}
+
+impl History {
+    /// The driver has a record for `id`, so there will be none for earlier ones.
+    pub fn record(&mut self, source: Source, id: u64, answer: Answer) {
+        for label in self
+            .labels
+            .iter_mut()
+            .flatten()
+            .filter(|it| it.source == source)
+        {
+            if label.id == id {
+                label.answer = answer;
+            } else if label.id < id && label.answer == Answer::NotYet {
+                label.answer = Answer::Never;
+            }
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! A `VkInstance`, and what its physical devices offer.
+
+use crate::objects::display::Displays;
+use crate::support::functions::{typed, untyped};
+use crate::support::registry::{Registry, dispatch_key};
+use crate::support::{chain, extensions};
+use ash::vk;
+use std::ffi::{CStr, CString};
+use std::sync::Arc;
+use swaplock_settings::Settings;
+
+pub static INSTANCES: Registry<Instance> = Registry::new();
+
+pub struct Instance {
+    pub handle: vk::Instance,
+    proc_addr: vk::PFN_vkGetInstanceProcAddr,
+    /// The next layer's functions for the commands that we intercept. They are fetched at once:
+    /// later, the loader answers with the top of the chain, and a hook would call itself.
+    beneath: Vec<(CString, vk::PFN_vkVoidFunction)>,
+    pub core: ash::InstanceFnV1_0,
+    pub display: ash::khr::display::InstanceFn,
+    pub surface: ash::khr::surface::InstanceFn,
+    pub features2: Option<vk::PFN_vkGetPhysicalDeviceFeatures2>,
+    pub properties2: Option<vk::PFN_vkGetPhysicalDeviceProperties2>,
+    pub capabilities2: Option<vk::PFN_vkGetPhysicalDeviceSurfaceCapabilities2KHR>,
+    /// `VK_EXT_display_surface_counter` is enabled, which display control needs.
+    pub counts_displays: bool,
+    pub settings: Settings,
+    /// `SWAPLOCK_DISABLE`, which the loader ignores for a layer that is asked for by name.
+    pub disabled: bool,
+    pub displays: Displays,
+}
+
+impl Instance {
+    /// `core_1_1` says whether the program asked for Vulkan 1.1 or later, and `hooked` are the
+    /// commands that we intercept.
+    ///
+    /// # Safety
+    ///
+    /// `handle` must have just been made, with `enabled`, by the layer that `proc_addr` is from.
+    pub unsafe fn new(
+        handle: vk::Instance,
+        proc_addr: vk::PFN_vkGetInstanceProcAddr,
+        core_1_1: bool,
+        enabled: &extensions::Enabled,
+        hooked: &[&str],
+        settings: Settings,
+    ) -> Self {
+        // SAFETY: the handle is live, and each name is loaded as its own type.
+        unsafe {
+            let next = |name: &CStr| proc_addr(handle, name.as_ptr());
+            let extended = enabled.has(ash::khr::get_physical_device_properties2::NAME);
+            let either = |core, khr| match (core_1_1, extended) {
+                (true, _) => next(core),
+                (false, true) => next(khr),
+                (false, false) => None,
+            };
+            let names = hooked.iter().flat_map(|name| CString::new(*name));
+            Self {
+                handle,
+                proc_addr,
+                beneath: names.map(|name| (name.clone(), next(&name))).collect(),
+                display: ash::khr::display::InstanceFn::load(|name| untyped(next(name))),
+                core: ash::InstanceFnV1_0::load(|name| untyped(next(name))),
+                surface: ash::khr::surface::InstanceFn::load(|name| untyped(next(name))),
+                features2: typed(either(
+                    c"vkGetPhysicalDeviceFeatures2",
+                    c"vkGetPhysicalDeviceFeatures2KHR",
+                )),
+                properties2: typed(either(
+                    c"vkGetPhysicalDeviceProperties2",
+                    c"vkGetPhysicalDeviceProperties2KHR",
+                )),
+                capabilities2: typed(next(c"vkGetPhysicalDeviceSurfaceCapabilities2KHR"))
+                    .filter(|_| enabled.has(ash::khr::get_surface_capabilities2::NAME)),
+                counts_displays: enabled.has(ash::ext::display_surface_counter::NAME),
+                settings,
+                disabled: swaplock_settings::Environment::current().disables_layer(),
+                displays: Displays::default(),
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `handle` must be a live instance or physical device, or null.
+    pub unsafe fn of(handle: impl vk::Handle) -> Option<Arc<Self>> {
+        // SAFETY: as required.
+        INSTANCES.get(unsafe { dispatch_key(handle) })
+    }
+
+    pub fn next(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
+        if let Some((_, function)) = self.beneath.iter().find(|(known, _)| **known == *name) {
+            return *function;
+        }
+        // SAFETY: we are only called within the program's calls on this instance.
+        unsafe { (self.proc_addr)(self.handle, name.as_ptr()) }
+    }
+
+    /// The device extensions that are offered beneath us.
+    ///
+    /// # Safety
+    ///
+    /// `physical` must be of this instance.
+    pub unsafe fn extensions(&self, physical: vk::PhysicalDevice) -> Vec<vk::ExtensionProperties> {
+        let enumerate = self.core.enumerate_device_extension_properties;
+        // SAFETY: `list` passes a count and an array that agree.
+        chain::list(|count, out| unsafe { enumerate(physical, std::ptr::null(), count, out) })
+    }
+
+    /// Whether `VK_NV_present_barrier` is ours to implement on this physical device.
+    ///
+    /// # Safety
+    ///
+    /// `physical` must be of this instance.
+    pub unsafe fn provides_barrier(&self, physical: vk::PhysicalDevice) -> bool {
+        // SAFETY: as required.
+        let theirs = extensions::has_own_barrier(&unsafe { self.extensions(physical) });
+        !self.disabled && (self.settings.own_present_barrier || !theirs)
+    }
+}

@@ -1,0 +1,9 @@
+//! What we know of the program's Vulkan objects.
+
+pub mod device;
+pub mod display;
+pub mod history;
+pub mod instance;
+pub mod queue;
+pub mod surface;
+pub mod swapchain;

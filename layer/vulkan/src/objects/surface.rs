@@ -1,0 +1,146 @@
+//! A `VkSurfaceKHR`: a window, with its clock and its release thread.
+
+use crate::objects::device::Device;
+use crate::objects::instance::Instance;
+use ash::vk;
+use parking_lot::{Mutex, RwLock};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+use std::sync::{Arc, Weak};
+use std::thread::JoinHandle;
+use swaplock_gate::WindowId;
+use swaplock_vblank::{Clock, Reading};
+
+pub static SURFACES: RwLock<Vec<Arc<Surface>>> = RwLock::new(Vec::new());
+
+/// What a surface was made from. The numbers are the program's pointers and ids.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Native {
+    Xcb {
+        connection: usize,
+        window: u32,
+    },
+    Xlib {
+        display: usize,
+        window: u64,
+    },
+    Wayland {
+        display: usize,
+        surface: usize,
+    },
+    Display {
+        mode: vk::DisplayModeKHR,
+    },
+    Headless,
+    /// Of a window system that we do not know.
+    Other,
+}
+
+pub struct Surface {
+    pub id: WindowId,
+    pub handle: vk::SurfaceKHR,
+    pub instance: Arc<Instance>,
+    pub native: Native,
+    /// It has joined a group or has an interval. Otherwise its calls pass straight through.
+    pub active: AtomicBool,
+    /// How many of its presents we hold.
+    pub held: AtomicU32,
+    /// How many presents the program has made, and what orders the windows by their first.
+    pub frames: AtomicU64,
+    pub first_present: AtomicU64,
+    pub clock: RwLock<Option<Clock>>,
+    pub setup: Mutex<Setup>,
+    pub wish: Mutex<Wish>,
+}
+
+/// What is wanted of a window, as far as it bears on its swapchains.
+#[derive(Clone, Copy, Default)]
+pub struct Wish {
+    pub is_member: bool,
+    pub interval: Option<u32>,
+    /// For how many refreshes its presents may wait for deeper displays.
+    pub lag: u32,
+}
+
+#[derive(Default)]
+pub struct Setup {
+    /// The device of its latest swapchain.
+    pub device: Weak<Device>,
+    /// The swapchain that made it a member, through `VK_NV_present_barrier`.
+    pub barrier_swapchain: Option<vk::SwapchainKHR>,
+    /// It has taken what the variables say.
+    pub welcomed: bool,
+    pub thread: Option<JoinHandle<()>>,
+    /// The last that a stopped clock said.
+    pub last_reading: Option<Reading>,
+}
+
+/// A number that grows with every call, for ids and for the order of presents.
+pub fn next_number() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    NEXT.fetch_add(1, AcqRel)
+}
+
+impl Surface {
+    pub fn register(instance: Arc<Instance>, handle: vk::SurfaceKHR, native: Native) -> Arc<Self> {
+        let surface = Arc::new(Self {
+            id: WindowId(next_number()),
+            handle,
+            instance,
+            native,
+            active: AtomicBool::new(false),
+            held: AtomicU32::new(0),
+            frames: AtomicU64::new(0),
+            wish: Mutex::default(),
+            first_present: AtomicU64::new(0),
+            clock: RwLock::new(None),
+            setup: Mutex::default(),
+        });
+        SURFACES.write().push(surface.clone());
+        surface
+    }
+
+    pub fn all(wanted: impl Fn(&Self) -> bool) -> Vec<Arc<Self>> {
+        SURFACES
+            .read()
+            .iter()
+            .filter(|each| wanted(each))
+            .cloned()
+            .collect()
+    }
+
+    pub fn of(instance: &Arc<Instance>, handle: vk::SurfaceKHR) -> Option<Arc<Self>> {
+        Self::all(|each| each.handle == handle && Arc::ptr_eq(&each.instance, instance)).pop()
+    }
+
+    /// Whether what it presents can be seen at all.
+    pub fn has_display(&self) -> bool {
+        self.native != Native::Headless
+    }
+
+    pub fn is_composited(&self) -> bool {
+        matches!(self.native, Native::Wayland { .. })
+    }
+
+    /// Whether the layer has any part in its presents.
+    pub fn is_engaged(&self) -> bool {
+        self.active.load(Acquire) || self.held.load(Acquire) > 0
+    }
+
+    /// Counts a present. Vulkan lets only one thread at a time make one.
+    pub fn note_present(&self) {
+        let frames = self.frames.load(Relaxed);
+        if frames == 0 {
+            self.first_present.store(next_number(), Relaxed);
+        }
+        self.frames.store(frames + 1, Relaxed);
+    }
+
+    pub fn reading(&self) -> Option<Reading> {
+        self.clock.read().as_ref()?.reading()
+    }
+
+    pub fn is_registered(&self) -> bool {
+        SURFACES.read().iter().any(|each| each.id == self.id)
+    }
+}

@@ -1,0 +1,31 @@
+//! `VK_KHR_present_wait` and `VK_KHR_present_wait2`. Either takes ids of either version.
+
+use crate::objects::history::Source;
+use crate::objects::swapchain::Swapchain;
+use crate::support::newer::Wait2;
+use ash::vk;
+use swaplock_gate::Answer;
+
+const WAIT_2_INFO: vk::StructureType = vk::StructureType::from_raw(1_000_480_002);
+/// Some drivers only look for news from the window system while they wait.
+const NANOSECONDS: u64 = 50_000;
+
+/// The caller holds the swapchain's lock, and the driver has had the present.
+pub fn ask(swapchain: &Swapchain, source: Source, id: u64) -> Option<Answer> {
+    let (device, info) = (
+        &swapchain.device,
+        Wait2::new(WAIT_2_INFO, [id, NANOSECONDS]),
+    );
+    // SAFETY: the swapchain is live and locked.
+    let result = unsafe {
+        match source {
+            Source::Wait2 => device.commands.wait2?(device.handle(), swapchain.handle, &info),
+            _ => device.commands.wait?(device.handle(), swapchain.handle, id, NANOSECONDS),
+        }
+    };
+    match result {
+        vk::Result::SUCCESS | vk::Result::SUBOPTIMAL_KHR => Some(Answer::ShownByNow),
+        vk::Result::TIMEOUT => Some(Answer::NotYet),
+        _ => None,
+    }
+}

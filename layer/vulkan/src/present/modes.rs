@@ -1,0 +1,128 @@
+//! Which present mode the driver is given, and how many images it is asked for.
+
+use crate::objects::device::Device;
+use crate::objects::surface::Surface;
+use crate::objects::swapchain::{Modes, Swapchain, is_shared, waits_for_vblank};
+use crate::support::chain;
+use ash::vk::{self, PresentModeKHR as Mode};
+
+/// A member's frames are shown at a vblank whatever its mode, and only an interval of 0 says
+/// otherwise. `joining` is about to be a member.
+fn choose(surface: &Surface, joining: bool, asked: Mode, offered: impl Fn(Mode) -> bool) -> Modes {
+    let wish = *surface.wish.lock();
+    let is_member = joining || wish.is_member;
+    let interval = wish
+        .interval
+        .or(is_member.then_some(1))
+        .filter(|_| !is_shared(asked));
+    let first_offered = |modes: &[Mode]| modes.iter().copied().find(|it| offered(*it));
+    let wanted = match interval {
+        Some(0) => first_offered(&[Mode::IMMEDIATE, Mode::MAILBOX]),
+        Some(_) if [Mode::IMMEDIATE, Mode::FIFO_RELAXED].contains(&asked) => {
+            first_offered(&[Mode::FIFO, Mode::MAILBOX])
+        }
+        _ => None,
+    };
+    let mut given = wanted.unwrap_or(asked);
+    // Wayland's FIFO blocks for as long as a surface is hidden. We pace, and mailbox never tears.
+    let is_held = is_member || interval > Some(0);
+    let waits = waits_for_vblank(given);
+    if waits && is_held && interval.is_some() && surface.is_composited() {
+        given = first_offered(&[Mode::MAILBOX]).unwrap_or(given);
+    }
+    Modes {
+        asked,
+        given,
+        waits,
+    }
+}
+
+/// For a new swapchain. If the program has `listed` modes to switch between, only those will do.
+pub fn for_swapchain(
+    device: &Device,
+    surface: &Surface,
+    asked: Mode,
+    listed: &[Mode],
+    joining: bool,
+) -> Modes {
+    let query = device
+        .instance
+        .surface
+        .get_physical_device_surface_present_modes_khr;
+    let offered = |mode| match listed {
+        // SAFETY: both handles are live, and `list` passes a count and an array that agree.
+        [] => {
+            chain::list(|count, out| unsafe { query(device.physical, surface.handle, count, out) })
+                .contains(&mode)
+        }
+        _ => listed.contains(&mode),
+    };
+    choose(surface, joining, asked, offered)
+}
+
+/// Settles the mode of a present, which may ask for one. Returns the one to name to the driver.
+pub fn switch(swapchain: &Swapchain, asked: Option<Mode>) -> Option<Mode> {
+    if swapchain.listed.is_empty() {
+        return asked;
+    }
+    let asked = asked.unwrap_or(swapchain.modes().asked);
+    let modes = choose(&swapchain.surface, false, asked, |it| {
+        swapchain.listed.contains(&it)
+    });
+    *swapchain.modes.lock() = modes;
+    Some(modes.given)
+}
+
+/// Most swapchains cannot switch, so this tells the program, once, when a new one would be given
+/// another mode.
+pub fn review(surface: &Surface) {
+    // Under this lock the surface cannot finish being destroyed, so the driver may be asked.
+    let setup = surface.setup.lock();
+    let Some(device) = setup.device.upgrade() else {
+        return;
+    };
+    for swapchain in device.swapchains.all() {
+        let Modes { asked, given, .. } = swapchain.modes();
+        if swapchain.surface.id == surface.id
+            && swapchain.listed.is_empty()
+            && for_swapchain(&device, surface, asked, &[], false).given != given
+        {
+            swapchain.defer(vk::Result::SUBOPTIMAL_KHR);
+        }
+    }
+}
+
+/// Besides those that wait for deeper displays: one on screen, one queued and one being drawn.
+const IMAGES_IN_USE: u32 = 3;
+
+/// The images for a new swapchain of a window whose presents wait for deeper displays.
+pub fn image_count(device: &Device, surface: &Surface, asked: u32) -> u32 {
+    let (lag, mut limits) = (
+        surface.wish.lock().lag,
+        vk::SurfaceCapabilitiesKHR::default(),
+    );
+    let query = device
+        .instance
+        .surface
+        .get_physical_device_surface_capabilities_khr;
+    // SAFETY: both handles are live.
+    if lag == 0
+        || unsafe { query(device.physical, surface.handle, &mut limits) } != vk::Result::SUCCESS
+    {
+        return asked;
+    }
+    let most = Some(limits.max_image_count).filter(|it| *it > 0);
+    (lag + IMAGES_IN_USE)
+        .min(most.unwrap_or(u32::MAX))
+        .max(asked)
+}
+
+/// Tells the program, once, if its swapchain cannot keep the rate with this `lag`. It can with one
+/// image less than a new one would have.
+pub fn note_lag(swapchain: &Swapchain, lag: u32) {
+    let mut wish = swapchain.surface.wish.lock();
+    if lag > wish.lag && lag + IMAGES_IN_USE - 1 > swapchain.images {
+        wish.lag = lag;
+        swapchain.defer(vk::Result::SUBOPTIMAL_KHR);
+    }
+}
