@@ -6,7 +6,10 @@ use std::sync::LazyLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-static ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
+/// Allocations on the clocks' threads, which talk to the window system, and on all others.
+static BY_CLOCKS: AtomicU64 = AtomicU64::new(0);
+static BY_OTHERS: AtomicU64 = AtomicU64::new(0);
+static LIVE_BYTES: AtomicU64 = AtomicU64::new(0);
 
 struct Counting;
 
@@ -16,19 +19,27 @@ static ALLOCATOR: Counting = Counting;
 // SAFETY: it passes every call on to the system's allocator.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.fetch_add(1, Relaxed);
+        let mut name = [0_u8; 16];
+        // SAFETY: a thread's name takes 16 bytes at most. Asking `std` for it could allocate.
+        unsafe { libc::prctl(libc::PR_GET_NAME, name.as_mut_ptr()) };
+        match &name {
+            b"swaplock-vblank\0" => BY_CLOCKS.fetch_add(1, Relaxed),
+            _ => BY_OTHERS.fetch_add(1, Relaxed),
+        };
+        LIVE_BYTES.fetch_add(layout.size() as u64, Relaxed);
         // SAFETY: the caller's contract is the same.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+        LIVE_BYTES.fetch_sub(layout.size() as u64, Relaxed);
         // SAFETY: the caller's contract is the same.
         unsafe { System.dealloc(memory, layout) }
     }
 }
 
 /// Panics at the Nth `event`, if `SWAPLOCK_TEST_PANIC` is `event:N`. With
-/// `SWAPLOCK_TEST_ALLOCATIONS` set, it prints at each release how many the layer has made so far.
+/// `SWAPLOCK_TEST_ALLOCATIONS` set, it prints at each release how the layer has used the heap.
 pub fn inject(event: &str) {
     static SEEN: AtomicU64 = AtomicU64::new(0);
     static PANIC: LazyLock<String> =
@@ -43,6 +54,8 @@ pub fn inject(event: &str) {
         );
     }
     if *COUNTS && event == "release" {
-        eprintln!("allocations {}", ALLOCATIONS.load(Relaxed));
+        let [clocks, others, bytes] =
+            [&BY_CLOCKS, &BY_OTHERS, &LIVE_BYTES].map(|it| it.load(Relaxed));
+        eprintln!("heap clocks={clocks} others={others} bytes={bytes}");
     }
 }

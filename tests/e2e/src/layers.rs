@@ -103,6 +103,11 @@ impl Layer {
         self.manifest["layer"]["name"].as_str().unwrap()
     }
 
+    pub(crate) fn api_version(&self) -> Vec<u32> {
+        let text = self.manifest["layer"]["api_version"].as_str().unwrap();
+        text.split('.').map(|it| it.parse().unwrap()).collect()
+    }
+
     /// Writes the manifest under `folder`, an entry of `XDG_DATA_DIRS`.
     pub(crate) fn write(&self, folder: &Path, implicit: bool) {
         let mut manifest = self.manifest.clone();

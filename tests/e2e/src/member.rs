@@ -1,7 +1,7 @@
 //! A running program: its output, its record, and its end.
 
 use crate::record::Reader;
-use crate::{Process, Record, Signal, Track, now, wait_for};
+use crate::{Layer, Line, Process, Record, Signal, Track, now, wait_for};
 use std::cell::{Cell, RefCell};
 use std::fs::File;
 use std::io::Write;
@@ -108,12 +108,26 @@ impl Member {
         });
     }
 
-    /// Waits for these releases, and counts those by which the layer had allocated anew.
-    pub fn releases_that_allocate(&self, releases: Range<usize>) -> usize {
+    /// Waits for these releases, and gives the layer's heap at each: the counts of allocations by
+    /// `clocks` and `others`, and the `bytes` in use.
+    #[track_caller]
+    pub fn heap(&self, releases: Range<usize>) -> Vec<Line> {
         self.wait_for_presents(releases.end);
-        let counts = &self.said("allocations ")[releases];
-        assert_ne!(counts[0], "allocations 0");
-        counts.windows(2).filter(|it| it[0] != it[1]).count()
+        let lines = self.wait_for("readings of the heap", || {
+            Some(self.said("heap ")).filter(|lines| lines.len() > releases.end)
+        });
+        let lines: Vec<_> = lines[releases].iter().map(|it| Line::parse(it)).collect();
+        assert_ne!(lines[0].get::<u64>("others"), 0, "nothing is being counted");
+        lines
+    }
+
+    /// Counts those of these releases by which the layer had allocated anew, on any thread but a
+    /// clock's.
+    #[track_caller]
+    pub fn releases_that_allocate(&self, releases: Range<usize>) -> usize {
+        let heap = self.heap(releases);
+        let allocated = |pair: &&[Line]| pair[0].fields["others"] != pair[1].fields["others"];
+        heap.windows(2).filter(allocated).count()
     }
 
     /// Waits for a line of output that holds `text`.
@@ -178,11 +192,11 @@ impl Member {
         let output = self.output();
         let details = output.lines().skip(1).chain([""]);
         let complaints = output.lines().zip(details).filter(|(line, detail)| {
-            // A known report of newer validation layers where swapchains share a queue
-            // (KhronosGroup/Vulkan-ValidationLayers#8576).
             let mistaken = || {
                 detail.starts_with("vkQueuePresentKHR(): WRITE_AFTER_PRESENT")
+                    && detail.contains("previously written by another vkQueuePresentKHR")
                     && self.record().windows() > 1
+                    && validation_keeps_stale_presents()
             };
             ["Validation Error", "Validation Warning"]
                 .iter()
@@ -220,6 +234,13 @@ impl Member {
             .map(|status| format!("ended with {status}"))
             .or(complaint)
     }
+}
+
+/// Before 1.4.350, a wait for a fence makes validation forget the rendering between two presents of
+/// an image, but not the first present, which another swapchain's records then bring back.
+/// `actor --windows 2 --pattern together --use finish` draws that report without Swaplock.
+fn validation_keeps_stale_presents() -> bool {
+    Layer::validation().api_version() < vec![1, 4, 350]
 }
 
 impl Drop for Member {

@@ -96,6 +96,25 @@ fn disturb(rig: &Rig, players: &mut Vec<Player>, random: &mut fastrand::Rng) -> 
     format!("{what} {index}")
 }
 
+/// Within 1 s, the members that are well must swap together. One that was left out would keep step
+/// by the refresh alone, so one of them stalls, for less than the time-out, and all must wait.
+#[track_caller]
+fn assert_recovery(rig: &Rig, players: &[Player], random: &mut fastrand::Rng) {
+    let well: Vec<_> = players.iter().filter(|it| it.is_well()).collect();
+    let members: Vec<_> = well.iter().map(|it| &it.member).collect();
+    let span = now() + ms(1000)..now() + ms(1700);
+    sleep_until(span.start + ms(150));
+    random.choice(&members).unwrap().tell("stall 280");
+    let run = rig.analyse(&members, span.clone());
+    run.assert_locked();
+    let pause = run.grid.period() * run.paused() as u32;
+    assert!(pause >= ms(140), "not all waited for the stall\n{run}");
+    for player in well.iter().filter(|it| it.one_loop) {
+        rig.analyse(&[&player.member], span.clone())
+            .assert_same_frame();
+    }
+}
+
 #[test]
 fn chaos() {
     let _turn = alone();
@@ -109,6 +128,9 @@ fn chaos() {
         .for_each(|player| player.member.wait_for_presents(3));
 
     let (start, mut events) = (now(), 0);
+    // Whatever the seed, one member times out and must come back.
+    players[0].member.order("stall 800");
+    assert_recovery(&rig, &players, &mut random);
     while now() < start + Duration::from_secs(parameter("CHAOS_SECONDS", 10)) {
         // Events come in bursts, so that one falls in the recovery from another.
         for _ in 0..random.u8(1..=4) {
@@ -117,17 +139,7 @@ fn chaos() {
             println!("{:.2} s: {what}", (now() - start).as_secs_f64());
             events += 1;
         }
-        let well: Vec<_> = players
-            .iter()
-            .filter(|it| it.is_well())
-            .map(|it| &it.member)
-            .collect();
-        let span = now() + ms(1000)..now() + ms(1450);
-        rig.analyse(&well, span.clone()).assert_locked();
-        for player in players.iter().filter(|it| it.is_well() && it.one_loop) {
-            rig.analyse(&[&player.member], span.clone())
-                .assert_same_frame();
-        }
+        assert_recovery(&rig, &players, &mut random);
     }
     for Player { member, .. } in &players {
         member.signal(Signal::CONT);
@@ -188,11 +200,17 @@ fn frames_leak_nothing() {
     let members = ["--windows 2", ""].map(|shape| {
         rig.actor(shape)
             .args(&arguments)
-            .unvalidated()
+            .counting_allocations()
+            // These caches take thousands of frames to fill, which looks like a leak.
+            .env("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0")
             .barrier_of(2)
             .start()
     });
-    assert_flat(&readings(&members[0])[..16], 128);
+    // Pages show what C libraries allocate for the layer. Its own heap is counted to the byte.
+    assert_flat(&readings(&members[0])[..16], 64);
+    let heap = members[0].heap(0..2 * frames as usize - 2);
+    let grown = growth(&heap, "bytes");
+    assert!(grown <= 0, "the layer's heap grew by {grown} bytes");
 
     let record = members[0].record();
     let mut counts: Vec<_> = record.lines("objects").into_iter().cloned().collect();

@@ -38,9 +38,18 @@ fn frames_allocate_nothing() {
         .barrier_of(2)
         .unvalidated()
         .start();
-    // The clock's few questions a second to the X server allocate, in x11rb. These are 55 frames.
-    let allocating = member.releases_that_allocate(120..230);
-    assert!(allocating < 49, "{allocating}");
+    let releases = 120..360;
+    assert_eq!(member.releases_that_allocate(releases.clone()), 0);
+
+    // The clocks' questions to the X server allocate, in x11rb. They go by time, not by frames.
+    let heap = member.heap(releases);
+    let frames = heap.iter().step_by(2).map(|it| it.get::<u64>("clocks"));
+    let mut counts: Vec<_> = frames.collect();
+    counts.dedup();
+    let presents = &member.record().presents;
+    let took = presents[359].called - presents[120].called;
+    let (frames, allowed) = (counts.len() - 1, took.as_millis() as usize / 50);
+    assert!(frames <= allowed, "in {frames} of 120 frames, and {took:?}");
 }
 
 /// With nothing beneath, the loader's own look-ups answer differently.

@@ -71,25 +71,32 @@ fn an_acquire_that_will_not_wait_is_told_not_ready() {
 #[test]
 fn many_threads_each_present_and_resize_their_own_window() {
     let rig = Rig::new(20);
+    // Each thread misses refreshes of its own, so only the lock can keep them together.
     let members = rig.actors([
-        "--windows 4 --pattern threads --resize-every 5 --load 0..20",
+        "--windows 4 --pattern threads --resize-every 5 --load 0..80",
         "",
     ]);
-    let run = rig.observe(&members.each_ref(), 30);
+    members[0].wait_for_presents(4 * 26);
+    members[1].wait_for_presents(26);
+    let grid = rig.screen().grid();
+    let tracks: Vec<_> = members.iter().flat_map(|it| it.tracks()).collect();
+    let run = rig.analyse(&members.each_ref(), tracks[0].presents[1].called..now());
     assert!(
-        members[0].record().lines("swapchain").len() >= 16,
+        members[0].record().lines("swapchain").len() >= 24,
         "too few resizes\n{run}"
     );
+    let is_split = |frame: &usize| {
+        let refreshes = tracks.iter().map(|it| {
+            let present = it.presents.iter().find(|it| it.frame == *frame as u64);
+            present.map(|it| grid.refresh(it.returned))
+        });
+        refreshes.clone().min() != refreshes.max()
+    };
     // The last present of a swapchain may be shown before its round, since a destroy never waits.
-    let apart = run
-        .rounds()
-        .filter(|round| round.iter().any(|it| it.frame != round[0].frame));
-    assert!(apart.count() <= run.crowded() + 1, "{run}");
-    assert!(run.crowded() <= 10, "more than the resizes explain\n{run}");
-    assert!(
-        run.rounds().count() >= 12 && run.longest_pause() < 8,
-        "{run}"
-    );
+    let held = (1..25).filter(|frame| frame % 5 != 3);
+    let split: Vec<_> = held.filter(is_split).collect();
+    assert!(split.len() <= 2, "frames {split:?} were split\n{run}");
+    assert!(run.longest_pause() < 8, "a window timed out\n{run}");
     members[0].tell("exit clean");
     members[0].succeed();
 }

@@ -2,7 +2,7 @@
 
 use swaplock_e2e::{Rig, Screen};
 
-/// Order alone is judged, so these run at their real rates.
+/// They run at their real rates, and so at the slower display's.
 #[test]
 fn members_at_different_rates_never_get_more_than_one_round_apart() {
     for slow_hz in [30, 50] {
@@ -25,13 +25,14 @@ fn members_at_different_rates_never_get_more_than_one_round_apart() {
             }
         }
         let grid = other.grid();
-        let refreshes = grid.refresh(slow[59].called) - grid.refresh(slow[9].called);
-        println!(
-            "60 with {slow_hz} Hz: 50 frames took {refreshes} of the slower display's refreshes"
-        );
+        let refreshes: Vec<_> = slow[9..].iter().map(|it| grid.refresh(it.called)).collect();
+        let steps: Vec<_> = refreshes.windows(2).map(|it| it[1] - it[0]).collect();
+        let late = steps.iter().filter(|step| **step > 1).count();
+        println!("60 with {slow_hz} Hz: {late} of 50 frames skipped a refresh of the slower");
+        // A stall of the machine costs one late frame, however long it is.
         assert!(
-            (49..100).contains(&refreshes),
-            "{refreshes} refreshes at {slow_hz} Hz"
+            steps.iter().sum::<i64>() >= 49 && late <= 8,
+            "refreshes a frame at {slow_hz} Hz: {steps:?}"
         );
     }
 }
