@@ -75,7 +75,7 @@ def main() -> None:
     while True:
         try:
             view = context.get_current_texture().create_view()
-        except wgpu.DrawCancelled:
+        except wgpu.DrawCancelled:  # type: ignore[attr-defined]  # mypy cannot follow wgpu's exports.
             continue
         check(swaplock.swaplock_query_next_present(window, byref(upcoming)))
         grey = upcoming.swap_count % 256 / 255
