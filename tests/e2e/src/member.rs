@@ -190,8 +190,12 @@ impl Member {
 
     fn complaints(&self) -> Vec<String> {
         let output = self.output();
-        let details = output.lines().skip(1).chain([""]);
-        let complaints = output.lines().zip(details).filter(|(line, detail)| {
+        // In the tenth message of a kind, this notice comes before the details.
+        let lines = output
+            .lines()
+            .filter(|it| !it.starts_with("(Warning - This VUID"));
+        let details = lines.clone().skip(1).chain([""]);
+        let complaints = lines.zip(details).filter(|(line, detail)| {
             let mistaken = || {
                 detail.starts_with("vkQueuePresentKHR(): WRITE_AFTER_PRESENT")
                     && detail.contains("previously written by another vkQueuePresentKHR")
