@@ -246,7 +246,7 @@ impl Round<'_> {
         let before = earlier.last()?;
         let period = self.each(|frame| frame.period).max()?;
         let pace = self
-            .each(|frame| frame.period * frame.interval.max(1).into())
+            .each(|frame| frame.period * i64::from(frame.interval.max(1)))
             .max()?;
         // Rounds that no traced member was in took their refreshes too.
         let due = before.time() + pace * i64::try_from(self.number - before.number).ok()?;

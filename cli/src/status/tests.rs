@@ -39,12 +39,19 @@ fn sample(hosts: u32, second: i64, fps: i64) -> Sample {
             waited_ns: if is_last { 0 } else { frames * 8 * MS },
             times_last: 0,
             delayed_ns: if is_last { frames * 8 * MS } else { 0 },
+            feedback: "x11".into(),
+            confirmed: 0,
+            deadline_ns: 0,
+            depth: 0,
+            offset: 0,
+            draws_by_round: false,
         };
         let barrier = Barrier {
             barrier: 1,
             round: 9,
             frame_count: 9,
             spread_ns: 0,
+            mixed: 0,
             members: vec![member],
         };
         let name = format!("node{index:02}");
@@ -156,5 +163,42 @@ fn every_field_of_the_json_is_documented() {
         for field in object.as_object().unwrap().keys() {
             assert!(manual.contains(&format!("`{field}`")), "{field}");
         }
+    }
+}
+
+#[test]
+fn a_member_is_only_called_locked_while_its_picture_is_known_to_be_right() {
+    type Change = fn(&mut Barrier);
+    let cases: [(Change, usize, &str); 5] = [
+        (|_| {}, 3, "0 mixed"),
+        (
+            |it| it.members[0].feedback.clear(),
+            2,
+            "No feedback from 1 member",
+        ),
+        (|it| it.members[0].missed = 2, 2, "LATE"),
+        (|it| it.members[0].offset = -7, 2, "node02, 7 frames behind"),
+        (
+            |it| (it.members[0].offset, it.members[0].draws_by_round) = (-7, true),
+            3,
+            "-7",
+        ),
+    ];
+    for (change, locked, words) in cases {
+        let summary = summary(3, 50, |host| change(&mut host.barriers[0]));
+        let (columns, rows) = (usize::MAX, usize::MAX);
+        let text = view::lines(
+            &summary,
+            Terminal {
+                columns,
+                rows,
+                colour: false,
+            },
+        )
+        .join("\n");
+        assert!(
+            text.matches("locked").count() == locked && text.contains(words),
+            "{text}"
+        );
     }
 }

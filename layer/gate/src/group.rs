@@ -214,7 +214,8 @@ impl<B: Barrier> Group<B> {
         }
         if offered || left_out {
             let partial = std::mem::take(&mut self.short) || state.partial.get();
-            for window in windows.iter_mut().filter(|each| self.rides(each)) {
+            let boards = |each: &Window<P>| each.group() == Some(self.id) && each.can_board();
+            for window in windows.iter_mut().filter(|each| boards(each)) {
                 window.board(&state, partial, notices, now);
             }
             self.quorum = None;

@@ -57,7 +57,7 @@ fn a_long_frame_earns_a_head_start_that_fades_with_time() {
     sim.program(0).work = (500, 500);
     assert!(before < PERIOD * 5 / 4 && latency(&mut sim) > PERIOD * 2);
     sim.run(Span::secs(20));
-    assert_eq!(latency(&mut sim), before);
+    assert!(latency(&mut sim) < PERIOD * 5 / 4);
 }
 
 #[test]

@@ -54,6 +54,11 @@ fn every_variable_reaches_its_field() {
         ("SWAPLOCK_REALIGN", "No"),
         ("SWAPLOCK_REALTIME", "0"),
         ("SWAPLOCK_PRESENT_BARRIER", "LAYER"),
+        ("SWAPLOCK_DELAY", "2 frames"),
+        ("SWAPLOCK_CATCH_UP", "On"),
+        ("SWAPLOCK_LOOP", "1500"),
+        ("SWAPLOCK_PROGRAM", "mpv, My Player"),
+        ("SWAPLOCK_MIN_SIZE", "640 X 480"),
     ]));
     let expected = Settings {
         group: GroupId::new(3),
@@ -69,6 +74,11 @@ fn every_variable_reaches_its_field() {
         realign: false,
         realtime: false,
         own_present_barrier: true,
+        delay: 2,
+        catch_up: true,
+        loop_length: Some(1500),
+        programs: vec!["mpv".into(), "My Player".into()],
+        min_size: Some((640, 480)),
     };
     assert_eq!(format!("{settings:?}"), format!("{expected:?}"));
 }
@@ -111,6 +121,14 @@ fn a_wrong_value_is_named_with_what_is_allowed_and_changes_nothing() {
         ("SWAPLOCK_LOG", "loud", "debug"),
         ("SWAPLOCK_LATENCY", "high", "normal or low"),
         ("SWAPLOCK_REALIGN", "maybe", "on or off"),
+        ("SWAPLOCK_DELAY", "4", "0 to 3"),
+        ("SWAPLOCK_DELAY", "16ms", "0 to 3"),
+        ("SWAPLOCK_CATCH_UP", "fast", "on or off"),
+        ("SWAPLOCK_LOOP", "10s", "number of frames"),
+        ("SWAPLOCK_LOOP", "-5", "number of frames"),
+        ("SWAPLOCK_PROGRAM", ",", "file name"),
+        ("SWAPLOCK_MIN_SIZE", "640", "640x480"),
+        ("SWAPLOCK_MIN_SIZE", "640x", "640x480"),
     ] {
         let (settings, warnings) = load(&[(name, text)]);
         assert!(is_default(&settings), "{name}");

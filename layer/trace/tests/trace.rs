@@ -49,6 +49,10 @@ fn frame(round: u64) -> Frame {
         to_timeline: Span(-1 << 55),
         timed_out: round == 2,
         realigned: round == 3,
+        feedback: swaplock_gate::Name::new("x11"),
+        never_shown: true,
+        lag: Span(9),
+        offset: -3,
     }
 }
 

@@ -16,6 +16,8 @@ pub struct Monitor {
 #[derive(Clone, Copy, Debug)]
 pub struct Shown {
     pub vblank: Duration,
+    /// Counts the presents of its swapchain.
+    pub serial: u64,
     /// The colour at (1, 1), where the samples put their frame number.
     pub frame: u64,
     /// Of the window's top left corner.
@@ -87,6 +89,7 @@ impl Monitor {
             let numbers: Vec<u64> = line.split(' ').map(|it| it.parse().unwrap()).collect();
             windows.entry(numbers[0]).or_default().push(Shown {
                 vblank: self.vblank(numbers[2]),
+                serial: numbers[1],
                 frame: numbers[3],
                 hash: numbers[4],
             });

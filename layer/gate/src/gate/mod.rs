@@ -149,8 +149,12 @@ impl<P, B: Barrier> Gate<P, B> {
                 window.assume(usize::MAX);
             }
             Event::SwapchainChanged => window.assume(usize::MAX),
-            Event::Disturbed if window.place.rank.is_some() => window.place.disturb(),
-            Event::Disturbed => {}
+            Event::Disturbed => {
+                window.place.drawing = None;
+                if window.place.rank.is_some() {
+                    window.place.disturb();
+                }
+            }
             Event::Acquire {
                 thread,
                 has_timeout,

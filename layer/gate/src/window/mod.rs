@@ -191,13 +191,24 @@ impl<P> Window<P> {
         leaving > self.lag().into() || leaving + awaited > 1 + self.depth() - self.pacer.delay
     }
 
-    /// Since when its oldest present could leave, intervals aside.
-    pub(crate) fn ready_at(&self) -> Option<Time> {
+    /// Since when its oldest present has been fit to leave.
+    fn rendered_at(&self) -> Option<Time> {
         let front = self.front().filter(|front| front.stage == Stage::Ready)?;
         let blind = front.story.interval > 0 && self.pacer.timing.is_none();
         let parked = self.parked && front.payload.is_some();
-        let since = front.story.ready.max(self.outcomes.heard);
-        (!self.is_busy() && !blind && !parked).then_some(since)
+        (!blind && !parked).then_some(front.story.ready)
+    }
+
+    /// Since when it could leave, intervals aside.
+    pub(crate) fn ready_at(&self) -> Option<Time> {
+        let since = self.rendered_at().filter(|_| !self.is_busy())?;
+        Some(since.max(self.outcomes.heard))
+    }
+
+    /// Whether it has a present for a round that its group has offered for. One that gates was ready
+    /// then, and must not miss the round for what has been learnt since.
+    pub(crate) fn can_board(&self) -> bool {
+        self.in_rounds() && self.rendered_at().is_some() && (self.gates() || !self.is_busy())
     }
 
     pub(crate) fn not_before(&self) -> Time {

@@ -186,6 +186,11 @@ impl Program {
                 {
                     return until;
                 }
+                // The swapchain has only so many images.
+                let held = self.gate.window(id).unwrap();
+                if held.payloads().count() >= 3 + held.lag() as usize {
+                    return Time::NEVER;
+                }
                 self.gate.handle(id, Event::Acquired, now);
                 self.forecast = self.gate.forecast(id, now);
                 self.stage = Stage::Work(

@@ -65,16 +65,27 @@ fn every_message_of_a_round_fits_one_datagram() {
     assert!(SAMPLES.iter().all(|bytes| bytes.len() < 1_000));
 }
 
+fn from_hex(lines: &str) -> impl Iterator<Item = Vec<u8>> {
+    assert_eq!(lines.lines().count(), 9, "one of each kind");
+    lines.lines().map(|line| {
+        let byte = |at| u8::from_str_radix(&line[at..at + 2], 16).unwrap();
+        (0..line.len()).step_by(2).map(byte).collect()
+    })
+}
+
 /// If this fails, the layout has changed: give the protocol a new version.
 #[test]
-fn version_1_stays_readable() {
-    let messages = include_str!("version-1.hex");
-    for line in messages.lines() {
-        let byte = |at| u8::from_str_radix(&line[at..at + 2], 16).unwrap();
-        let bytes: Vec<u8> = (0..line.len()).step_by(2).map(byte).collect();
+fn version_2_stays_readable() {
+    for bytes in from_hex(include_str!("version-2.hex")) {
         assert_eq!(Message::decode(&bytes).unwrap().encode(), bytes);
     }
-    assert_eq!(messages.lines().count(), 9, "one of each kind");
+}
+
+#[test]
+fn version_1_is_refused_by_its_number() {
+    for bytes in from_hex(include_str!("version-1.hex")) {
+        assert_eq!(Message::decode(&bytes), Err(DecodeError::Version(1)));
+    }
 }
 
 #[test]

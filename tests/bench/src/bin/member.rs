@@ -62,7 +62,7 @@ fn clock(window: &Window) -> Clock {
         window: window.window.get(),
     };
     // SAFETY: the window lasts until the process ends.
-    unsafe { Clock::start(&Choice::X11, target, Box::new(|| {})) }
+    unsafe { Clock::start(&Choice::X11, target, Box::new(|_| {})) }
 }
 
 fn grid(clock: &Clock) -> Grid {

@@ -1,8 +1,9 @@
 //! Displays that differ: in present mode, deadline, phase or delay, or by stalling.
 
 use crate::wall::{Wall, assert_holds, hz, load, refreshes, scaled};
+use serde_json::Value;
 use std::time::Duration;
-use swaplock_e2e::{Monitor, Signal, now, sleep_until};
+use swaplock_e2e::{Monitor, Pictures, Rig, Signal, artefact, now, parameter, sleep_until};
 
 #[test]
 fn any_mix_of_present_modes_shows_one_picture() {
@@ -102,5 +103,72 @@ fn a_member_with_a_delay_gets_each_frame_that_much_sooner() {
         sleep_until(now() + refreshes(20));
         let pictures = wall.measure(&format!("a delay of {delay}"), refreshes(0), 45);
         assert_holds(&pictures.less(&[0, delay as i64]), 55.0);
+    }
+}
+
+#[test]
+fn sixteen_members_with_uneven_work_show_one_picture() {
+    let wall = Wall::new(1);
+    let start = |seed| {
+        let actor = wall.rig.actor(&load(2, 18)).args(&format!("--seed {seed}"));
+        actor
+            .screen(&wall.screens[0])
+            .unvalidated()
+            .barrier_of(16)
+            .start()
+    };
+    let members: Vec<_> = (0..16).map(start).collect();
+    members.iter().for_each(|it| it.wait_for_presents(30));
+    let span = now()..now() + refreshes(parameter("PICTURE_REFRESHES", 120) as u32 + 1);
+    let pictures = Pictures::of(&[&wall.screens[0]], 16, span);
+    println!("sixteen members: {}", pictures.summary());
+    assert_holds(&pictures, 56.0);
+}
+
+#[test]
+fn status_and_the_report_say_whether_frames_are_confirmed_and_who_is_slow() {
+    let _turn = swaplock_e2e::alone();
+    for (rig, feedback, state) in [
+        (Rig::real(20), Some("x11"), "locked"),
+        (Rig::new(20), None, "assumed"),
+    ] {
+        let actor = rig.actor("").barrier().env("SWAPLOCK_LOG", "info");
+        let actor = actor.env("SWAPLOCK_TRACE", rig.path("trace.json")).start();
+        actor.wait_for_presents(15);
+        let run = |arguments: &str| {
+            let command = rig.program(artefact("swaplock")).args(arguments).start();
+            command.succeed();
+            command.output()
+        };
+        let status: Value = serde_json::from_str(&run("status --json")).unwrap();
+        let member = &status["barriers"][0]["members"][0];
+        let frames = if feedback.is_some() {
+            "confirmed"
+        } else {
+            "assumed"
+        };
+        assert_eq!(
+            (member["feedback"].as_str(), &member["frames"]),
+            (feedback, &frames.into())
+        );
+        let text = run("status");
+        assert!(
+            text.contains(state) && text.contains("locked") == feedback.is_some(),
+            "{text}"
+        );
+
+        actor.order("load 75");
+        let text = run("status");
+        assert!(text.contains("Holding the rest: actor"), "{text}");
+        actor.tell("exit clean");
+        actor.succeed();
+        assert_eq!(actor.said("assumed").len(), usize::from(feedback.is_none()));
+        let [trace, page] =
+            ["trace.json", "page.html"].map(|it| rig.path(it).display().to_string());
+        let text = run(&format!("report {trace} -o {page}"));
+        assert!(
+            text.contains(&format!("frames {frames}")) && text.contains("Held up most by actor"),
+            "{text}"
+        );
     }
 }

@@ -4,5 +4,8 @@
 //! are given as they would be at 60 Hz, and scaled. `PICTURE_HZ=60` and `PICTURE_REFRESHES` are for
 //! measuring.
 
+mod catch_up;
 mod displays;
+mod joining;
+mod programs;
 mod wall;

@@ -152,7 +152,7 @@ impl Host {
             } else if !report.ready.get() {
                 (report.ready, report.ready_at) = (true.into(), clock.local(now));
                 report.not_before = clock.local(member.not_before);
-                report.displays = Displays::one(display, MARGIN, GUARD);
+                report.displays = Displays::one(display, MARGIN, GUARD, 0);
             }
         }
         wake
