@@ -51,7 +51,7 @@ impl FromStr for Choice {
             ("wayland", "") => Ok(Self::Wayland),
             ("timer", "") => Ok(Self::Timer { hz: None }),
             ("timer", hz) => match hz.parse() {
-                Ok(hz) if (1.0..=2000.0).contains(&hz) => Ok(Self::Timer { hz: Some(hz) }),
+                Ok(hz) if crate::timer::period_of(hz).is_some() => Ok(Self::Timer { hz: Some(hz) }),
                 _ => Err(format!(
                     "{hz:?} is not a refresh rate; use timer:HZ with HZ from 1 to 2000"
                 )),

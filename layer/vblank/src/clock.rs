@@ -4,28 +4,11 @@ use crate::follower::Follower;
 use crate::plan::Plan;
 use crate::shared::Shared;
 use crate::wayland::Link;
-use crate::{Choice, Event, Target};
+use crate::{Choice, Event, Reading, Target};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, JoinHandle};
 use std::{io, process};
-use swaplock_gate::{Grid, Span};
-
-/// What a clock knows at one moment.
-#[derive(Clone, Copy, Debug)]
-pub struct Reading {
-    /// Its `vblank` is the latest one.
-    pub grid: Grid,
-    /// The display's vblank count at `grid.vblank`. It never goes back.
-    pub count: u64,
-    /// How far a true vblank may be from the prediction.
-    pub error: Span,
-    /// The window is unmapped, minimised or destroyed, or the compositor is not showing it.
-    pub hidden: bool,
-    /// `x11`, `drm`, `wayland`, `display` or `timer`.
-    pub source: &'static str,
-}
 
 /// Follows the display of one window. Dropping it stops its thread.
 pub struct Clock {
@@ -54,11 +37,12 @@ impl Clock {
 
     pub(crate) fn follow(plan: Plan, on_event: Box<dyn Fn(Event) + Send + Sync>) -> Self {
         let link = plan.link.clone();
-        let shared = Arc::new(Shared::new(plan.timer_period(), on_event));
+        let shared = Arc::new(Shared::new(&plan.choices[0], on_event));
+        shared.set_mode_period(plan.display.as_ref().and_then(|it| it.period()));
         let thread = spawn(plan, shared.clone())
             .inspect_err(|error| {
                 log::warn!("cannot start the vblank clock's thread ({error}); using a timer");
-                shared.store("timer", shared.timer(), Span::ZERO);
+                shared.store_timer();
             })
             .ok()
             .map(|thread| (thread, process::id()));
@@ -82,7 +66,7 @@ impl Clock {
 
     /// Call this just before each of the driver's presents, with its number on its swapchain, from 1.
     pub fn before_present(&self, serial: u32) {
-        self.shared.presented.store(true, Relaxed);
+        self.shared.note_present(serial);
         if let Some(link) = &self.link {
             link.before_commit(serial);
             self.shared.wake();
@@ -92,7 +76,8 @@ impl Clock {
     /// Call this when the driver's present returns an error. It may have committed nothing, and
     /// then no frame callback will come to end [`Self::would_block`].
     pub fn present_failed(&self) {
-        if self.link.as_ref().is_some_and(|link| link.commit_failed()) {
+        if let Some(link) = &self.link {
+            link.commit_failed();
             self.shared.wake();
         }
     }

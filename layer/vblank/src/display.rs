@@ -2,7 +2,7 @@
 //! at which the wait returns, which can only be late.
 
 use crate::estimator::Tick;
-use crate::source::{Failure, Source};
+use crate::source::{Failure, Source, Unlit};
 use crate::{DisplayTarget, VblankWaiter, now};
 use std::sync::Arc;
 use swaplock_gate::Span;
@@ -20,11 +20,14 @@ impl DisplayControl {
     pub fn open(display: Option<&DisplayTarget>) -> Result<Self, Failure> {
         let display = display.ok_or("it is for VK_KHR_display surfaces only")?;
         let waiter = display.control.clone();
-        Ok(Self {
+        let mut this = Self {
             waiter: waiter.ok_or("the driver has no VK_EXT_display_control")?,
             period: display.period().ok_or("the mode states no refresh rate")?,
             has_ticked: false,
-        })
+        };
+        // A driver may refuse events until the first present has set the mode.
+        this.sample().map_err(|why| Unlit(why.to_string()))?;
+        Ok(this)
     }
 }
 

@@ -1,6 +1,21 @@
 //! What a clock tells its owner.
 
-use swaplock_gate::Time;
+use swaplock_gate::{Grid, Span, Time};
+
+/// What a clock knows at one moment.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    /// Its `vblank` is the latest one.
+    pub grid: Grid,
+    /// The display's vblank count at `grid.vblank`. It never goes back.
+    pub count: u64,
+    /// How far a true vblank may be from the prediction.
+    pub error: Span,
+    /// The window is unmapped, minimised or destroyed, or the compositor is not showing it.
+    pub hidden: bool,
+    /// `x11`, `drm`, `wayland`, `display` or `timer`.
+    pub source: &'static str,
+}
 
 /// News from a clock's thread.
 #[derive(Clone, Copy, Debug, PartialEq)]

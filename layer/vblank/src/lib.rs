@@ -34,8 +34,8 @@ mod wayland;
 mod x11;
 
 pub use choice::Choice;
-pub use clock::{Clock, Reading};
-pub use event::{Event, Presented};
+pub use clock::Clock;
+pub use event::{Event, Presented, Reading};
 pub use monitor::Monitor;
 pub use target::{DisplayTarget, Target, VblankWaiter};
 pub use timer::now;

@@ -4,9 +4,8 @@ use crate::shared::Shared;
 use crate::source::{Failure, Window};
 use crate::wayland::{Link, Wayland};
 use crate::x11::{Server, X11};
-use crate::{Choice, DisplayTarget, Target, timer};
+use crate::{Choice, DisplayTarget, Target};
 use std::sync::Arc;
-use swaplock_gate::Span;
 
 const ANY_DRM: Choice = Choice::Drm {
     device: None,
@@ -14,7 +13,7 @@ const ANY_DRM: Choice = Choice::Drm {
 };
 
 /// Opening talks to the server, so it is left to the clock's thread.
-type OpenWindow = Box<dyn FnOnce(Arc<Shared>) -> Result<Box<dyn Window>, Failure> + Send>;
+type OpenWindow = Box<dyn Fn(Arc<Shared>) -> Result<Box<dyn Window>, Failure> + Send>;
 
 #[derive(Default)]
 pub(crate) struct Plan {
@@ -24,8 +23,9 @@ pub(crate) struct Plan {
     pub named: bool,
     /// Whether it is for a program's window, which others may wait for.
     pub is_member: bool,
-    /// With the choice that takes its ticks.
-    pub window: Option<(Choice, OpenWindow)>,
+    /// The choice that takes the window's ticks.
+    pub system: Choice,
+    pub window: Option<OpenWindow>,
     pub display: Option<DisplayTarget>,
     pub link: Option<Arc<Link>>,
 }
@@ -34,79 +34,55 @@ impl Plan {
     /// # Safety
     /// The pointers and the descriptor in `target` must outlive the plan and all made from it.
     pub unsafe fn new(choice: &Choice, target: Target) -> Self {
+        let mut plan = Self::default();
         // SAFETY: the caller's promise.
-        let plan = unsafe {
+        unsafe {
             match target {
-                Target::None => Self::default(),
-                Target::Xcb { connection, window } => Self::x11(Server::of_xcb(connection), window),
-                Target::Xlib { display, window } => {
-                    Self::x11(Server::of_xlib(display), window as u32)
+                Target::None => {}
+                Target::Xcb { connection, window } => plan.x11(Server::of_xcb(connection), window),
+                Target::Xlib { display, window } => plan.x11(Server::of_xlib(display), window as _),
+                Target::Wayland { display, surface } => plan.wayland(Link::new(display, surface)),
+                Target::Display(display) => {
+                    plan.choices.push(ANY_DRM);
+                    plan.choices
+                        .extend(display.control.as_ref().map(|_| Choice::Display));
+                    plan.display = Some(display);
                 }
-                Target::Wayland { display, surface } => Self::wayland(display, surface),
-                Target::Display(display) => Self::direct(display),
             }
-        };
-        Self {
-            is_member: true,
-            ..plan.preferring(choice)
         }
+        plan.is_member = true;
+        plan.preferring(choice)
     }
 
     /// For the first screen of the X server in `DISPLAY`, or else the first lit display of any card.
     pub fn for_session(choice: &Choice, on_x11: bool) -> Self {
-        let plan = if on_x11 {
-            Self::x11(Server::from_environment(), 0)
+        let mut plan = Self::default();
+        if on_x11 {
+            plan.x11(Server::from_environment(), 0);
         } else {
-            Self {
-                choices: vec![ANY_DRM],
-                ..Self::default()
-            }
-        };
+            plan.choices.push(ANY_DRM);
+        }
         plan.preferring(choice)
     }
 
-    fn x11(server: Result<Server, Failure>, window: u32) -> Self {
-        Self::windowed(
-            Choice::X11,
-            Box::new(move |shared| Ok(Box::new(X11::open(&server?, window, shared)?))),
-        )
+    fn x11(&mut self, server: Result<Server, Failure>, window: u32) {
+        self.system = Choice::X11;
+        self.window = Some(Box::new(move |shared| {
+            let server = server.as_ref().map_err(ToString::to_string)?;
+            Ok(Box::new(X11::open(server, window, shared)?))
+        }));
     }
 
-    /// # Safety
-    /// As for [`Link::new`].
-    unsafe fn wayland(display: usize, surface: usize) -> Self {
-        // SAFETY: the caller's promise.
-        let opened = unsafe { Link::new(display, surface) };
-        let opened = opened.map(|(link, queue)| (Arc::new(link), queue));
-        let link = opened.as_ref().ok().map(|(link, _)| link.clone());
-        let open: OpenWindow = Box::new(move |shared| {
-            let (link, queue) = opened?;
-            Ok(Box::new(Wayland::open(link, queue, shared)?))
-        });
-        Self {
-            link,
-            ..Self::windowed(Choice::Wayland, open)
-        }
-    }
-
-    fn windowed(choice: Choice, open: OpenWindow) -> Self {
-        Self {
-            choices: vec![choice.clone()],
-            window: Some((choice, open)),
-            ..Self::default()
-        }
-    }
-
-    fn direct(display: DisplayTarget) -> Self {
-        let control = display.control.as_ref().map(|_| Choice::Display);
-        Self {
-            choices: [ANY_DRM].into_iter().chain(control).collect(),
-            display: Some(display),
-            ..Self::default()
-        }
+    fn wayland(&mut self, link: Result<Link, Failure>) {
+        let link = link.map(Arc::new).map_err(|why| why.to_string());
+        (self.system, self.link) = (Choice::Wayland, link.clone().ok());
+        let open = move |shared| Ok(Box::new(Wayland::open(link.clone()?, shared)?) as _);
+        self.window = Some(Box::new(open));
     }
 
     fn preferring(mut self, choice: &Choice) -> Self {
+        self.choices
+            .extend(self.window.as_ref().map(|_| self.system.clone()));
         self.choices.push(Choice::Timer { hz: None });
         self.named = *choice != Choice::Auto;
         if self.named {
@@ -114,15 +90,5 @@ impl Plan {
             self.choices.insert(0, choice.clone());
         }
         self
-    }
-
-    pub fn timer_period(&self) -> Span {
-        match self.choices[0] {
-            Choice::Timer { hz: Some(hz) } if (1.0..=2000.0).contains(&hz) => {
-                Some(Span((1e9 / hz).round() as i64))
-            }
-            _ => self.display.as_ref().and_then(DisplayTarget::period),
-        }
-        .unwrap_or(timer::DEFAULT_PERIOD)
     }
 }

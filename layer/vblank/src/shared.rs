@@ -1,11 +1,11 @@
 //! What a clock and its thread share.
 
 use crate::estimator::{Timeline, Update};
-use crate::source::Watched;
-use crate::{Event, Reading, now, timer};
+use crate::source::Stage;
+use crate::{Choice, Event, Presented, Reading, now, timer};
 use parking_lot::Mutex;
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
-use std::os::fd::OwnedFd;
+use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use swaplock_gate::{Span, Time};
 
@@ -22,9 +22,8 @@ pub(crate) struct Shared {
     waker: Option<OwnedFd>,
     stopped: AtomicBool,
     first_estimate_by: Time,
-    pub timer_period: Span,
-    /// Whether the program has presented yet. A display may have no mode before that.
-    pub presented: AtomicBool,
+    /// The period of `timer:HZ`.
+    named_period: Option<Span>,
 }
 
 #[derive(Default)]
@@ -34,18 +33,23 @@ struct State {
     lead: Span,
     hidden: bool,
     announced_period: f64,
+    /// The period that the display's mode states.
+    mode_period: Option<Span>,
+    stage: Stage,
 }
 
 impl Shared {
-    pub fn new(timer_period: Span, on_event: Box<dyn Fn(Event) + Send + Sync>) -> Self {
+    pub fn new(choice: &Choice, on_event: Box<dyn Fn(Event) + Send + Sync>) -> Self {
         Self {
             state: Mutex::default(),
             on_event,
             waker: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok(),
             stopped: AtomicBool::new(false),
             first_estimate_by: now() + FIRST_ESTIMATE_WITHIN,
-            timer_period,
-            presented: AtomicBool::new(false),
+            named_period: match choice {
+                Choice::Timer { hz } => hz.and_then(timer::period_of),
+                _ => None,
+            },
         }
     }
 
@@ -75,7 +79,7 @@ impl Shared {
     }
 
     /// True if that is a change to announce.
-    pub fn store(&self, source: &'static str, update: Update, lead: Span) -> bool {
+    fn store(&self, source: &'static str, update: Update, lead: Span) -> bool {
         let (Update::Refined(estimate) | Update::Restarted(estimate)) = update;
         let mut state = self.state.lock();
         state.timeline.update(update, now());
@@ -88,15 +92,48 @@ impl Shared {
         changed
     }
 
-    pub fn timer(&self) -> Update {
-        Update::Restarted(timer::estimate(self.timer_period))
+    pub fn timer_period(&self) -> Span {
+        let known = self.named_period.or(self.state.lock().mode_period);
+        known.unwrap_or(timer::DEFAULT_PERIOD)
+    }
+
+    /// True if that is a change to announce.
+    pub fn store_timer(&self) -> bool {
+        let update = Update::Restarted(timer::estimate(self.timer_period()));
+        self.store("timer", update, Span::ZERO)
     }
 
     pub fn publish_timer(&self) {
-        self.publish("timer", self.timer(), Span::ZERO);
+        if self.store_timer() {
+            self.announce();
+        }
     }
 
-    pub fn has_estimate(&self) -> bool {
+    /// The timer takes this rate whenever it stands in.
+    pub fn set_mode_period(&self, period: Option<Span>) {
+        let mut state = self.state.lock();
+        state.mode_period = period.or(state.mode_period);
+        if state.source == "timer" {
+            drop(state);
+            self.publish_timer();
+        }
+    }
+
+    pub fn stage(&self) -> Stage {
+        self.state.lock().stage
+    }
+
+    pub fn note_present(&self, serial: u32) {
+        let stage = &mut self.state.lock().stage;
+        *stage = match *stage {
+            Stage::BeforeFirstPresent if serial > 1 => Stage::FoundPresenting,
+            Stage::BeforeFirstPresent => Stage::FirstPresent,
+            Stage::FirstPresent => Stage::Presenting,
+            later => later,
+        };
+    }
+
+    fn has_estimate(&self) -> bool {
         self.state.lock().timeline.estimate().is_some()
     }
 
@@ -111,7 +148,11 @@ impl Shared {
         self.tell(Event::Changed);
     }
 
-    pub fn tell(&self, event: Event) {
+    pub fn report(&self, presented: Presented) {
+        self.tell(Event::Presented(presented));
+    }
+
+    fn tell(&self, event: Event) {
         if !self.is_stopped() {
             (self.on_event)(event);
         }
@@ -139,7 +180,7 @@ impl Shared {
 
     /// Waits for `watched` (then true), the waker or `until`; it may return sooner. Every wait of the
     /// thread comes here, so a frozen server can delay neither a stop nor the first estimate.
-    pub fn wait(&self, watched: Option<Watched<'_>>, mut until: Time) -> bool {
+    pub fn wait(&self, watched: Option<(BorrowedFd<'_>, PollFlags)>, mut until: Time) -> bool {
         let Some(waker) = self.waker.as_ref().filter(|_| !self.is_stopped()) else {
             return false;
         };

@@ -1,11 +1,34 @@
 //! What the clock's thread needs of a source of vblanks, and of a window system.
 
 use crate::estimator::Tick;
-use std::os::fd::BorrowedFd;
+use std::fmt;
 use swaplock_gate::{Span, Time};
 
 /// Why something cannot be used, in words for the user.
 pub(crate) type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+/// A failure that is to be expected while the display has no mode, or is asleep.
+#[derive(Debug)]
+pub(crate) struct Unlit(pub String);
+
+impl fmt::Display for Unlit {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Unlit {}
+
+/// How far the program has come with its display, whose mode the driver sets at the first present.
+#[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
+pub(crate) enum Stage {
+    #[default]
+    BeforeFirstPresent,
+    FirstPresent,
+    Presenting,
+    /// The first present was before the clock started.
+    FoundPresenting,
+}
 
 /// A source that is asked for each tick.
 pub(crate) trait Source {
@@ -21,30 +44,15 @@ pub(crate) trait Source {
     }
 }
 
-/// What a window system has reported.
-#[derive(Default)]
-pub(crate) struct News {
-    pub tick: Option<Tick>,
-    pub hidden: bool,
-    /// The window may be on another output now.
-    pub moved: bool,
-    /// A FIFO present would no longer block.
-    pub unblocked: bool,
-}
-
-/// A window system. It tells whether the window is hidden whichever source gives the vblanks.
+/// A window system. Whichever source gives the vblanks, it tells the clock whether the window is
+/// hidden, and what became of its presents.
 pub(crate) trait Window {
-    /// Where its ticks come from, for the log, or why it has none.
-    fn describe(&self) -> Result<String, Failure>;
+    /// Where its ticks come from, for the log.
+    fn describe(&self) -> String;
 
-    /// Asks for a tick, which a later [`Self::wait`] returns. Some give ticks unasked.
-    fn request_tick(&mut self) -> Result<(), Failure> {
-        Ok(())
-    }
+    /// Why it has no ticks to give at present.
+    fn fault(&self) -> Option<&str>;
 
     /// Returns when something has happened, or at `until`.
-    fn wait(&mut self, until: Time) -> Result<News, Failure>;
+    fn wait(&mut self, until: Time, wants_tick: bool) -> Result<Option<Tick>, Failure>;
 }
-
-/// A descriptor to wait on, and for what.
-pub(crate) type Watched<'a> = (BorrowedFd<'a>, rustix::event::PollFlags);

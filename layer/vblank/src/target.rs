@@ -41,9 +41,7 @@ pub struct DisplayTarget {
 impl DisplayTarget {
     /// The period that the mode states.
     pub(crate) fn period(&self) -> Option<Span> {
-        (1_000..=2_000_000)
-            .contains(&self.millihertz)
-            .then(|| Span::secs(1_000) / i64::from(self.millihertz))
+        crate::timer::period_of(f64::from(self.millihertz) / 1e3)
     }
 }
 

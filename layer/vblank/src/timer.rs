@@ -25,6 +25,38 @@ pub(crate) fn namespace_offset() -> Span {
     *OFFSET.get_or_init(|| read().unwrap_or_default())
 }
 
+/// A recent time on another clock, on ours. The two may drift, so they are compared anew.
+pub(crate) fn convert(clock: libc::clockid_t, stamp: Span) -> Option<Time> {
+    let compare = || {
+        let (before, mut theirs) = (
+            now(),
+            libc::timespec {
+                tv_sec: 0,
+                tv_nsec: 0,
+            },
+        );
+        // SAFETY: the pointer is valid, and an unknown clock is an error.
+        let known = unsafe { libc::clock_gettime(clock, &mut theirs) } == 0;
+        let doubt = now() - before;
+        let theirs = Span::secs(theirs.tv_sec) + Span(theirs.tv_nsec);
+        known.then_some((doubt, before + doubt / 2 - theirs))
+    };
+    let (_, origin) = match clock {
+        libc::CLOCK_MONOTONIC => (Span::ZERO, Time(0)),
+        _ => (0..3).filter_map(|_| compare()).min()?,
+    };
+    [origin + stamp, origin + stamp + namespace_offset()]
+        .into_iter()
+        .min_by_key(|time| (now() - *time).abs())
+}
+
+/// `None` for what is no display's rate.
+pub(crate) fn period_of(hz: f64) -> Option<Span> {
+    (1.0..=2000.0)
+        .contains(&hz)
+        .then(|| Span((1e9 / hz).round() as i64))
+}
+
 /// The same grid in every process of a host.
 pub(crate) fn estimate(period: Span) -> Estimate {
     let boot = Time(0) + namespace_offset();

@@ -1,9 +1,11 @@
 //! Opens DRM cards without getting in anyone's way.
 
+use super::identify::Before;
 use crate::DisplayTarget;
-use crate::source::Failure;
+use crate::source::{Failure, Unlit};
 use drm::Device;
 use rustix::fs::{major, minor};
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::ErrorKind;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
@@ -12,10 +14,12 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 const FOLDER: &str = "/dev/dri";
+const PROGRAMS: &str = "the program's DRM device";
 
-pub(super) struct Card {
+pub(crate) struct Card {
     fd: Descriptor,
     pub name: String,
+    pub(super) before: RefCell<Before>,
 }
 
 enum Descriptor {
@@ -38,6 +42,15 @@ impl Device for Card {}
 impl drm::control::Device for Card {}
 
 impl Card {
+    fn new(fd: Descriptor, name: String) -> Self {
+        let before = RefCell::default();
+        Self { fd, name, before }
+    }
+
+    pub fn switched_off(&self) -> Failure {
+        Unlit(format!("the display on {} is switched off", self.name)).into()
+    }
+
     fn open(path: &Path) -> Result<Self, Failure> {
         let name = path.display().to_string();
         let file = File::options()
@@ -51,10 +64,7 @@ impl Card {
             }
             _ => format!("cannot open {name}: {error}"),
         })?;
-        let card = Self {
-            fd: Descriptor::Ours(file.into()),
-            name,
-        };
+        let card = Self::new(Descriptor::Ours(file.into()), name);
         // Whoever opens a card that has no master becomes it. This fails if we did not.
         _ = card.release_master_lock();
         match drm::control::Device::resource_handles(&card) {
@@ -67,11 +77,11 @@ impl Card {
 /// The cards opened so far. Each is opened once, because that makes us its master for an instant,
 /// in which a program or compositor that is starting would be refused.
 #[derive(Default)]
-pub(crate) struct Cards(Vec<(PathBuf, Rc<Card>)>);
+pub(crate) struct Cards(Vec<Rc<Card>>);
 
 impl Cards {
     /// The cards that may drive the display: at least one.
-    pub(super) fn candidates(
+    pub fn candidates(
         &mut self,
         device: Option<&Path>,
         display: Option<&DisplayTarget>,
@@ -80,11 +90,12 @@ impl Cards {
             return Ok(vec![self.open(path)?]);
         }
         if let Some(fd) = display.and_then(|display| display.fd).filter(|fd| *fd >= 0) {
-            let name = "the program's DRM device".into();
-            return Ok(vec![Rc::new(Card {
-                fd: Descriptor::Programs(fd),
-                name,
-            })]);
+            let name = PROGRAMS.into();
+            let card = Card::new(Descriptor::Programs(fd), name);
+            if self.0.iter().all(|known| known.name != card.name) {
+                self.0.push(card.into());
+            }
+            return Ok(vec![self.open(PROGRAMS.as_ref())?]);
         }
         let number = display.and_then(|display| display.card);
         let mut failure = match number {
@@ -103,11 +114,11 @@ impl Cards {
     }
 
     fn open(&mut self, path: &Path) -> Result<Rc<Card>, Failure> {
-        if let Some((_, card)) = self.0.iter().find(|(opened, _)| opened == path) {
+        if let Some(card) = self.0.iter().find(|card| Path::new(&card.name) == path) {
             return Ok(card.clone());
         }
         let card = Rc::new(Card::open(path)?);
-        self.0.push((path.into(), card.clone()));
+        self.0.push(card.clone());
         Ok(card)
     }
 }

@@ -4,20 +4,20 @@
 //! status and queues no event, so it is safe on the program's own descriptor too.
 
 mod card;
+mod identify;
 mod pipe;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use card::Cards;
-pub(crate) use pipe::SwitchedOff;
 
 use crate::DisplayTarget;
 use crate::estimator::Tick;
-use crate::source::{Failure, Source};
+use crate::source::{Failure, Source, Stage, Unlit};
 use crate::timer::namespace_offset;
 use card::Card;
-use drm::{Device, VblankWaitFlags, VblankWaitReply, VblankWaitTarget};
+use drm::{Device, VblankWaitFlags, VblankWaitTarget};
 use pipe::{Pipe, Wanted};
-use std::io;
-use std::path::Path;
 use std::rc::Rc;
 use swaplock_gate::{Span, Time};
 
@@ -28,31 +28,37 @@ pub(crate) struct Drm {
 }
 
 impl Drm {
+    /// On the first card that has the display lit.
     pub fn open(
-        cards: &mut Cards,
-        device: Option<&Path>,
+        cards: Vec<Rc<Card>>,
         crtc: Option<u32>,
         display: Option<&DisplayTarget>,
+        stage: Stage,
     ) -> Result<Self, Failure> {
-        let mut wanted = Wanted::new(crtc, display);
+        let mut wanted = Wanted::new(crtc, display, stage);
         let mut failure: Option<Failure> = None;
-        for card in cards.candidates(device, display)? {
-            let why = match wanted.find(&card) {
-                Ok(pipe) => match last_vblank(&card, &pipe) {
-                    Ok(_) => {
-                        wanted.settle_on(&pipe);
-                        return Ok(Self { card, wanted, pipe });
-                    }
-                    Err(error) if is_off(&error) => SwitchedOff(card.name.clone()).into(),
-                    Err(error) => format!("{} gives no vblanks: {error}", card.name).into(),
-                },
+        for card in cards {
+            let why = match wanted
+                .find(&card)
+                .and_then(|pipe| last_vblank(&card, &pipe).map(|_| pipe))
+            {
+                Ok(pipe) => {
+                    wanted.settle_on(&pipe);
+                    return Ok(Self { card, wanted, pipe });
+                }
                 Err(why) => why,
             };
-            failure = failure
-                .filter(|first| first.is::<SwitchedOff>())
-                .or(Some(why));
+            failure = failure.filter(|first| first.is::<Unlit>()).or(Some(why));
         }
         Err(failure.unwrap_or_else(|| "there is no card".into()))
+    }
+
+    fn tick(&mut self) -> Result<Option<Tick>, Failure> {
+        // A new mode may come with another CRTC.
+        if !self.pipe.is_current(&self.card) {
+            self.pipe = self.wanted.find(&self.card)?;
+        }
+        last_vblank(&self.card, &self.pipe)
     }
 }
 
@@ -62,25 +68,10 @@ impl Source for Drm {
     }
 
     fn sample(&mut self) -> Result<Option<Tick>, Failure> {
-        // A new mode may come with another CRTC.
-        if !self.pipe.is_current(&self.card) {
-            match self.wanted.find(&self.card) {
-                Ok(pipe) => self.pipe = pipe,
-                Err(why) if why.is::<SwitchedOff>() => return Ok(None),
-                Err(why) => return Err(why),
-            }
+        match self.tick() {
+            Err(why) if why.is::<Unlit>() => Ok(None),
+            other => other,
         }
-        let vblank = match last_vblank(&self.card, &self.pipe) {
-            Ok(vblank) => vblank,
-            Err(error) if is_off(&error) => return Ok(None),
-            Err(error) => return Err(format!("{}: {error}", self.card.name).into()),
-        };
-        // Some drivers have no time until the first interrupt after we asked.
-        Ok(vblank.time().map(|time| Tick {
-            time: Time(time.as_nanos() as i64) + namespace_offset(),
-            count: Some(vblank.frame().into()),
-            period: self.pipe.period(),
-        }))
     }
 
     fn lead(&self) -> Span {
@@ -88,15 +79,16 @@ impl Source for Drm {
     }
 }
 
-fn last_vblank(card: &Card, pipe: &Pipe) -> io::Result<VblankWaitReply> {
-    card.wait_vblank(
-        VblankWaitTarget::Relative(0),
-        VblankWaitFlags::empty(),
-        pipe.index,
-        0,
-    )
-}
-
-fn is_off(error: &io::Error) -> bool {
-    error.raw_os_error() == Some(libc::EINVAL)
+fn last_vblank(card: &Card, pipe: &Pipe) -> Result<Option<Tick>, Failure> {
+    let (target, flags) = (VblankWaitTarget::Relative(0), VblankWaitFlags::empty());
+    match card.wait_vblank(target, flags, pipe.index, 0) {
+        // Some drivers have no time until the first interrupt after we asked.
+        Ok(vblank) => Ok(vblank.time().map(|time| Tick {
+            time: Time(time.as_nanos() as i64) + namespace_offset(),
+            count: Some(vblank.frame().into()),
+            period: pipe.period(),
+        })),
+        Err(error) if error.raw_os_error() == Some(libc::EINVAL) => Err(card.switched_off()),
+        Err(error) => Err(format!("{} gives no vblanks: {error}", card.name).into()),
+    }
 }

@@ -1,23 +1,11 @@
 //! Finds the CRTC that drives a display.
 
 use super::card::Card;
+use super::identify::Candidate;
 use crate::DisplayTarget;
-use crate::source::Failure;
+use crate::source::{Failure, Stage};
 use drm::control::{Device, Mode, ModeFlags, connector, crtc, encoder};
-use std::fmt;
 use swaplock_gate::Span;
-
-/// The display has no mode set, or is asleep. Unlike other failures, this may pass.
-#[derive(Debug)]
-pub(crate) struct SwitchedOff(pub(super) String);
-
-impl fmt::Display for SwitchedOff {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "the display on {} is switched off", self.0)
-    }
-}
-
-impl std::error::Error for SwitchedOff {}
 
 /// A CRTC that has a mode.
 pub(super) struct Pipe {
@@ -25,7 +13,8 @@ pub(super) struct Pipe {
     pub index: u32,
     crtc: crtc::Handle,
     encoder: encoder::Handle,
-    connector: connector::Handle,
+    connector: u32,
+    framebuffer: u32,
     mode: Mode,
 }
 
@@ -64,35 +53,26 @@ fn period_of(mode: &Mode) -> Option<Span> {
         .map(Span)
 }
 
-fn name_of(connector: &connector::Info) -> String {
-    format!(
-        "{}-{}",
-        connector.interface().as_str(),
-        connector.interface_id()
-    )
-}
-
 /// What is known of the display that we are after.
 pub(super) struct Wanted {
     crtc: Option<u32>,
-    connector: Option<u32>,
-    name: Option<String>,
-    mode: Option<((u32, u32), Span)>,
+    display: DisplayTarget,
+    stage: Stage,
 }
 
 impl Wanted {
-    pub fn new(crtc: Option<u32>, display: Option<&DisplayTarget>) -> Self {
+    pub fn new(crtc: Option<u32>, display: Option<&DisplayTarget>, stage: Stage) -> Self {
+        let display = display.cloned().unwrap_or_default();
         Self {
             crtc,
-            connector: display.and_then(|display| display.connector),
-            name: display.and_then(|display| display.name.clone()),
-            mode: display.and_then(|display| Some((display.size, display.period()?))),
+            display,
+            stage,
         }
     }
 
     /// From now on it is this connector, whatever its mode.
     pub fn settle_on(&mut self, pipe: &Pipe) {
-        self.connector = Some(pipe.connector.into());
+        self.display.connector = Some(pipe.connector);
     }
 
     /// By the user's CRTC, else the connector, else its name, else the mode, else the first lit.
@@ -107,66 +87,75 @@ impl Wanted {
         let lit = |info: &connector::Info| {
             let encoder = info.current_encoder()?;
             let crtc = card.get_encoder(encoder).ok()?.crtc()?;
+            let state = card.get_crtc(crtc).ok()?;
             Some(Pipe {
                 index: crtcs.iter().position(|other| *other == crtc)? as u32,
-                mode: card.get_crtc(crtc).ok()?.mode()?,
+                mode: state.mode()?,
+                framebuffer: state.framebuffer().map_or(0, u32::from),
                 crtc,
                 encoder,
-                connector: info.handle(),
+                connector: info.handle().into(),
             })
         };
         let mut pipes: Vec<_> = connectors.iter().filter_map(lit).collect();
         if let Some(number) = self.crtc {
             let by_id = crtcs.iter().find(|crtc| u32::from(**crtc) == number);
-            let crtc = crtcs.get(number as usize).or(by_id).ok_or_else(|| {
-                format!(
-                    "{} has no CRTC {number} (it has {}, from 0)",
-                    card.name,
-                    crtcs.len()
-                )
-            })?;
+            let (name, count) = (&card.name, crtcs.len());
+            let missing = || format!("{name} has no CRTC {number} (it has {count}, from 0)");
+            let crtc = crtcs.get(number as usize).or(by_id).ok_or_else(missing)?;
             pipes.retain(|pipe| pipe.crtc == *crtc);
-        } else if let Some(connector) = self.connector {
-            pipes.retain(|pipe| u32::from(pipe.connector) == connector);
-        } else if let Some(named) = connectors.iter().find(|info| self.names(info)) {
-            pipes.retain(|pipe| pipe.connector == named.handle());
-        } else if self.mode.is_some() {
+        } else if let Some(connector) = self.display.connector.or_else(|| self.named(&connectors)) {
+            pipes.retain(|pipe| pipe.connector == connector);
+        } else if self.display.period().is_some() {
             pipes.retain(|pipe| self.is_mode(&pipe.mode));
-            // Ours may not be lit yet, while the same mode is on another tile of the wall.
-            let could_be = |info: &&connector::Info| {
-                info.modes().iter().any(|mode| self.is_mode(mode))
-                    || pipes.iter().any(|pipe| pipe.connector == info.handle())
-            };
-            if connectors.iter().filter(could_be).count() > 1 {
-                return Err(format!(
-                    "several displays on {} have this mode (name one with \
-                     SWAPLOCK_CLOCK=drm:DEVICE:CRTC)",
-                    card.name
-                )
-                .into());
-            }
+            let ours = self.by_mode(card, &connectors, &pipes)?;
+            pipes.retain(|pipe| Some(pipe.connector) == ours);
         }
-        pipes
-            .into_iter()
-            .next()
-            .ok_or_else(|| SwitchedOff(card.name.clone()).into())
+        pipes.into_iter().next().ok_or_else(|| card.switched_off())
     }
 
-    /// Whether Vulkan's name for the display holds the kernel's, such as `DP-1`.
-    fn names(&self, connector: &connector::Info) -> bool {
-        let mut words = self
-            .name
-            .iter()
-            .flat_map(|name| name.split([' ', '(', ')']));
-        words.any(|word| word == name_of(connector))
+    /// The connector whose name, such as `DP-1`, is within Vulkan's name for the display.
+    fn named(&self, connectors: &[connector::Info]) -> Option<u32> {
+        let words = self.display.name.as_ref()?.split([' ', '(', ')']);
+        let is_named = |info: &&connector::Info| {
+            let name = format!("{}-{}", info.interface().as_str(), info.interface_id());
+            words.clone().any(|word| word == name)
+        };
+        Some(connectors.iter().find(is_named)?.handle().into())
+    }
+
+    fn by_mode(
+        &self,
+        card: &Card,
+        all: &[connector::Info],
+        lit: &[Pipe],
+    ) -> Result<Option<u32>, Failure> {
+        let candidate = |info: &connector::Info| {
+            let connector = info.handle().into();
+            let pipe = lit.iter().find(|pipe| pipe.connector == connector);
+            let showing = pipe.map(|pipe| pipe.framebuffer);
+            let offers = info.modes().iter().any(|mode| self.is_mode(mode));
+            (offers || pipe.is_some()).then_some(Candidate { connector, showing })
+        };
+        let candidates: Vec<_> = all.iter().filter_map(candidate).collect();
+        let ours = card.before.borrow_mut().narrow(&candidates, self.stage);
+        if ours.len() > 1 {
+            let doubt = format!(
+                "several displays on {} show this mode (name one with SWAPLOCK_CLOCK=drm:DEVICE:CRTC)",
+                card.name
+            );
+            // The display clock need not guess.
+            if self.display.control.is_some() {
+                return Err(doubt.into());
+            }
+            log::warn!("{doubt}; following the first");
+        }
+        Ok(ours.first().copied())
     }
 
     fn is_mode(&self, mode: &Mode) -> bool {
-        let (width, height) = mode.size();
-        self.mode
-            .zip(period_of(mode))
-            .is_some_and(|((size, wanted), period)| {
-                size == (width.into(), height.into()) && (wanted - period).abs() < wanted / 500
-            })
+        let ((width, height), periods) = (mode.size(), self.display.period().zip(period_of(mode)));
+        self.display.size == (width.into(), height.into())
+            && periods.is_some_and(|(wanted, period)| (wanted - period).abs() < wanted / 500)
     }
 }

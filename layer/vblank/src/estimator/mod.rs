@@ -90,15 +90,19 @@ pub(crate) struct Estimator {
 }
 
 impl Estimator {
+    /// A polled source reports one vblank again and again while its display sleeps.
+    pub fn has_had(&self, tick: Tick) -> bool {
+        self.last.is_some_and(|last| {
+            last.time == tick.time || (tick.count.is_some() && last.count == tick.count)
+        })
+    }
+
     #[must_use]
     pub fn feed(&mut self, tick: Tick) -> Option<Update> {
-        // A polled source reports one vblank again and again while its display sleeps.
-        let repeated = self.last.replace(tick).is_some_and(|last| {
-            last.time == tick.time || (tick.count.is_some() && last.count == tick.count)
-        });
-        if repeated || (tick.count.is_none() && tick.period.is_none()) {
+        if self.has_had(tick) || (tick.count.is_none() && tick.period.is_none()) {
             return None;
         }
+        self.last = Some(tick);
         if self.current.len() > 0 && self.current.offer(tick) {
             self.rival.clear();
             return self.current.estimate().map(Update::Refined);

@@ -3,125 +3,176 @@
 //! A request belongs to the surface's next commit. That is the one with the picture, even if the
 //! driver follows it with an empty one, as Mesa does with `wp_fifo_v1`.
 
-use super::raw::{Factory, Object};
-use std::cell::Cell;
-use swaplock_gate::Span;
+use super::raw::{Answer, Call, NEW, NUMBER, Wrapper};
+use crate::timer::{convert, now};
+use std::ffi::{CStr, c_char};
+use swaplock_gate::{Span, Time};
+use wayland_client::protocol::wl_display::REQ_GET_REGISTRY_OPCODE;
+use wayland_client::protocol::wl_registry::{REQ_BIND_OPCODE, WlRegistry};
 use wayland_protocols::wp::presentation_time::client::{
-    wp_presentation::REQ_FEEDBACK_OPCODE,
+    wp_presentation::{REQ_DESTROY_OPCODE, REQ_FEEDBACK_OPCODE, WpPresentation},
     wp_presentation_feedback::{Kind, WpPresentationFeedback},
 };
-use wayland_sys::{client::wl_proxy, common::wl_argument};
+use wayland_sys::client::{wayland_client_handle as library, wl_proxy};
+use wayland_sys::common::wl_argument;
 
+const GLOBAL: &CStr = c"wp_presentation";
 /// How many presents may be unanswered; beyond that the oldest is forgotten.
 const SLOTS: usize = 32;
 
-#[derive(Clone, Copy)]
-pub(super) enum Outcome {
-    Shown {
-        /// On the compositor's clock.
-        stamp: Span,
-        count: Option<u64>,
-        period: Option<Span>,
-        on_vblank: bool,
-    },
-    Discarded,
+pub(super) struct Shown {
+    /// On the compositor's clock.
+    stamp: Span,
+    pub count: Option<u64>,
+    pub period: Option<Span>,
+    pub on_vblank: bool,
 }
 
-type Answer = Cell<Option<Outcome>>;
+/// `None` for a picture that was discarded.
+type Outcome = Option<Shown>;
+
+#[derive(Default)]
+pub(super) struct Feedback {
+    /// Its answer is the global's name.
+    registry: Call<u32>,
+    /// Its answer is the id of the compositor's clock.
+    presentation: Call<u32>,
+    /// A ring, with each present's serial.
+    requests: [(Call<Outcome>, u32); SLOTS],
+    latest: usize,
+}
+
+impl Feedback {
+    /// After a round trip, [`Self::bind`] can follow.
+    pub fn list_globals(&mut self, display: &Wrapper) {
+        let request = (display.0, REQ_GET_REGISTRY_OPCODE);
+        // SAFETY: the arguments and the listener are the protocol's.
+        unsafe {
+            self.registry
+                .send::<WlRegistry>(request, &mut [NEW], &REGISTRY)
+        };
+    }
+
+    /// False if the compositor has no `wp_presentation`.
+    pub fn bind(&mut self) -> bool {
+        if let (Some(registry), Some(u)) = (self.registry.object, self.registry.answer.get()) {
+            let (request, s) = ((registry, REQ_BIND_OPCODE), GLOBAL.as_ptr());
+            let arguments = &mut [
+                wl_argument { u },
+                wl_argument { s },
+                wl_argument { u: 1 },
+                NEW,
+            ];
+            // SAFETY: the arguments and the listener are the protocol's.
+            unsafe {
+                self.presentation
+                    .send::<WpPresentation>(request, arguments, &NUMBER)
+            };
+        }
+        self.registry.forget();
+        self.presentation.object.is_some()
+    }
+
+    pub fn request(&mut self, surface: &Wrapper, serial: u32) {
+        let Some(presentation) = self.presentation.object else {
+            return;
+        };
+        self.latest = (self.latest + 1) % SLOTS;
+        let (call, tag) = &mut self.requests[self.latest];
+        *tag = serial;
+        let (request, o) = ((presentation, REQ_FEEDBACK_OPCODE), surface.0.as_ptr() as _);
+        // SAFETY: the arguments and the listener are the protocol's. A wrapper has its object's id.
+        unsafe {
+            call.send::<WpPresentationFeedback>(request, &mut [wl_argument { o }, NEW], &FEEDBACK)
+        };
+    }
+
+    /// If the latest present made no commit, its request would tell of the next one's picture.
+    pub fn forget_latest(&mut self) {
+        self.requests[self.latest].0.forget();
+    }
+
+    pub fn is_due(&self) -> bool {
+        self.requests.iter().any(|(call, _)| call.object.is_some())
+    }
+
+    /// The oldest present that has its answer.
+    pub fn take(&mut self) -> Option<(u32, Outcome)> {
+        (1..=SLOTS).find_map(|age| {
+            let (call, serial) = &mut self.requests[(self.latest + age) % SLOTS];
+            Some((*serial, call.finish()?))
+        })
+    }
+
+    /// On our clock. `None` if that makes no sense, or is long past.
+    pub fn time_of(&self, shown: &Shown) -> Option<Time> {
+        let time = convert(self.presentation.answer.get()?.cast_signed(), shown.stamp)?;
+        ((now() - time).abs() < Span::secs(1)).then_some(time)
+    }
+}
+
+impl Drop for Feedback {
+    fn drop(&mut self) {
+        if let Some(object) = self.presentation.object {
+            let marshal = &library().wl_proxy_marshal_array;
+            // SAFETY: the object is ours, and the request reads no argument.
+            unsafe { marshal(object.as_ptr(), REQ_DESTROY_OPCODE.into(), &mut { NEW }) };
+        }
+    }
+}
+
+type Proxy = *mut wl_proxy;
 
 #[repr(C)]
-struct Listener(
-    extern "C" fn(&Answer, *mut wl_proxy, *mut wl_proxy),
-    extern "C" fn(&Answer, *mut wl_proxy, u32, u32, u32, u32, u32, u32, u32),
-    extern "C" fn(&Answer, *mut wl_proxy),
+struct RegistryListener(
+    unsafe extern "C" fn(&Answer<u32>, Proxy, u32, *const c_char, u32),
+    extern "C" fn(&Answer<u32>, Proxy, u32),
 );
 
-static LISTENER: Listener = Listener(sync_output, presented, discarded);
+#[repr(C)]
+struct FeedbackListener(
+    extern "C" fn(&Answer<Outcome>, Proxy, Proxy),
+    extern "C" fn(&Answer<Outcome>, Proxy, u32, u32, u32, u32, u32, u32, u32),
+    extern "C" fn(&Answer<Outcome>, Proxy),
+);
 
-extern "C" fn sync_output(_: &Answer, _: *mut wl_proxy, _: *mut wl_proxy) {}
+static REGISTRY: RegistryListener = RegistryListener(global, ignore);
+static FEEDBACK: FeedbackListener = FeedbackListener(ignore, presented, discarded);
+
+extern "C" fn ignore<T, U>(_: &Answer<T>, _: Proxy, _: U) {}
+
+unsafe extern "C" fn global(
+    answer: &Answer<u32>,
+    _: Proxy,
+    name: u32,
+    kind: *const c_char,
+    _: u32,
+) {
+    // SAFETY: libwayland passes a terminated string, or from a broken compositor none.
+    if !kind.is_null() && unsafe { CStr::from_ptr(kind) } == GLOBAL {
+        answer.set(Some(name));
+    }
+}
 
 extern "C" fn presented(
-    answer: &Answer,
-    _: *mut wl_proxy,
-    seconds_high: u32,
-    seconds_low: u32,
+    answer: &Answer<Outcome>,
+    _: Proxy,
+    _seconds_after_2106: u32,
+    seconds: u32,
     nanos: u32,
     refresh: u32,
     count_high: u32,
     count_low: u32,
     flags: u32,
 ) {
-    let wide = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
-    // Seconds beyond the year 2106 are nonsense, and could overflow.
-    let seconds = wide(seconds_high, seconds_low).min(u32::MAX.into());
-    answer.set(Some(Outcome::Shown {
-        stamp: Span::secs(seconds.cast_signed()) + Span(nanos.into()),
-        count: Some(wide(count_high, count_low)).filter(|count| *count > 0),
+    answer.set(Some(Some(Shown {
+        stamp: Span::secs(seconds.into()) + Span(nanos.into()),
+        count: Some(u64::from(count_high) << 32 | u64::from(count_low)).filter(|it| *it > 0),
         period: (refresh > 0).then_some(Span(refresh.into())),
         on_vblank: flags & Kind::Vsync.bits() != 0,
-    }));
+    })));
 }
 
-extern "C" fn discarded(answer: &Answer, _: *mut wl_proxy) {
-    answer.set(Some(Outcome::Discarded));
-}
-
-pub(super) struct Feedback {
-    /// A ring of requests with their serials.
-    requests: [Option<(Object, u32)>; SLOTS],
-    answers: Box<[Answer; SLOTS]>,
-    latest: usize,
-    presentation: Factory,
-}
-
-impl Feedback {
-    pub fn new(presentation: Factory) -> Self {
-        Self {
-            requests: Default::default(),
-            answers: Box::default(),
-            latest: 0,
-            presentation,
-        }
-    }
-
-    /// # Safety
-    /// `surface` must be a live `wl_surface *` on the same connection.
-    pub unsafe fn request(&mut self, surface: *mut wl_proxy, serial: u32) {
-        self.latest = (self.latest + 1) % SLOTS;
-        let answer = &self.answers[self.latest];
-        answer.set(None);
-        let arguments = &mut [wl_argument { o: surface as _ }, wl_argument { n: 0 }];
-        // SAFETY: the arguments and the listener are the protocol's, and `answers` is dropped last.
-        let object = unsafe {
-            self.presentation.make::<WpPresentationFeedback, _, _>(
-                REQ_FEEDBACK_OPCODE,
-                arguments,
-                &LISTENER,
-                answer,
-            )
-        };
-        self.requests[self.latest] = object.map(|object| (object, serial));
-    }
-
-    /// If the latest present made no commit, its request would tell of the next one's picture.
-    pub fn forget_latest(&mut self) {
-        self.requests[self.latest] = None;
-    }
-
-    pub fn is_due(&self) -> bool {
-        self.requests.iter().any(Option::is_some)
-    }
-
-    /// The slot of the oldest present whose answer is among the events that have been read.
-    pub fn answered(&mut self) -> Option<usize> {
-        self.presentation.dispatch();
-        (1..=SLOTS)
-            .map(|age| (self.latest + age) % SLOTS)
-            .find(|slot| self.requests[*slot].is_some() && self.answers[*slot].get().is_some())
-    }
-
-    pub fn take_answer(&mut self) -> Option<(u32, Outcome)> {
-        let slot = self.answered()?;
-        Some((self.requests[slot].take()?.1, self.answers[slot].take()?))
-    }
+extern "C" fn discarded(answer: &Answer<Outcome>, _: Proxy) {
+    answer.set(Some(None));
 }

@@ -1,81 +1,83 @@
-//! Our objects on the program's Wayland connection, as the presenting thread uses them.
+//! Our objects on the program's Wayland connection, which the presenting thread and the clock's share.
 
-use super::events::Events;
 use super::feedback::Feedback;
-use super::frames::Frames;
-use super::raw::Factory;
-use super::socket::Socket;
-use crate::now;
+use super::raw::{Call, NEW, NUMBER, Queue, Wrapper};
 use crate::source::Failure;
-use parking_lot::Mutex;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
+use crate::timer::now;
+use parking_lot::{Mutex, MutexGuard};
+use std::mem::MaybeUninit;
+use std::os::fd::{AsRawFd, RawFd};
 use swaplock_gate::Time;
-use wayland_client::backend::Backend;
-use wayland_client::{Connection, EventQueue, Proxy};
-use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
+use wayland_client::protocol::wl_callback::WlCallback;
+use wayland_client::protocol::{wl_display::REQ_SYNC_OPCODE, wl_surface::REQ_FRAME_OPCODE};
 
 pub(crate) struct Link {
-    /// The program's `wl_surface *`.
-    surface: usize,
     /// A leaf lock, held for no call that blocks.
-    frames: Mutex<Frames>,
-    pub(super) presentation: OnceLock<WpPresentation>,
-    /// Likewise a leaf lock. `None` without `wp_presentation`.
-    feedback: Mutex<Option<Feedback>>,
-    /// When the unanswered frame callback was requested; 0 if there is none.
-    unanswered: AtomicI64,
+    requests: Mutex<Requests>,
+    socket: (RawFd, Option<File>),
+    /// Last, since all else is on it.
+    pub(super) queue: Queue,
+}
+
+pub(super) struct Requests {
+    pub display: Wrapper,
+    surface: Wrapper,
+    pub feedback: Feedback,
+    pub sync: Call<u32>,
+    pub frame: Call<u32>,
+    /// When the unanswered frame callback was requested.
+    pub unanswered: Option<Time>,
     /// Whether a present waits for that answer. With a mailbox none does.
-    awaited: AtomicBool,
-    /// Set once no thread reads our queue, after which no callback could be answered.
-    closed: AtomicBool,
-    socket: Socket,
-    /// Last, since dropping it destroys our queue and every proxy on it.
-    pub(super) connection: Connection,
+    pub awaited: bool,
+    /// Set once no thread reads our queue, after which nothing could be answered.
+    pub closed: bool,
+}
+
+impl Requests {
+    pub fn send_sync(&mut self) {
+        let request = (self.display.0, REQ_SYNC_OPCODE);
+        // SAFETY: the argument and the listener are the protocol's.
+        unsafe { self.sync.send::<WlCallback>(request, &mut [NEW], &NUMBER) };
+    }
 }
 
 impl Link {
     /// Sends nothing, and does not block.
     ///
     /// # Safety
-    /// These are a `wl_display *` and a `wl_surface *` that outlive the link and its queue.
-    pub unsafe fn new(
-        display: usize,
-        surface: usize,
-    ) -> Result<(Self, EventQueue<Events>), Failure> {
+    /// These are a `wl_display *` and a `wl_surface *` that outlive the link.
+    pub unsafe fn new(display: usize, surface: usize) -> Result<Self, Failure> {
         if display == 0 || surface == 0 {
             return Err("the program gave no Wayland surface".into());
         }
         if !crate::loaded::has(c"libwayland-client.so.0") {
             return Err("the program does not use the system's libwayland-client".into());
         }
-        // SAFETY: the caller's promise. The backend makes an event queue of its own.
-        let (frames, backend) = unsafe {
-            let frames = Frames::new(Factory::new(display as _, surface as _)?);
-            (frames, Backend::from_foreign_display(display as _))
-        };
-        let connection = Connection::from_backend(backend);
-        let queue = connection.new_event_queue();
-        let link = Self {
-            surface,
-            frames: Mutex::new(frames),
-            presentation: OnceLock::new(),
-            feedback: Mutex::new(None),
-            unanswered: AtomicI64::new(0),
-            awaited: AtomicBool::new(false),
-            closed: AtomicBool::new(false),
-            socket: Socket::new(connection.backend().poll_fd()),
-            connection,
-        };
-        Ok((link, queue))
+        // SAFETY: the caller's promise.
+        let queue = unsafe { Queue::new(display as _) }?;
+        // SAFETY: the caller's promise; a display is an object too.
+        let [display, surface] = [display, surface].map(|it| unsafe { queue.wrap(it as _) });
+        let requests = Mutex::new(Requests {
+            display: display?,
+            surface: surface?,
+            feedback: Feedback::default(),
+            sync: Call::default(),
+            frame: Call::default(),
+            unanswered: None,
+            awaited: false,
+            closed: false,
+        });
+        let fd = queue.socket().as_raw_fd();
+        let socket = (fd, file(fd));
+        Ok(Self {
+            requests,
+            socket,
+            queue,
+        })
     }
 
-    pub(super) fn start_feedback(&self, presentation: WpPresentation) -> Result<(), Failure> {
-        let parent = self.presentation.get_or_init(|| presentation).id().as_ptr();
-        // SAFETY: the link keeps both until it has dropped the feedback.
-        let factory = unsafe { Factory::new(self.connection.backend().display_ptr(), parent) }?;
-        *self.feedback.lock() = Some(Feedback::new(factory));
-        Ok(())
+    pub(super) fn lock(&self) -> MutexGuard<'_, Requests> {
+        self.requests.lock()
     }
 
     /// Both requests ride on the driver's commit. A hidden surface never has more than one callback.
@@ -83,71 +85,51 @@ impl Link {
     /// Every frame needs one: a program stops drawing after the first commit that is not shown, so
     /// only a callback on that very commit can tell that it is hidden.
     pub fn before_commit(&self, serial: u32) {
-        if self.closed.load(SeqCst) {
+        let requests = &mut *self.lock();
+        if requests.closed {
             return;
         }
-        let mut frames = self.frames.lock();
-        if self.unanswered.load(SeqCst) == 0 && frames.request() {
-            self.unanswered.store(now().0, SeqCst);
+        if requests.unanswered.is_none() {
+            let request = (requests.surface.0, REQ_FRAME_OPCODE);
+            // SAFETY: the argument and the listener are the protocol's.
+            unsafe {
+                requests
+                    .frame
+                    .send::<WlCallback>(request, &mut [NEW], &NUMBER)
+            };
+            requests.unanswered = requests.frame.object.map(|_| now());
         }
-        drop(frames);
-        if let Some(feedback) = &mut *self.feedback.lock() {
-            // SAFETY: the surface outlives the link.
-            unsafe { feedback.request(self.surface as _, serial) };
-        }
+        requests.feedback.request(&requests.surface, serial);
     }
 
-    /// True if a callback was unanswered.
-    pub fn commit_failed(&self) -> bool {
-        self.with_feedback(Feedback::forget_latest);
-        self.answer()
+    pub fn commit_failed(&self) {
+        let mut requests = self.lock();
+        requests.feedback.forget_latest();
+        requests.unanswered = None;
     }
 
-    pub(super) fn with_feedback<T: Default>(&self, act: impl FnOnce(&mut Feedback) -> T) -> T {
-        self.feedback.lock().as_mut().map(act).unwrap_or_default()
-    }
-
-    pub fn unanswered_since(&self) -> Option<Time> {
-        Some(Time(self.unanswered.load(SeqCst)))
-            .filter(|time| time.0 != 0 && !self.closed.load(SeqCst))
-    }
-
-    /// Whether a callback is unanswered. If so, [`Self::was_awaited`] will be true after its answer.
+    /// Whether a callback is unanswered. If so, its answer will be announced.
     pub fn await_answer(&self) -> bool {
-        self.awaited.store(true, SeqCst);
-        self.unanswered_since().is_some()
+        let mut requests = self.lock();
+        requests.awaited = true;
+        requests.unanswered.is_some()
     }
 
-    pub fn was_awaited(&self) -> bool {
-        self.awaited.swap(false, SeqCst)
-    }
-
-    /// If so, the display is freed, and nothing on it may be used or dropped.
+    /// If so, the display is freed, and nothing on it may be used or dropped. A program that
+    /// disconnects with its surface alive breaks Vulkan's rules, but often does so on its way out,
+    /// and would exit unharmed without us.
     pub fn is_disconnected(&self) -> bool {
-        self.socket.is_closed()
-    }
-
-    pub fn close(&self) {
-        self.closed.store(true, SeqCst);
-    }
-
-    /// Looks among the events that have been read. True if they end the wait for a callback.
-    pub(super) fn take_answer(&self) -> bool {
-        let mut frames = self.frames.lock();
-        frames.take_answer() && self.answer()
-    }
-
-    /// True if a callback was unanswered.
-    fn answer(&self) -> bool {
-        self.unanswered.swap(0, SeqCst) != 0
+        file(self.socket.0) != self.socket.1
     }
 }
 
-impl Drop for Link {
-    fn drop(&mut self) {
-        self.feedback.get_mut().take();
-        if let Some(presentation) = self.presentation.get() {
-            presentation.destroy();
-        }
-    }
+/// What a descriptor's number stands for, which changes when it is closed and used again.
+type File = (libc::dev_t, libc::ino_t);
+
+fn file(fd: RawFd) -> Option<File> {
+    let mut status = MaybeUninit::uninit();
+    // SAFETY: `fstat` takes any number, and fills `status` if it succeeds.
+    let status =
+        unsafe { (libc::fstat(fd, status.as_mut_ptr()) == 0).then(|| status.assume_init()) };
+    status.map(|status| (status.st_dev, status.st_ino))
 }

@@ -7,174 +7,181 @@
 //! compositor that is merely slow. A surface counts as hidden once the compositor has answered a
 //! later request, and still no callback follows.
 
-mod events;
 mod feedback;
-mod frames;
 mod link;
 mod pane;
 mod raw;
-mod socket;
 
 pub(crate) use link::Link;
 pub(crate) use pane::Pane;
 
+use crate::estimator::Tick;
+use crate::event::Presented;
 use crate::shared::Shared;
-use crate::source::{Failure, News, Window};
-use crate::{Event, now};
-use events::Events;
-use feedback::Feedback;
+use crate::source::{Failure, Window};
+use crate::timer::{self, now};
+use feedback::Shown;
 use rustix::event::PollFlags;
-use std::io::ErrorKind;
+use std::mem::take;
 use std::sync::Arc;
 use swaplock_gate::{Span, Time};
-use wayland_client::EventQueue;
-use wayland_client::backend::WaylandError;
 
 /// How many refreshes each of the two steps towards "hidden" takes, and its least length.
 const PATIENCE: (i64, Span) = (3, Span::millis(50));
+const DISCONNECTED: &str = "the program has disconnected from the compositor";
 
 pub(crate) struct Wayland {
-    queue: EventQueue<Events>,
-    events: Events,
     link: Arc<Link>,
     shared: Arc<Shared>,
+    has_presentation: bool,
+    tick: Option<Tick>,
+    /// The period that the compositor last stated.
+    period: Option<Span>,
+    /// Whether the latest frame that was shown was tied to a vblank.
+    on_vblank: Option<bool>,
     /// The request time of the overdue callback about which we have sent a `sync`.
     doubted: Option<Time>,
-    /// A frame callback has come since the last news.
-    answered: bool,
+    /// When the latest `sync` was answered.
+    synced: Option<Time>,
 }
 
 impl Wayland {
-    pub fn open(
-        link: Arc<Link>,
-        queue: EventQueue<Events>,
-        shared: Arc<Shared>,
-    ) -> Result<Self, Failure> {
-        let events = Events::default();
+    pub fn open(link: Arc<Link>, shared: Arc<Shared>) -> Result<Self, Failure> {
         let mut this = Self {
-            queue,
-            events,
-            link,
+            link: link.clone(),
             shared,
+            has_presentation: false,
+            tick: None,
+            period: None,
+            on_vblank: None,
             doubted: None,
-            answered: false,
+            synced: None,
         };
-        this.link
-            .connection
-            .display()
-            .get_registry(&this.queue.handle(), ());
-        this.sync();
-        while this.events.synced.is_none() && !this.shared.is_stopped() {
+        {
+            let requests = &mut *link.lock();
+            if requests.closed {
+                return Err("the connection to the compositor has ended".into());
+            }
+            requests.feedback.list_globals(&requests.display);
+            requests.send_sync();
+        }
+        while this.synced.is_none() && !this.shared.is_stopped() {
             this.read(Time::NEVER)?;
         }
-        if let Some(presentation) = this.events.presentation.take() {
-            this.link.start_feedback(presentation)?;
-        }
+        this.has_presentation = link.lock().feedback.bind();
         // Feedback needs a present, and a present needs a reading.
         this.shared.publish_timer();
         Ok(this)
     }
 
-    fn sync(&mut self) {
-        self.events.synced = None;
-        self.link
-            .connection
-            .display()
-            .sync(&self.queue.handle(), ());
-    }
-
     fn read(&mut self, until: Time) -> Result<(), Failure> {
-        let has_news = self.queue.dispatch_pending(&mut self.events)? > 0;
-        unless_blocked(self.queue.flush())?;
-        // While we have the guard, no other thread can read an answer behind our back.
-        let guard = self.queue.prepare_read();
-        if !self.take_answer()
-            && self.link.with_feedback(Feedback::answered).is_none()
-            && let Some(guard) = guard.filter(|_| !has_news)
-        {
-            let watched = (guard.connection_fd(), PollFlags::IN);
-            let is_readable = self.shared.wait(Some(watched), until);
-            if self.link.is_disconnected() {
-                std::mem::forget(guard);
-                return Err("the program has disconnected from the compositor".into());
-            }
-            if is_readable {
-                unless_blocked(guard.read().map(drop))?;
-                self.take_answer();
+        let link = self.link.clone();
+        if link.is_disconnected() {
+            return Err(DISCONNECTED.into());
+        }
+        if let Some(reader) = link.queue.prepare_read() {
+            let is_readable = self
+                .shared
+                .wait(Some((link.queue.socket(), PollFlags::IN)), until);
+            if link.is_disconnected() {
+                std::mem::forget(reader);
+                return Err(DISCONNECTED.into());
+            } else if is_readable {
+                reader.read();
             }
         }
-        self.queue.dispatch_pending(&mut self.events)?;
-        while let Some((serial, outcome)) = self.link.with_feedback(Feedback::take_answer) {
-            if let Some(presented) = self.events.learn(serial, outcome) {
-                self.shared.tell(Event::Presented(presented));
+        let mut requests = link.lock();
+        // SAFETY: every call is behind the lock.
+        unsafe { link.queue.dispatch() }?;
+        self.synced = requests.sync.finish().map(|_| now()).or(self.synced);
+        let answered = requests
+            .frame
+            .finish()
+            .and_then(|_| requests.unanswered.take());
+        let unblocked = answered.is_some() && take(&mut requests.awaited);
+        while let Some((serial, shown)) = requests.feedback.take() {
+            let vblank = shown.as_ref().and_then(|it| requests.feedback.time_of(it));
+            drop(requests);
+            shown.iter().for_each(|shown| self.learn(shown, vblank));
+            if self.on_vblank == Some(true) && shown.is_some() == vblank.is_some() {
+                let source = "wayland";
+                self.shared.report(Presented {
+                    source,
+                    serial,
+                    vblank,
+                });
             }
+            requests = link.lock();
+        }
+        drop(requests);
+        if unblocked {
+            self.shared.announce();
         }
         Ok(())
     }
 
-    fn take_answer(&mut self) -> bool {
-        let answered = self.link.take_answer();
-        self.answered |= answered;
-        answered
+    fn learn(&mut self, shown: &Shown, vblank: Option<Time>) {
+        let (mut time, mut count) = (vblank.unwrap_or_else(now), shown.count);
+        let before = self.on_vblank.replace(shown.on_vblank);
+        self.period = shown.period;
+        if !shown.on_vblank {
+            if before.is_none() {
+                log::info!("the compositor's frames are tied to no vblank; taking only their rate");
+            }
+            // Such frames (headless, remote, tearing) lie on no grid. All members still need one.
+            let Some(grid) = shown.period.map(timer::estimate) else {
+                return;
+            };
+            (time, count) = (grid.vblank, Some(grid.count.unsigned_abs()));
+        }
+        let period = self.period;
+        self.tick = Some(Tick {
+            time,
+            count,
+            period,
+        });
     }
 
     /// When the callback requested at `since` next needs a look, or `None` if the surface is hidden.
     fn patience_ends(&mut self, since: Time) -> Option<Time> {
-        let patience = (self.events.period.unwrap_or_default() * PATIENCE.0).max(PATIENCE.1);
+        let patience = (self.period.unwrap_or_default() * PATIENCE.0).max(PATIENCE.1);
         if now() < since + patience {
             return Some(since + patience);
         }
-        if self.doubted.replace(since) != Some(since) {
-            self.sync();
+        if self.doubted.replace(since) != Some(since) && !self.link.is_disconnected() {
+            self.synced = None;
+            self.link.lock().send_sync();
         }
-        let end = self
-            .events
-            .synced
-            .map_or(Time::NEVER, |synced| synced + patience);
+        let end = self.synced.map_or(Time::NEVER, |synced| synced + patience);
         (now() < end).then_some(end)
     }
 }
 
 impl Window for Wayland {
-    fn describe(&self) -> Result<String, Failure> {
-        self.link
-            .presentation
-            .get()
-            .ok_or("the compositor has no wp_presentation")?;
-        Ok("wp_presentation feedback, from the first frame on".into())
+    fn describe(&self) -> String {
+        "wp_presentation feedback, from the first frame on".into()
     }
 
-    fn wait(&mut self, until: Time) -> Result<News, Failure> {
-        match self.link.unanswered_since() {
-            Some(since) => {
-                let look = self.patience_ends(since).unwrap_or(Time::NEVER);
-                self.read(until.min(look))?;
-            }
-            // It came during `open`, and a present may be waiting for the news.
-            None if self.answered => {}
-            None if self.link.with_feedback(|feedback| feedback.is_due()) => self.read(until)?,
-            None => _ = self.shared.wait(None, until),
+    fn fault(&self) -> Option<&str> {
+        (!self.has_presentation).then_some("the compositor has no wp_presentation")
+    }
+
+    fn wait(&mut self, until: Time, wants_tick: bool) -> Result<Option<Tick>, Failure> {
+        let since = self.link.lock().unanswered;
+        let look = since.and_then(|since| self.patience_ends(since));
+        self.shared.set_hidden(since.is_some() && look.is_none());
+        if since.is_some() || self.link.lock().feedback.is_due() {
+            self.read(look.map_or(until, |look| look.min(until)))?;
+        } else {
+            self.shared.wait(None, until);
         }
-        let unblocked = std::mem::take(&mut self.answered) && self.link.was_awaited();
-        let since = self.link.unanswered_since();
-        Ok(News {
-            tick: self.events.tick.take(),
-            hidden: since.is_some_and(|since| self.patience_ends(since).is_none()),
-            moved: false,
-            unblocked,
-        })
+        Ok(self.tick.take().filter(|_| wants_tick))
     }
 }
 
 impl Drop for Wayland {
     fn drop(&mut self) {
-        self.link.close();
-    }
-}
-
-fn unless_blocked(result: Result<(), WaylandError>) -> Result<(), WaylandError> {
-    match result {
-        Err(WaylandError::Io(error)) if error.kind() == ErrorKind::WouldBlock => Ok(()),
-        other => other,
+        let mut requests = self.link.lock();
+        (requests.closed, requests.unanswered) = (true, None);
     }
 }

@@ -45,8 +45,9 @@ impl Stamps {
         }
     }
 
-    pub fn are_imitated(&self) -> bool {
-        self.imitated.is_some()
+    /// The period of imitated vblanks.
+    pub fn imitated(&self) -> Option<Span> {
+        self.imitated.map(|period| Span::micros(period as i64))
     }
 
     pub fn tick(&self, ust: u64, msc: u64) -> Tick {
@@ -56,7 +57,7 @@ impl Stamps {
         Tick {
             time: time(period.map_or(ust, |period| msc * period)) + self.offset,
             count: Some(msc),
-            period: period.map(|period| Span::micros(period as i64)),
+            period: period.and(self.imitated()),
         }
     }
 }

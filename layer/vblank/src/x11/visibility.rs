@@ -5,8 +5,8 @@ use super::connect::Connection;
 use x11rb::errors::ReplyError;
 use x11rb::protocol::Event;
 use x11rb::protocol::xproto::{
-    Atom, AtomEnum, ChangeWindowAttributesAux, ConfigureWindowAux, ConnectionExt, EventMask,
-    MapState, Window,
+    AtomEnum, ChangeWindowAttributesAux, ConfigureWindowAux, ConnectionExt, EventMask, MapState,
+    Window,
 };
 
 /// ICCCM's `IconicState`.
@@ -24,16 +24,18 @@ pub(super) struct Place {
 }
 
 impl Place {
+    /// How many pixels it shares with this rectangle.
+    pub fn overlap(self, x: i16, y: i16, width: u16, height: u16) -> u64 {
+        let shared = |ours: i32, our_length: u32, theirs: i16, their_length: u16| {
+            let end = (ours + our_length as i32).min(i32::from(theirs) + i32::from(their_length));
+            u64::try_from(end - ours.max(theirs.into())).unwrap_or(0)
+        };
+        shared(self.corner.0, self.size.0, x, width) * shared(self.corner.1, self.size.1, y, height)
+    }
+
     pub fn configuration(self) -> ConfigureWindowAux {
-        let Self {
-            corner: (x, y),
-            size: (width, height),
-        } = self;
-        ConfigureWindowAux::new()
-            .x(x)
-            .y(y)
-            .width(width)
-            .height(height)
+        let moved = ConfigureWindowAux::new().x(self.corner.0).y(self.corner.1);
+        moved.width(self.size.0).height(self.size.1)
     }
 }
 
@@ -65,18 +67,22 @@ impl Visibility {
     pub fn is_hidden(&self, connection: &Connection) -> Result<bool, ReplyError> {
         let events = EventMask::STRUCTURE_NOTIFY | EventMask::PROPERTY_CHANGE;
         let subscribe = ChangeWindowAttributesAux::new().event_mask(events);
+        // Whether `value` is among the first `words` of a property.
+        let holds = |window, property, words, value| -> Result<bool, ReplyError> {
+            let asked = connection.get_property(false, window, property, AtomEnum::ANY, 0, words);
+            let reply = asked?.reply()?;
+            Ok(reply
+                .value32()
+                .is_some_and(|mut all| all.any(|it| it == value)))
+        };
         let mut minimised = false;
         let mut window = self.window;
         loop {
             connection.change_window_attributes(window, &subscribe)?;
             // A compositing window manager may leave a minimised window mapped.
-            let Atoms {
-                WM_STATE,
-                _NET_WM_STATE,
-                _NET_WM_STATE_HIDDEN,
-            } = self.atoms;
-            minimised |= holds(connection, window, WM_STATE, 1, ICONIC)?
-                || holds(connection, window, _NET_WM_STATE, 64, _NET_WM_STATE_HIDDEN)?;
+            let atoms = self.atoms;
+            minimised |= holds(window, atoms.WM_STATE, 1, ICONIC)?
+                || holds(window, atoms._NET_WM_STATE, 64, atoms._NET_WM_STATE_HIDDEN)?;
             let tree = connection.query_tree(window)?.reply()?;
             if tree.parent == tree.root || tree.parent == x11rb::NONE {
                 break;
@@ -97,20 +103,4 @@ impl Visibility {
             size: (size.width.into(), size.height.into()),
         })
     }
-}
-
-/// Whether `value` is among the first `words` of a property.
-fn holds(
-    connection: &Connection,
-    window: Window,
-    property: Atom,
-    words: u32,
-    value: u32,
-) -> Result<bool, ReplyError> {
-    let reply = connection
-        .get_property(false, window, property, AtomEnum::ANY, 0, words)?
-        .reply()?;
-    Ok(reply
-        .value32()
-        .is_some_and(|mut values| values.any(|held| held == value)))
 }

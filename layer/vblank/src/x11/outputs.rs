@@ -1,0 +1,69 @@
+//! The refresh rate that RandR states for the output that a window is on.
+
+use super::connect::Connection;
+use super::visibility::Place;
+use crate::timer::period_of;
+use swaplock_gate::Span;
+use x11rb::connection::RequestConnection as _;
+use x11rb::errors::ReplyError;
+use x11rb::protocol::randr::{self, ConnectionExt as _, ModeFlag, ModeInfo, NotifyMask};
+
+pub(super) struct Outputs {
+    /// `None` without RandR.
+    root: Option<u32>,
+    pub is_xwayland: bool,
+}
+
+impl Outputs {
+    /// From now on a change of mode sends an event.
+    pub fn watch(x: &Connection, root: u32) -> Result<Self, ReplyError> {
+        let mut is_xwayland = x.extension_information("XWAYLAND")?.is_some();
+        let root = x
+            .extension_information(randr::X11_EXTENSION_NAME)?
+            .map(|_| root);
+        if let Some(root) = root {
+            x.randr_query_version(1, 3)?.reply()?;
+            x.randr_select_input(root, NotifyMask::CRTC_CHANGE)?
+                .ignore_error();
+            // Before version 23.1 it has no extension of its own, and only its outputs' names tell.
+            let all = x.randr_get_screen_resources_current(root)?.reply();
+            if let Some(&output) = all.unwrap_or_default().outputs.first() {
+                let output = x.randr_get_output_info(output, 0)?.reply();
+                is_xwayland |= output.is_ok_and(|output| output.name.starts_with(b"XWAYLAND"));
+            }
+        }
+        Ok(Self { root, is_xwayland })
+    }
+
+    /// Of the CRTC that shows most of `place`. The mode of a server with no monitor states none.
+    pub fn period_at(&self, x: &Connection, place: Place) -> Result<Option<Span>, ReplyError> {
+        let Some(root) = self.root else {
+            return Ok(None);
+        };
+        let all = x.randr_get_screen_resources_current(root)?.reply()?;
+        let mut best = (0, None);
+        for &crtc in &all.crtcs {
+            let crtc = x.randr_get_crtc_info(crtc, all.config_timestamp)?.reply()?;
+            let shown = place.overlap(crtc.x, crtc.y, crtc.width, crtc.height);
+            if shown > best.0 {
+                best = (shown, all.modes.iter().find(|mode| mode.id == crtc.mode));
+            }
+        }
+        let hz = if self.is_xwayland { hz_behind_cvt } else { hz };
+        Ok(best.1.map(hz).and_then(period_of))
+    }
+}
+
+fn hz(mode: &ModeInfo) -> f64 {
+    let twice_if = |flag| 1.0 + f64::from(mode.mode_flags.contains(flag));
+    let lines = f64::from(mode.vtotal) * twice_if(ModeFlag::DOUBLE_SCAN);
+    f64::from(mode.dot_clock) * twice_if(ModeFlag::INTERLACE) / lines / f64::from(mode.htotal)
+}
+
+/// Xwayland makes up timings by the CVT formula, which turns 60 Hz into 59.96 or 59.38. That sizes a
+/// line so that the picture, 3 more lines and 550 µs fill a refresh, then rounds the pixel clock down
+/// by up to 250 kHz. Whole hertz give monitors of one rate one grid, whatever their sizes.
+fn hz_behind_cvt(mode: &ModeInfo) -> f64 {
+    let line = f64::from(mode.htotal) / (f64::from(mode.dot_clock) + 125e3);
+    (1.0 / (line * (f64::from(mode.height) + 3.0) + 550e-6)).round()
+}
