@@ -8,6 +8,7 @@ use swaplock_gate::Span;
 use swaplock_vblank::{Choice, Clock, Event, Reading, Target, now};
 use x11rb::connection::Connection;
 use x11rb::protocol::present::{self, ConnectionExt as _};
+use x11rb::protocol::randr::{ConnectionExt as _, ModeInfo};
 use x11rb::protocol::xproto::{AtomEnum, ConnectionExt, PropMode, WindowClass};
 use x11rb::rust_connection::RustConnection;
 use x11rb::wrapper::ConnectionExt as _;
@@ -71,6 +72,27 @@ impl Desk {
             connection,
             window: self.window,
         }
+    }
+
+    /// Xvfb's own mode states no rate.
+    fn set_mode(&self, hz: u32) {
+        let (x, name) = (&self.x, hz.to_string());
+        let root = x.setup().roots[0].root;
+        let all = x.randr_get_screen_resources(root).unwrap().reply().unwrap();
+        let mode = ModeInfo {
+            width: 64,
+            height: 64,
+            htotal: 100,
+            vtotal: 100,
+            dot_clock: hz * 10_000,
+            name_len: name.len() as u16,
+            ..Default::default()
+        };
+        let mode = x.randr_create_mode(root, mode, name.as_bytes()).unwrap();
+        let (mode, upright) = (mode.reply().unwrap().mode, 1u16.into());
+        x.randr_add_output_mode(all.outputs[0], mode).unwrap();
+        let set = x.randr_set_crtc_config(all.crtcs[0], 0, 0, 0, 0, mode, upright, &all.outputs);
+        set.unwrap().reply().unwrap();
     }
 
     fn signal(&self, signal: c_int) {
@@ -186,6 +208,36 @@ fn pictures_are_reported_as_shown_or_skipped_whatever_the_clock() {
     let (serial, vblank) = next();
     assert_eq!((serial, vblank.unwrap().0 % period.0), (2, 0));
     assert!((period.0 * msc..now().0 + period.0).contains(&vblank.unwrap().0));
+}
+
+#[test]
+fn imitated_vblanks_are_used_only_while_they_have_the_modes_rate() {
+    let desk = Desk::new();
+    desk.set_mode(50);
+    let clock = Watched::new("auto", desk.xcb());
+    let first = clock.until(|_| true);
+    assert_eq!(
+        (first.source, first.grid.period),
+        ("timer", Span::millis(20))
+    );
+    for (hz, source) in [(100, "timer"), (20, "x11"), (25, "timer")] {
+        desk.set_mode(hz);
+        clock.until(|it| (it.source, it.grid.period) == (source, Span::secs(1) / i64::from(hz)));
+    }
+}
+
+#[test]
+fn a_window_that_cannot_be_watched_at_first_is_tried_again() {
+    let mut desk = Desk::new();
+    desk.window = desk.x.generate_id().unwrap();
+    let clock = Watched::new("auto", desk.xcb());
+    clock.until(|reading| reading.source == "timer");
+    let (id, class, aux) = (desk.window, WindowClass::INPUT_OUTPUT, Default::default());
+    let made = desk
+        .x
+        .create_window(0, id, desk.frame, 0, 0, 9, 9, 0, class, 0, &aux);
+    made.unwrap().check().unwrap();
+    clock.until(|reading| reading.source == "x11");
 }
 
 #[test]

@@ -28,6 +28,8 @@ use swaplock_gate::{Span, Time};
 
 /// How many refreshes each of the two steps towards "hidden" takes, and its least length.
 const PATIENCE: (i64, Span) = (3, Span::millis(50));
+/// A poll keeps the socket open after the program has closed it, so none lasts longer.
+const LONGEST_POLL: Span = Span::millis(250);
 const DISCONNECTED: &str = "the program has disconnected from the compositor";
 
 pub(crate) struct Wayland {
@@ -80,6 +82,7 @@ impl Wayland {
             return Err(DISCONNECTED.into());
         }
         if let Some(reader) = link.queue.prepare_read() {
+            let until = until.min(now() + LONGEST_POLL);
             let is_readable = self
                 .shared
                 .wait(Some((link.queue.socket(), PollFlags::IN)), until);

@@ -3,16 +3,15 @@
 use crate::Target;
 use crate::source::Failure;
 use rustix::fs::{MemfdFlags, ftruncate, memfd_create};
+use std::any::Any;
 use std::os::fd::AsFd;
-use wayland_client::globals::{GlobalListContents, registry_queue_init};
+use wayland_client::globals::registry_queue_init;
 use wayland_client::protocol::wl_shm::{Format, WlShm};
 use wayland_client::protocol::{
-    wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_registry, wl_shm_pool::WlShmPool,
-    wl_surface::WlSurface,
+    wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_surface::WlSurface,
 };
-use wayland_client::{Connection, Dispatch, EventQueue, Proxy, QueueHandle, delegate_noop};
+use wayland_client::{Connection, Dispatch, EventQueue, Proxy, QueueHandle};
 use wayland_protocols::xdg::shell::client::xdg_surface::{self, XdgSurface};
-use wayland_protocols::xdg::shell::client::xdg_toplevel::XdgToplevel;
 use wayland_protocols::xdg::shell::client::xdg_wm_base::{self, XdgWmBase};
 
 pub(crate) struct Pane {
@@ -75,51 +74,23 @@ impl Pane {
     }
 }
 
-delegate_noop!(Shell: WlCompositor);
-delegate_noop!(Shell: WlShmPool);
-delegate_noop!(Shell: ignore WlShm);
-delegate_noop!(Shell: ignore WlBuffer);
-delegate_noop!(Shell: ignore WlSurface);
-delegate_noop!(Shell: ignore XdgToplevel);
-
-impl Dispatch<wl_registry::WlRegistry, GlobalListContents> for Shell {
-    fn event(
-        _: &mut Self,
-        _: &wl_registry::WlRegistry,
-        _: wl_registry::Event,
-        _: &GlobalListContents,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-    }
-}
-
-impl Dispatch<XdgWmBase, ()> for Shell {
-    fn event(
-        _: &mut Self,
-        base: &XdgWmBase,
-        event: xdg_wm_base::Event,
-        _: &(),
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        if let xdg_wm_base::Event::Ping { serial } = event {
-            base.pong(serial);
-        }
-    }
-}
-
-impl Dispatch<XdgSurface, ()> for Shell {
+/// Only two events need an answer.
+impl<P: Proxy<Event: Any> + Any, Data> Dispatch<P, Data> for Shell {
     fn event(
         shell: &mut Self,
-        surface: &XdgSurface,
-        event: xdg_surface::Event,
-        _: &(),
+        to: &P,
+        event: P::Event,
+        _: &Data,
         _: &Connection,
         _: &QueueHandle<Self>,
     ) {
-        if let xdg_surface::Event::Configure { serial } = event {
-            surface.ack_configure(serial);
+        let (to, event): (&dyn Any, &dyn Any) = (to, &event);
+        if let Some(&xdg_wm_base::Event::Ping { serial }) = event.downcast_ref() {
+            to.downcast_ref()
+                .inspect(|base: &&XdgWmBase| base.pong(serial));
+        } else if let Some(&xdg_surface::Event::Configure { serial }) = event.downcast_ref() {
+            to.downcast_ref()
+                .inspect(|it: &&XdgSurface| it.ack_configure(serial));
             shell.configured = true;
         }
     }
