@@ -29,6 +29,7 @@ mod relay;
 mod rig;
 mod screen;
 mod vblanks;
+mod weston;
 
 pub use analysis::{Analysis, Track, quantile};
 pub use hosts::{Hosts, LISTENER, Tile, unequal_counters};
@@ -45,6 +46,7 @@ pub use rig::Rig;
 pub use rustix::process::Signal;
 pub use screen::{Area, Screen, Shot};
 pub use vblanks::Grid;
+pub use weston::Weston;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;

@@ -116,7 +116,7 @@ fn borrows_the_programs_descriptor() {
         ..Default::default()
     });
     // SAFETY: the card outlives the clock.
-    let clock = unsafe { Clock::start(&Choice::Auto, target, Box::new(|| {})) };
+    let clock = unsafe { Clock::start(&Choice::Auto, target, Box::new(|_| {})) };
     let reading = swaplock_e2e::wait_for("five vblanks", || {
         clock.reading().filter(|it| it.count >= asked + 5)
     });

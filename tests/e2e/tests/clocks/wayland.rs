@@ -1,54 +1,16 @@
 //! Stock programs on headless Weston.
 
 use crate::{assert_one_warning, printed, vblank};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Duration;
-use swaplock_e2e::{Launch, Member, Process, Rig, installed, wait_for};
+use swaplock_e2e::{Launch, Member, Monitor, Rig, Weston, installed};
 
 /// The period that Weston states.
 const REFRESH: Duration = Duration::from_nanos(16_666_666);
 
-struct Weston {
-    _process: Process,
-    rig: Rig,
-}
-
-impl Weston {
-    fn start(shell: &str) -> Self {
-        let rig = Rig::on(None);
-        let mut command = Command::new(installed("weston", "weston"));
-        command.args(
-            "--backend=headless-backend.so --use-pixman --no-config --idle-time=0".split(' '),
-        );
-        command.args([
-            "--width=256",
-            "--height=256",
-            "--socket=wayland",
-            &format!("--shell={shell}-shell.so"),
-        ]);
-        command
-            .env("XDG_RUNTIME_DIR", rig.path(""))
-            .stderr(Stdio::null());
-        let process = Process::start(&mut command);
-        wait_for("Weston's socket", || {
-            rig.path("wayland").exists().then_some(())
-        });
-        Self {
-            _process: process,
-            rig,
-        }
-    }
-
-    fn client(&self, launch: Launch) -> Launch {
-        launch.env("WAYLAND_DISPLAY", self.rig.path("wayland"))
-    }
-
-    fn cube(&self, arguments: &str) -> Launch {
-        let cube = self
-            .rig
-            .program(installed("vkcube-wayland", "vulkan-tools"));
-        self.client(cube.args("--width 64 --height 64").args(arguments))
-    }
+fn cube(rig: &Rig, weston: &Weston, arguments: &str) -> Launch {
+    let cube = rig.program(installed("vkcube-wayland", "vulkan-tools"));
+    weston.client(cube.args("--width 64 --height 64").args(arguments))
 }
 
 /// The times of presents 10 to 39.
@@ -69,12 +31,10 @@ fn median(values: impl Iterator<Item = Duration>) -> Duration {
 /// The second cube has no interval and a mailbox, so only the barrier holds it back.
 #[test]
 fn two_cubes_keep_step_and_intervals_hold() {
-    let weston = Weston::start("desktop");
+    let (rig, weston) = (Rig::on(None), Weston::start("desktop"));
     for interval in [1, 2, 3] {
-        let paced = weston
-            .cube("")
-            .env("SWAPLOCK_INTERVAL", interval.to_string());
-        let members = [paced, weston.cube("--present_mode 1")];
+        let paced = cube(&rig, &weston, "").env("SWAPLOCK_INTERVAL", interval.to_string());
+        let members = [paced, cube(&rig, &weston, "--present_mode 1")];
         let members = members.map(|it| it.barrier_of(2).env("SWAPLOCK_LOG", "info").start());
         let [paced, free] = members.each_ref().map(times);
         let skews: Vec<_> = paced
@@ -97,18 +57,15 @@ fn two_cubes_keep_step_and_intervals_hold() {
     }
 }
 
-/// The kiosk shell shows one window at most, the newest, and sends the others no frame callbacks.
+/// With no seat the kiosk shell shows no window, and sends no frame callbacks.
 #[test]
 fn a_hidden_surface_holds_no_one() {
     let (desktop, kiosk) = (Weston::start("desktop"), Weston::start("kiosk"));
-    let join = |cube: Launch| {
-        let cube = cube.env("SWAPLOCK_RUNTIME_DIR", desktop.rig.runtime_dir());
-        cube.barrier_of(2).env("SWAPLOCK_TIMEOUT_MS", "0").start()
-    };
-    let slow = join(kiosk.cube("").env("SWAPLOCK_INTERVAL", "12"));
-    let shown = join(desktop.cube(""));
+    let rig = Rig::on(None);
+    let join = |cube: Launch| cube.barrier_of(2).env("SWAPLOCK_TIMEOUT_MS", "0").start();
+    let slow = join(cube(&rig, &kiosk, "").env("SWAPLOCK_INTERVAL", "12"));
+    let shown = join(cube(&rig, &desktop, ""));
     slow.wait_for_presents(1);
-    let _cover = kiosk.cube("").start();
     let times = times(&shown);
     let step = median(times.windows(2).map(|pair| pair[1] - pair[0]));
     assert!(step < REFRESH * 4, "{step:?}");
@@ -116,21 +73,19 @@ fn a_hidden_surface_holds_no_one() {
 
 #[test]
 fn frames_allocate_nothing() {
-    let weston = Weston::start("desktop");
-    let cube = weston.cube("").counting_allocations().barrier().start();
+    let (rig, weston) = (Rig::on(None), Weston::start("desktop"));
+    let cube = cube(&rig, &weston, "")
+        .counting_allocations()
+        .barrier()
+        .start();
     let allocating = cube.releases_that_allocate(100..200);
-    // The clock's four requests for feedback a second allocate, in wayland-client. Each request and
-    // its answer may fall at different releases.
-    let presents = &cube.record().presents;
-    let took = presents[199].returned - presents[100].returned;
-    let allowed = 10 + took.as_millis() as usize / 125;
-    assert!(allocating <= allowed, "{allocating} in {took:?}");
+    assert!(allocating <= 10, "{allocating}");
 }
 
 #[test]
 fn a_program_may_disconnect_and_exit_with_its_swapchain_alive() {
-    let weston = Weston::start("desktop");
-    let program = weston.rig.path("disconnect");
+    let (rig, weston) = (Rig::on(None), Weston::start("desktop"));
+    let program = rig.path("disconnect");
     let mut cc = Command::new(installed("cc", "build-essential"));
     cc.arg(concat!(
         env!("CARGO_MANIFEST_DIR"),
@@ -141,7 +96,7 @@ fn a_program_may_disconnect_and_exit_with_its_swapchain_alive() {
     let built = cc.status().unwrap().success();
     assert!(built, "it needs libvulkan-dev and libwayland-dev");
     for (words, presents) in [("", 0), ("present", 1)] {
-        let launch = weston.client(weston.rig.program(&program).args(words));
+        let launch = weston.client(rig.program(&program).args(words));
         // The C library then overwrites what is freed.
         let launch = launch.env("MALLOC_PERTURB_", "165").unvalidated();
         let member = launch.barrier().env("SWAPLOCK_LOG", "info").start();
@@ -156,8 +111,8 @@ fn a_program_may_disconnect_and_exit_with_its_swapchain_alive() {
 
 #[test]
 fn the_command_finds_the_compositors_rate() {
-    let weston = Weston::start("desktop");
-    let command = weston.client(vblank(&weston.rig, "")).start();
+    let (rig, weston) = (Rig::on(None), Weston::start("desktop"));
+    let command = weston.client(vblank(&rig, "")).start();
     command.wait_for_line("wayland clock, 60.000 Hz");
     let before = printed(&command).len();
     let lines = command.wait_for("vblanks", || {
@@ -171,22 +126,39 @@ fn the_command_finds_the_compositors_rate() {
     );
 }
 
-/// Its Present extension answers from a timer of its own.
+/// Its Present extension answers from a timer of its own, and its modes' timings are made up.
 #[test]
-fn xwayland_is_not_taken_for_a_display() {
-    let weston = Weston::start("desktop");
-    let server = weston.rig.program(installed("Xwayland", "xwayland"));
-    let server = weston.client(server.args("-displayfd 1 -rootless -shm -noreset -nolisten tcp"));
-    let server = server.start();
-    let number: u32 = server.wait_for("a display", || {
-        server.output().lines().find_map(|line| line.parse().ok())
-    });
-    let command = vblank(&weston.rig, "--clock x11 --count 1")
-        .env("DISPLAY", format!(":{number}"))
-        .start();
+fn on_xwayland_the_timer_runs_at_the_monitors_rate() {
+    for hz in [24, 144] {
+        let (rig, weston) = (Rig::on(None), Weston::with_monitor(Monitor::new(hz)));
+        let server = rig.program(installed("Xwayland", "xwayland"));
+        let server = server.args("-displayfd 1 -rootless -shm -noreset -nolisten tcp");
+        let server = weston.client(server).start();
+        let number: u32 = server.wait_for("a display", || {
+            server.output().lines().find_map(|line| line.parse().ok())
+        });
+        let command = vblank(&rig, "--clock x11 --count 1");
+        let command = command.env("DISPLAY", format!(":{number}")).start();
+        command.succeed();
+        assert_one_warning(&command, "Xwayland", "timer");
+        let said = command.output();
+        assert!(
+            said.contains(&format!("timer clock, {hz}.000 Hz")),
+            "{said}"
+        );
+        // Asked politely, it removes its socket.
+        server.signal(swaplock_e2e::Signal::TERM);
+        server.wait();
+    }
+}
+
+#[test]
+fn the_command_finds_a_compositors_vblanks() {
+    let monitor = Monitor::new(50).phase(Duration::from_millis(7));
+    let (rig, weston) = (Rig::on(None), Weston::with_monitor(monitor));
+    let command = weston.client(vblank(&rig, "--count 5")).start();
     command.succeed();
-    assert_one_warning(&command, "Xwayland", "timer");
-    // Asked politely, it removes its socket.
-    server.signal(swaplock_e2e::Signal::TERM);
-    server.wait();
+    let on_grid = |line: &(u64, u64)| (line.1 % 20_000_000).abs_diff(7_000_000) < 1_000;
+    let lines = printed(&command);
+    assert!(lines.len() == 5 && lines.iter().all(on_grid), "{lines:?}");
 }

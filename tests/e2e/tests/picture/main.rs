@@ -6,3 +6,4 @@
 
 mod displays;
 mod wall;
+mod wayland;
