@@ -9,13 +9,13 @@ use swaplock_vblank::{Choice, Clock, Event, Reading, Target, now};
 use x11rb::connection::Connection;
 use x11rb::protocol::present::{self, ConnectionExt as _};
 use x11rb::protocol::randr::{ConnectionExt as _, ModeInfo};
-use x11rb::protocol::xproto::{AtomEnum, ConnectionExt, PropMode, WindowClass};
+use x11rb::protocol::xproto::{AtomEnum, ConfigureWindowAux, ConnectionExt, PropMode, WindowClass};
 use x11rb::rust_connection::RustConnection;
 use x11rb::wrapper::ConnectionExt as _;
 
 /// An Xvfb at 20 Hz, with a window inside a frame.
 struct Desk {
-    xvfb: Child,
+    server: Child,
     name: CString,
     x: RustConnection,
     frame: u32,
@@ -24,15 +24,19 @@ struct Desk {
 
 impl Desk {
     fn new() -> Self {
-        let mut xvfb = Command::new("Xvfb")
-            .args("-displayfd 1 -fakescreenfps 20 -screen 0 64x64x24 -nolisten tcp".split(' '))
-            .args(["-extension", "GLX"])
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null())
-            .spawn()
-            .expect("Xvfb starts (install the package xvfb)");
-        let mut lines = BufReader::new(xvfb.stdout.take().unwrap()).lines();
-        let name = format!(":{}", lines.next().unwrap().unwrap());
+        let options = "-fakescreenfps 20 -screen 0 64x64x24 -nolisten tcp -extension GLX";
+        Self::on(Command::new("Xvfb").args(options.split(' ')))
+    }
+
+    fn on(server: &mut Command) -> Self {
+        let server = server.args(["-displayfd", "1"]).stdout(Stdio::piped());
+        let server = server.stderr(Stdio::null()).spawn();
+        let mut server = server.expect("Xvfb starts (install the package xvfb)");
+        let mut lines = BufReader::new(server.stdout.take().unwrap()).lines();
+        let name = format!(
+            ":{}",
+            lines.next().expect("install what tests/run lists").unwrap()
+        );
         let (x, _) = x11rb::connect(Some(&name)).unwrap();
         let create = |parent| {
             let (id, class) = (x.generate_id().unwrap(), WindowClass::INPUT_OUTPUT);
@@ -45,7 +49,7 @@ impl Desk {
         let window = create(frame);
         let name = CString::new(name).unwrap();
         Self {
-            xvfb,
+            server,
             name,
             x,
             frame,
@@ -74,8 +78,8 @@ impl Desk {
         }
     }
 
-    /// Xvfb's own mode states no rate.
-    fn set_mode(&self, hz: u32) {
+    /// Outputs lie side by side. Xvfb has one, whose own mode states no rate.
+    fn set_mode(&self, index: usize, hz: u32) {
         let (x, name) = (&self.x, hz.to_string());
         let root = x.setup().roots[0].root;
         let all = x.randr_get_screen_resources(root).unwrap().reply().unwrap();
@@ -90,14 +94,15 @@ impl Desk {
         };
         let mode = x.randr_create_mode(root, mode, name.as_bytes()).unwrap();
         let (mode, upright) = (mode.reply().unwrap().mode, 1u16.into());
-        x.randr_add_output_mode(all.outputs[0], mode).unwrap();
-        let set = x.randr_set_crtc_config(all.crtcs[0], 0, 0, 0, 0, mode, upright, &all.outputs);
+        let (crtc, output, left) = (all.crtcs[index], all.outputs[index], index as i16 * 64);
+        x.randr_add_output_mode(output, mode).unwrap();
+        let set = x.randr_set_crtc_config(crtc, 0, 0, left, 0, mode, upright, &[output]);
         set.unwrap().reply().unwrap();
     }
 
     fn signal(&self, signal: c_int) {
         // SAFETY: the process is our own child, and not yet reaped.
-        unsafe { libc::kill(self.xvfb.id() as i32, signal) };
+        unsafe { libc::kill(self.server.id() as i32, signal) };
     }
 }
 
@@ -105,7 +110,7 @@ impl Drop for Desk {
     fn drop(&mut self) {
         self.signal(libc::SIGTERM);
         self.signal(libc::SIGCONT);
-        _ = self.xvfb.wait();
+        _ = self.server.wait();
     }
 }
 
@@ -213,7 +218,7 @@ fn pictures_are_reported_as_shown_or_skipped_whatever_the_clock() {
 #[test]
 fn imitated_vblanks_are_used_only_while_they_have_the_modes_rate() {
     let desk = Desk::new();
-    desk.set_mode(50);
+    desk.set_mode(0, 50);
     let clock = Watched::new("auto", desk.xcb());
     let first = clock.until(|_| true);
     assert_eq!(
@@ -221,8 +226,26 @@ fn imitated_vblanks_are_used_only_while_they_have_the_modes_rate() {
         ("timer", Span::millis(20))
     );
     for (hz, source) in [(100, "timer"), (20, "x11"), (25, "timer")] {
-        desk.set_mode(hz);
+        desk.set_mode(0, hz);
         clock.until(|it| (it.source, it.grid.period) == (source, Span::secs(1) / i64::from(hz)));
+    }
+}
+
+#[test]
+fn the_timer_takes_the_rate_of_the_output_that_shows_most_of_the_window() {
+    let xorg = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fifo-x/server");
+    let desk = Desk::on(&mut Command::new(xorg));
+    desk.set_mode(0, 50);
+    desk.set_mode(1, 100);
+    let clock = Watched::new("timer", desk.xcb());
+    for (left, millis) in [(0, 20), (62, 10), (57, 20)] {
+        let moved = ConfigureWindowAux::new().x(left);
+        desk.x
+            .configure_window(desk.frame, &moved)
+            .unwrap()
+            .check()
+            .unwrap();
+        clock.until(|reading| reading.grid.period == Span::millis(millis));
     }
 }
 
