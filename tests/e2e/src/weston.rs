@@ -2,6 +2,7 @@
 
 use crate::{Launch, Monitor, Process, Signal, artefact, installed, wait_for};
 use rustix::process::{Pid, kill_process};
+use std::os::unix::net::UnixStream;
 use std::process::{Command, Stdio};
 
 pub struct Weston {
@@ -37,7 +38,8 @@ impl Weston {
         wait_for("Weston's socket", || {
             let needs = "Weston did not start: install weston and its libweston-N-dev";
             assert!(process.status().is_none(), "{needs}");
-            folder.path().join("wayland").exists().then_some(())
+            // The file is there a moment before Weston listens.
+            UnixStream::connect(folder.path().join("wayland")).ok()
         });
         Self {
             process,
