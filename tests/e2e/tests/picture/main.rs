@@ -9,3 +9,4 @@ mod displays;
 mod joining;
 mod programs;
 mod wall;
+mod wayland;
