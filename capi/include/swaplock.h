@@ -12,7 +12,7 @@
 // The version of the interface. The minor number grows with each addition.
 #define SWAPLOCK_VERSION_MAJOR 1
 
-#define SWAPLOCK_VERSION_MINOR 0
+#define SWAPLOCK_VERSION_MINOR 1
 
 // Both, as the version queries give them.
 #define SWAPLOCK_VERSION ((SWAPLOCK_VERSION_MAJOR << 16) | SWAPLOCK_VERSION_MINOR)
@@ -101,6 +101,18 @@ typedef struct swaplock_statistics {
   int64_t spread_ns;
   // The source of the window's vblanks, as SWAPLOCK_CLOCK names it, and ended by a zero.
   char clock[16];
+  // What confirms that its frames were shown; empty if that is assumed. From here on, since 1.1.
+  char feedback[16];
+  // The presents whose outcome it has told.
+  uint64_t presents_confirmed;
+  // The refreshes in which the barrier's members showed different rounds.
+  uint64_t mixed_refreshes;
+  // How long before a vblank a present must reach its display, as far as is known.
+  int64_t deadline_ns;
+  // The whole refreshes that the display then adds, SWAPLOCK_DELAY included; -1 if it tears.
+  int64_t depth;
+  // By how many presents the window is ahead of the barrier's count; negative if behind.
+  int64_t offset;
 } swaplock_statistics;
 
 #define SWAPLOCK_NO_WINDOW 0
@@ -122,6 +134,9 @@ typedef struct swaplock_statistics {
 
 // It timed out, and runs free until it has made several prompt presents.
 #define SWAPLOCK_STATE_DROPPED 5
+
+// It is behind, and runs free until it is level (SWAPLOCK_CATCH_UP). Since 1.1.
+#define SWAPLOCK_STATE_CATCHING_UP 6
 
 #define SWAPLOCK_SUCCESS 0
 

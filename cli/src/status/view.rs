@@ -178,12 +178,12 @@ fn headline(barrier: &Barrier) -> Vec<Line> {
     }
     if let Some(mixed @ 1..) = barrier.mixed_lately {
         let latest = barrier.members.iter().max_by_key(|it| it.missed_lately);
-        let cause = latest.map(name).unwrap_or_default();
+        let latest = latest.filter(|it| it.missed_lately > Some(0));
+        let cause = latest
+            .map(|it| format!("; {} missed most", name(it)))
+            .unwrap_or_default();
         let refreshes = count(mixed, "refresh");
-        lines.push((
-            Tone::Bad,
-            format!("Mixed just now: {refreshes}; {cause} missed most"),
-        ));
+        lines.push((Tone::Bad, format!("Mixed just now: {refreshes}{cause}")));
     }
     let is_apart = |it: &&Member| it.out_of_step || it.state == State::CatchingUp;
     if let Some(apart) = barrier.members.iter().find(is_apart) {

@@ -29,11 +29,12 @@ impl Snapshot {
 
 impl Table {
     /// Members defer to the link from its first [`Link::beat`].
-    pub fn link(self) -> Result<Link, Error> {
+    pub fn link(mut self) -> Result<Link, Error> {
         if !Byte::Link.try_lock(&self.file) {
             return Err(Error::LinkRunning(self.path));
         }
         self.shared.link_beat.store(0, SeqCst);
+        self.is_link = true;
         Ok(Link { table: self })
     }
 

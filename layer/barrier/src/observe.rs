@@ -46,7 +46,7 @@ impl Table {
         all.filter(|barrier| !barrier.members.is_empty()).collect()
     }
 
-    /// Whether another process runs a link here.
+    /// Whether a link runs here.
     pub fn has_link(&self) -> bool {
         self.outside(BarrierId::FIRST).link_is_alive()
     }

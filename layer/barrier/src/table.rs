@@ -23,6 +23,8 @@ pub struct Table {
     pub(crate) file: File,
     pub(crate) shared: Arc<Segment>,
     pub(crate) pid_namespace: u64,
+    /// This is the link's use of it. A lock cannot be seen through the file that holds it.
+    pub(crate) is_link: bool,
 }
 
 /// Why the file leads to no table.
@@ -52,6 +54,7 @@ impl Table {
             file,
             shared: Arc::new(segment),
             pid_namespace: crate::liveness::own_namespace(),
+            is_link: false,
         }
     }
 

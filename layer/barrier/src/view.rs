@@ -134,7 +134,8 @@ impl<'a> View<'a> {
     }
 
     pub fn link_is_alive(&self) -> bool {
-        self.is_linked(None, Time(0)) && Byte::Link.is_held(&self.table.file)
+        self.is_linked(None, Time(0))
+            && (self.table.is_link || Byte::Link.is_held(&self.table.file))
     }
 
     /// How many groups other hosts have bound.

@@ -109,6 +109,7 @@ fn members_defer_to_a_link_only_while_it_beats() {
     ));
     link.beat(NOW);
     let mut member = slot(folder.path());
+    link.sweep(BarrierId::FIRST);
     report(&mut member, true);
     assert_eq!(round(&mut member, NOW + Span::millis(499)), Round(0));
     assert_eq!(round(&mut member, NOW + Span::millis(500)), Round(1));

@@ -63,3 +63,12 @@ pub(crate) fn admit<P>(windows: &mut [Window<P>], index: usize, now: Time) -> bo
     }
     false
 }
+
+/// Whether `sibling` has had its round for the iteration of the oldest present of `window`.
+pub(crate) fn has_gone_on<P>(sibling: &Window<P>, window: &Window<P>) -> bool {
+    let issued = |it: &Window<P>| it.front().map(|front| front.story.issued);
+    match sibling.place.rank < window.place.rank {
+        true => issued(sibling).is_none_or(|theirs| Some(theirs) > issued(window)),
+        false => sibling.undecided() == 0 && sibling.place.latest > window.place.latest,
+    }
+}

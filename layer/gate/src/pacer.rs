@@ -186,7 +186,7 @@ impl Pacer {
         } else if late == 0 {
             learnt.made_it(slack, margin, period, now);
         } else if late == 1 && slack < period - guard * 2 && margin < period - guard {
-            learnt.raise_deadline(slack, now);
+            learnt.raise_deadline(slack, period, now);
         } else if slack > Span::ZERO {
             learnt.missed_by(late);
         }
@@ -205,11 +205,12 @@ impl Learnt {
         }
     }
 
-    fn raise_deadline(&mut self, slack: Span, now: Time) {
+    fn raise_deadline(&mut self, slack: Span, period: Span, now: Time) {
         if slack > self.deadline {
             let has_aged = self.raised.replace(now).is_none() && self.deadline > Span::ZERO;
             let backoff = if has_aged { DEADLINE_BACKOFF } else { 1 };
-            (self.deadline, self.memory) = (slack, self.memory.max(DEADLINE_MEMORY) * backoff);
+            self.deadline = slack + period * DEADLINE_STEP;
+            self.memory = self.memory.max(DEADLINE_MEMORY) * backoff;
         }
     }
 

@@ -31,6 +31,8 @@ pub const COMPOSITOR_DEADLINE: (Span, Share) = (Span::millis(7), Share(1, 2));
 
 /// After this many alike in a row, lateness is taken for the way the display or driver works.
 pub const HABIT: u32 = 3;
+/// A deadline is taken to be this much longer than a miss proves, since each try mixes a refresh.
+pub const DEADLINE_STEP: Share = Share(1, 8);
 /// The most whole refreshes from present to screen that are learnt.
 pub const MAX_DEPTH: i64 = 6;
 /// How long a deadline is kept before a later release is tried. A try that fails mixes a refresh,
@@ -60,10 +62,15 @@ pub const USUAL_WEIGHT: Share = Share(1, 16);
 pub const WORK_ALLOWANCE: Share = Share(5, 4);
 /// For the program's thread to wake, which its measured work does not include.
 pub const WAKE_ALLOWANCE: Share = Share(1, 8);
+/// Of its interval: frames that usually take longer are not held in the present call.
+pub const FULL_FRAME: Share = Share(15, 16);
 /// GPU work that took longer was stalled, and says nothing of the next.
 pub const LONGEST_GPU: Span = Span::millis(100);
 /// Of the longest recent GPU work: a submit waits for a present that is due within this.
 pub const SUBMIT_REACH: Share = Share(2, 1);
+/// A submit that is done within this may get ahead of a present, for this many frames.
+pub const LIGHT_SUBMIT: Span = Span::millis(1);
+pub const LIGHT_SUBMIT_MEMORY: u32 = 600;
 
 // Waiting for others
 

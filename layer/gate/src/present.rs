@@ -95,6 +95,7 @@ pub struct PresentOutcome {
     pub source: Option<&'static str>,
     /// It waited behind a late present, so its own lateness says nothing of the display.
     pub(crate) delayed: bool,
+    pub(crate) is_counted: bool,
     /// A later present took its place, at `vblank`.
     pub never_shown: bool,
     /// It was paced, and was not shown at the desired vblank.

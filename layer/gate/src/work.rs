@@ -1,13 +1,13 @@
 //! How long a window's frames take, and so how long before its round the next must begin.
 
-use crate::policy::{LONG_MEMORY, LONGEST_GPU, SHORT_MEMORY};
+use crate::policy::{FULL_FRAME, LONG_MEMORY, LONGEST_GPU, SHORT_MEMORY};
 use crate::recent::Recent;
 use crate::{Span, Time};
 
 #[derive(Debug, Default)]
 pub(crate) struct Work {
-    /// The interval of the latest present.
-    pub interval: u32,
+    /// Whether its latest present waits for a vblank at interval 0.
+    pub paced: bool,
     /// When the frame in progress got its image.
     pub started: Option<Time>,
     /// When the program last presented, until it comes for the next image; and how long that took.
@@ -23,6 +23,11 @@ pub(crate) struct Work {
 }
 
 impl Work {
+    /// Whether its frames are so long that the next must begin while the last is held.
+    pub fn must_overlap(&self, slot: Span) -> bool {
+        slot > Span::ZERO && self.frame.usual > slot * FULL_FRAME
+    }
+
     /// A frame took `drawing` until its present, and `gpu` after that. `slot` is the time that its
     /// interval gives it, and `period` a refresh.
     pub fn note(&mut self, [drawing, gpu, slot, period]: [Span; 4], low_latency: bool, now: Time) {

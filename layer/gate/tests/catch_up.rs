@@ -124,6 +124,7 @@ fn a_window_that_is_seldom_drawn_stops_gating_until_it_keeps_up() {
         sim.program(1).panes[1].seldom = 1;
         sim.run(SECOND);
         assert_eq!(sim.program(1).gate.windows()[1].state(), State::Locked);
+        assert_eq!(sim.mixed_and_frames(30), (0, 30));
         sim.assert_locked(1);
     }
 }

@@ -18,7 +18,7 @@
 //! 3. the engine's state, then a surface's `clock`; never held with those of 2, nor across a system call
 //!
 //! The rest are leaves: the maps from handles to objects, a surface's `wish`, a swapchain's `modes`,
-//! `signals` and `discarded`, and a device's `strays`.
+//! `signals` and `discarded`, a queue's `submits`, and a device's `strays`.
 //!
 //! # Safety
 //!

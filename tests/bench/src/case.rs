@@ -1,6 +1,5 @@
 //! One run: a method, on a number of members and hosts, under a load.
 
-use crate::cores::Recording;
 use crate::figures::{Figures, Usage};
 use std::net::UdpSocket;
 use std::path::Path;
@@ -11,7 +10,7 @@ use swaplock_e2e::{
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Method {
-    /// Each member on its own, blocking until the vblank: what the program costs without any barrier.
+    /// Each member on its own, with plain FIFO: what the program costs without any barrier.
     Alone,
     Mpi {
         guarded: bool,
@@ -105,9 +104,8 @@ impl Case {
         )
     }
 
-    /// With `causes`, it also watches the cores.
-    pub fn run(&self, method: Method, length: Duration, causes: bool) -> Figures {
-        let rig = Rig::new(self.hz);
+    pub fn run(&self, method: Method, length: Duration) -> Figures {
+        let rig = Rig::real(self.hz);
         let folder = rig.path("members");
         std::fs::create_dir(&folder).unwrap();
         let program = |words: &str| member(&rig, &folder, &self.load, words);
@@ -115,7 +113,7 @@ impl Case {
         let mut links = Vec::new();
         let processes: Vec<Member> = match method {
             Method::Alone => ranks
-                .map(|rank| program(&format!("none blocking {rank}")).start())
+                .map(|rank| program(&format!("none queued {rank}")).start())
                 .collect(),
             Method::Mpi { guarded, queued } => {
                 let barrier = if guarded { "guarded" } else { "plain" };
@@ -132,7 +130,7 @@ impl Case {
             } => {
                 links = self.links(&rig);
                 let start = |rank| {
-                    program(&format!("none none {rank}"))
+                    program(&format!("none queued {rank}"))
                         .barrier_of(self.members)
                         .env(
                             "SWAPLOCK_RUNTIME_DIR",
@@ -156,7 +154,6 @@ impl Case {
         }
         let members = (0..self.members).map(|rank| read("pid", rank).unwrap().parse().unwrap());
         let pids: Vec<u32> = members.chain(links.iter().map(Member::pid)).collect();
-        let recording = causes.then(|| Recording::start(&folder));
         sleep_until(now() + Duration::from_secs(1));
 
         let (start, before) = (now(), Usage::of(&pids));
@@ -168,12 +165,7 @@ impl Case {
             process.signal(Signal::TERM);
             process.wait();
         }
-        let (grid, cores) = (rig.screen().grid(), recording.map(|it| it.finish(&pids)));
-        let mut figures = Figures::read(&folder, self.members, grid, span, [before, after], cores);
-        if method == Method::Alone {
-            figures.causes.forget_frames();
-        }
-        figures
+        Figures::read(&folder, self.members, rig.screen(), span, [before, after])
     }
 
     /// Between hosts both contenders use loopback sockets; within one, shared memory.
@@ -220,13 +212,17 @@ impl Case {
     }
 }
 
-/// The benchmark's program, with the layer as the command installs it.
+/// The benchmark's program.
 pub fn member(rig: &Rig, folder: &Path, load: &str, words: &str) -> Launch {
-    let layer = artefact("../carried/layer/libVkLayer_swaplock.so");
-    let launch = rig.program(artefact("bench-member")).unvalidated();
-    launch
-        .swaplock(Some(Layer::swaplock_at(&layer)))
+    let launch = rig.program(artefact("bench-member")).layers([]);
+    with_installed_layer(launch)
         .arg(folder)
         .arg(load)
         .args(words)
+}
+
+pub fn with_installed_layer(launch: Launch) -> Launch {
+    let carried = artefact("../carried/layer/libVkLayer_swaplock.so");
+    let layer = std::env::var_os("TESTED_LAYER").map_or(carried, Into::into);
+    launch.swaplock(Some(Layer::swaplock_at(&layer)))
 }

@@ -1,11 +1,9 @@
 //! Measures Swaplock beside the usual software swap barriers, with one program and one load.
 
 mod case;
-mod causes;
-mod cores;
 mod figures;
 mod idle;
-mod plot;
+mod sole;
 
 use case::{Case, Method};
 use figures::Figures;
@@ -17,19 +15,17 @@ use swaplock_wall::Result;
 const USAGE: &str = "\
 Usage: tests/bench/run [OPTIONS]
 
-With no case given, it runs the whole suite and then --idle.
+With no case given, it runs the whole suite and then --sole and --idle.
 
   --members N       one case, of this many processes
   --hosts N         spread over this many linked hosts [1]
-  --load MS         work a frame: 1, or 2..18 for random [2..18]
+  --load MS         work a frame: 1, 2..18 for random, or 4,40@100 for rare long frames [2..18]
   --hz N            the refresh rate [60]
   --methods A,B     of alone, barrier-blocking, barrier-queued, guard-blocking, guard-queued,
                     swaplock, swaplock-no-realtime and swaplock-low-latency [all]
   --seconds N       how long to measure each [10]
   --turns N         run the methods in turn N times, so that all meet the same noise, and pool [1]
-  --awake           keep the processors from idling, by a spinner of the lowest priority on each
-  --causes          watch the cores with perf, and say why refreshes were split or missed
-  --plot FILE       also draw the results, as SVG
+  --sole            only compare the rate of a sole member with that of its program alone
   --idle            only count the instructions of a layer that is loaded but not joined";
 
 fn suite() -> Vec<Case> {
@@ -39,23 +35,21 @@ fn suite() -> Vec<Case> {
         load: load.into(),
         hz,
     };
-    let uneven = [2, 4, 16].map(|members| case(members, 1, "2..18", 60));
-    let light =
-        [(4, 60), (32, 60), (64, 60), (4, 240)].map(|(members, hz)| case(members, 1, "1", hz));
-    let linked = [2, 4, 8].map(|hosts| case(hosts, hosts, "2..18", 60));
+    let uneven = [4, 16].map(|members| case(members, 1, "2..18", 60));
+    let light = [(4, 60), (64, 60), (4, 240)].map(|(members, hz)| case(members, 1, "1", hz));
+    let linked = [4].map(|hosts| case(hosts, hosts, "2..18", 60));
     [&uneven[..], &light, &linked].concat()
 }
 
 /// Some methods only say something new in some cases.
 fn is_usual(method: Method, case: &Case) -> bool {
     match method {
-        Method::Alone => case.load == "1",
         Method::Swaplock {
             low_latency: true, ..
-        } => case.members == 4 && case.hosts == 1 && case.hz == 60,
+        } => case.members <= 16 && case.hosts == 1 && case.hz == 60,
         Method::Swaplock {
             realtime: false, ..
-        } => case.hosts == 1,
+        } => case.members == 16,
         _ => true,
     }
 }
@@ -67,9 +61,8 @@ fn main() -> Result<()> {
         load: "2..18".into(),
         hz: 60,
     };
-    let (mut methods, mut plot) = (None::<String>, None);
-    let (mut seconds, mut turns, mut causes) = (10, 1, false);
-    let mut spinners = Vec::new();
+    let mut methods = None::<String>;
+    let (mut seconds, mut turns, mut only_sole) = (10, 1, false);
     let mut parser = lexopt::Parser::from_env();
     while let Some(argument) = parser.next()? {
         match argument {
@@ -80,9 +73,7 @@ fn main() -> Result<()> {
             Long("methods") => methods = Some(parser.value()?.string()?),
             Long("seconds") => seconds = parser.value()?.parse()?,
             Long("turns") => turns = parser.value()?.parse::<NonZeroUsize>()?.get(),
-            Long("awake") => spinners = cores::keep_awake(),
-            Long("causes") => causes = true,
-            Long("plot") => plot = Some(parser.value()?),
+            Long("sole") => only_sole = true,
             Long("idle") => {
                 println!("{}", idle::report());
                 return Ok(());
@@ -103,8 +94,11 @@ fn main() -> Result<()> {
         return Err(format!("there is no method `{unknown}`; see --help").into());
     }
 
+    if only_sole {
+        sole::report(Duration::from_secs(seconds));
+        return Ok(());
+    }
     let whole = one.members == 0;
-    let mut results = plot::Results::new();
     for case in if whole { suite() } else { vec![one] } {
         println!("\n**{}**\n\n{}", case.title(), Figures::HEADING);
         let is_wanted = |(name, method): &(&str, Method)| match &named {
@@ -112,7 +106,7 @@ fn main() -> Result<()> {
             None => !whole || is_usual(*method, &case),
         };
         let methods: Vec<_> = Method::ALL.into_iter().filter(is_wanted).collect();
-        let run = |method| case.run(method, Duration::from_secs(seconds), causes);
+        let run = |method| case.run(method, Duration::from_secs(seconds));
         let mut rows: Vec<_> = methods.iter().map(|it| (it.0, run(it.1))).collect();
         for _ in 1..turns {
             for ((_, figures), (_, method)) in rows.iter_mut().zip(&methods) {
@@ -122,17 +116,9 @@ fn main() -> Result<()> {
         for (name, figures) in &rows {
             println!("{}", figures.row(name));
         }
-        for (name, figures) in rows.iter().filter(|_| causes) {
-            println!("\n`{name}`:\n\n{}", figures.causes);
-        }
-        rows.retain(|(name, _)| *name != "alone");
-        results.push((case.title(), case.hz, rows));
-    }
-    drop(spinners);
-    if let Some(path) = plot {
-        std::fs::write(path, plot::svg(&results))?;
     }
     if whole {
+        sole::report(Duration::from_secs(seconds));
         println!("\n{}", idle::report());
     }
     Ok(())

@@ -144,3 +144,13 @@ fn a_structure_that_cannot_be_copied_is_named_once_and_frames_go_on() {
             .all(|it| value(it, REGIONS) == Some(1 + it.frame % 16))
     );
 }
+
+/// Each of the two takes two thirds of a refresh, so they must overlap.
+#[test]
+fn an_upload_at_the_start_of_a_frame_does_not_stop_the_cpu_from_overlapping_the_gpu() {
+    let rig = Rig::new(20);
+    let actor = rig.actor("--load 33 --upload").modelled(20, "wait");
+    let actor = actor.env("DRIVER_RENDERING", "33").barrier().start();
+    actor.wait_for_presents(15);
+    rig.observe(&[&actor], 30).assert_every(1);
+}

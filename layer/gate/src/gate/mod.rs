@@ -334,18 +334,18 @@ impl<P, B: Barrier> Gate<P, B> {
         let window = &mut self.windows[index];
         window.place.presented(by.0, by.1);
         window.member.frames += 1;
-        let work = &mut window.work;
-        (work.interval, work.issued) = (window.interval.unwrap_or(0).max(paced.into()), Some(now));
-        window.presents.push_back(Present {
+        (window.work.paced, window.work.issued) = (paced, Some(now));
+        let present = Present {
             payload: Some(payload),
             stage: Stage::Rendering,
             story: PresentOutcome {
-                interval: work.interval,
-                started: work.started.take().unwrap_or(now),
+                interval: window.pace(),
+                started: window.work.started.take().unwrap_or(now),
                 issued: now,
                 ..PresentOutcome::default()
             },
-        });
+        };
+        window.presents.push_back(present);
     }
 
     fn rendered(&mut self, index: usize, now: Time) {
@@ -365,9 +365,17 @@ impl<P, B: Barrier> Gate<P, B> {
                 .timeout
                 .is_none_or(|limit| silence < limit * PROMPT);
         let (id, offset, round) = (window.id(), window.counts.offset, group.state().round);
+        let is_late = self
+            .windows
+            .iter()
+            .any(|it| it.gates() && is_sibling(it) && order::has_gone_on(it, window));
         let member = &mut self.windows[index].member;
         if member.serve_probation(round, brisk) {
             self.notices.push(Notice::Returned(id));
+            // The next round is for the next iteration, and must not be spent on levelling.
+            if is_late {
+                self.windows[index].release_alone(&mut self.notices, now);
+            }
         } else if member.try_to_gain(offset) {
             self.notices
                 .push(Notice::CannotCatchUp(id, offset.unsigned_abs()));

@@ -13,7 +13,7 @@ pub enum Wait {
     /// A submit to the queue that the present will use, which would wait behind the new work.
     Submit,
     /// The present call itself. If `in_order`, the program's next requests to its window system
-    /// must follow the present.
+    /// should follow the present.
     Return { in_order: bool },
 }
 
@@ -31,6 +31,13 @@ impl<P, B: Barrier> Gate<P, B> {
             Wait::Submit => self.submit_hold(window, now),
             Wait::Return { .. } if !is_held || window.is_hidden() => None,
             Wait::Return { .. } if self.holds_long(window) => Some(Time::NEVER),
+            Wait::Return { .. }
+                if window
+                    .work
+                    .must_overlap(window.pacer.grid().period * i64::from(window.pace())) =>
+            {
+                None
+            }
             Wait::Return { in_order: true } if !self.owes_present(window, thread) => {
                 self.hold_limit(window)
             }
@@ -45,11 +52,7 @@ impl<P, B: Barrier> Gate<P, B> {
 
     /// A frame begins no sooner than its recent work needs.
     fn frame_start(&self, window: &Window<P>, is_held: bool, deadline: Time) -> Option<Time> {
-        let (grid, interval, undecided) = (
-            window.pacer.grid(),
-            window.work.interval,
-            window.undecided(),
-        );
+        let (grid, interval, undecided) = (window.pacer.grid(), window.pace(), window.undecided());
         if undecided > 1 {
             return is_held.then_some(Time::NEVER);
         } else if matches!(window.state(), State::CatchingUp { .. }) {

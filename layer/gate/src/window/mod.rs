@@ -260,14 +260,23 @@ impl<P> Window<P> {
     /// Releases its presents by its own display alone, as they are ready.
     pub(crate) fn run_free(&mut self, notices: &mut Vec<Notice>, now: Time) {
         while self.ready_at().is_some() && !self.discards(now) {
-            let interval = self.front_interval();
-            let plan = self.pacer.displays(interval).plan(self.not_before(), now);
-            let release = match self.front().is_some_and(|it| it.payload.is_some()) {
-                true => self.pacer.schedule(plan.release, self.depth(), interval),
-                false => Release::default(),
-            };
-            self.leave(release, notices);
+            self.release_alone(notices, now);
         }
+    }
+
+    pub(crate) fn release_alone(&mut self, notices: &mut Vec<Notice>, now: Time) {
+        let interval = self.front_interval();
+        let plan = self.pacer.displays(interval).plan(self.not_before(), now);
+        let release = match self.front().is_some_and(|it| it.payload.is_some()) {
+            true => self.pacer.schedule(plan.release, self.depth(), interval),
+            false => Release::default(),
+        };
+        self.leave(release, notices);
+    }
+
+    /// The least number of refreshes between its swaps, from its next present on.
+    pub(crate) fn pace(&self) -> u32 {
+        self.interval.unwrap_or(0).max(self.work.paced.into())
     }
 
     /// Whether its oldest present is ready, and is to go unshown so that the window catches up.

@@ -1,11 +1,11 @@
 //! A window's presents from the driver's return to the screen: feedback is matched to them, corrects
 //! the pacer, and is counted.
 
-use super::Window;
+use super::{Counts, Window};
 use crate::feedback::Trust;
 use crate::policy::{FEEDBACK_LIMIT, FRAME_TIME_MEMORY, MAX_DEPTH, POLL_PHASE};
 use crate::present::{Present, Stage};
-use crate::{Answer, Feedback, MAX_DELAY, Notice, Round, Showing, Time};
+use crate::{Answer, Feedback, Grid, MAX_DELAY, Notice, PresentOutcome, Round, Showing, Time};
 
 /// A group reports a round once it is sure to have been shown, which is at most this many later.
 const HISTORY: usize = MAX_DEPTH as usize + MAX_DELAY as usize + 2;
@@ -33,6 +33,16 @@ impl Outcomes {
             unmatched: None,
             history: [Showing::default(); HISTORY],
         }
+    }
+}
+
+impl Counts {
+    fn note(&mut self, story: &PresentOutcome, grid: Grid) {
+        let missed =
+            story.interval > 0 && grid.refreshes_in(story.vblank - story.release.desired) != 0;
+        self.missed += u64::from(missed);
+        self.in_step +=
+            u64::from(story.release.round.is_some() && !story.release.partial && !missed);
     }
 }
 
@@ -67,6 +77,12 @@ impl<P> Window<P> {
         (counts.presented, counts.presents) = (now, counts.presents + 1);
         if let Some(round) = story.release.round {
             (counts.round, counts.frame_count) = (round, story.release.frame_count);
+        }
+
+        // Feedback that may never come must not hold the counts back.
+        if self.outcomes.trust.source().is_none() {
+            counts.note(&story, self.pacer.grid());
+            self.presents[index].story.is_counted = true;
         }
 
         let is_seen = story.interval > 0 && !self.is_hidden();
@@ -221,18 +237,17 @@ impl<P> Window<P> {
             let (grid, release) = (self.pacer.grid(), story.release);
             let late = grid.refreshes_in(story.vblank - release.desired);
             story.missed = story.interval > 0 && late != 0;
-            self.counts.missed += u64::from(story.missed);
             self.counts.confirmed += u64::from(story.source.is_some());
-            if let Some(round) = release.round {
-                self.counts.in_step += u64::from(!release.partial && !story.missed);
+            if !story.is_counted {
+                self.counts.note(&story, grid);
+            }
+            if let Some(round) = release.round.filter(|_| story.interval > 0 && self.gates()) {
                 let first = release.round_desired + grid.period * late;
-                if story.interval > 0 && self.gates() {
-                    self.outcomes.history[round.0 as usize % HISTORY] = Showing {
-                        round,
-                        first,
-                        last: first,
-                    };
-                }
+                self.outcomes.history[round.0 as usize % HISTORY] = Showing {
+                    round,
+                    first,
+                    last: first,
+                };
             }
             notices.push(Notice::Outcome(self.id, story));
         }

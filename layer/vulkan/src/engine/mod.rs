@@ -9,9 +9,9 @@ mod ending;
 pub mod membership;
 mod release;
 mod state;
+pub mod submits;
 pub mod threads;
 mod waits;
 
 pub use account::program_names;
 pub use state::{ENGINE, State, contain, this_thread};
-pub use waits::hold_submit;

@@ -1,6 +1,6 @@
 //! Where the program's threads wait: in an acquire, in a submit, and for presents to leave.
 
-use super::state::{ENGINE, Engine, State, Waiter, contain, this_thread};
+use super::state::{Engine, State, Waiter, contain, this_thread};
 use crate::objects::queue::Queue;
 use crate::objects::swapchain::Swapchain;
 use parking_lot::MutexGuard;
@@ -10,14 +10,6 @@ use swaplock_vblank::now;
 
 /// So that even a fault that loses a wake-up cannot hang the program.
 const LONGEST_SLEEP: Span = Span::secs(1);
-
-/// Waits while new work on `queue` would delay a present that is about to leave. The caller must
-/// hold no lock.
-pub fn hold_submit(queue: &Queue) {
-    if queue.pending.load(Acquire) > 0 {
-        ENGINE.hold_for(queue);
-    }
-}
 
 impl Engine {
     fn sleep(
@@ -57,7 +49,9 @@ impl Engine {
         contain(wait).unwrap_or(true)
     }
 
-    fn hold_for(&self, queue: &Queue) {
+    /// Waits while new work on `queue` would delay a present that is about to leave. The caller must
+    /// hold no lock. Returns whether it waited.
+    pub fn hold_submit(&self, queue: &Queue) -> bool {
         let holder = |state: &mut State, now| {
             let windows = state.gate.windows().iter();
             let on_queue = windows.filter(|it| {
@@ -74,10 +68,15 @@ impl Engine {
             };
             Some((ids.find(holds)?, now))
         };
-        while let Some((window, since)) = self.with(holder).flatten() {
+        let mut has_waited = false;
+        while queue.pending.load(Acquire) > 0
+            && let Some((window, since)) = self.with(holder).flatten()
+        {
+            has_waited = true;
             self.wait(window, Wait::Submit);
             self.send(window, Event::SubmitHeld(this_thread(), now() - since));
         }
+        has_waited
     }
 
     /// Waits for the release threads, until `finished` or `deadline`.

@@ -2,7 +2,7 @@
 
 use ash::vk;
 use parking_lot::Mutex;
-use std::sync::atomic::AtomicU32;
+use std::sync::atomic::{AtomicBool, AtomicU32};
 
 pub struct Queue {
     pub handle: vk::Queue,
@@ -13,6 +13,23 @@ pub struct Queue {
     pub lock: Mutex<()>,
     /// How many held presents will use this queue.
     pub pending: AtomicU32,
+    /// Whether a held present has ever used it; only then are its `submits` followed.
+    pub is_shared: AtomicBool,
+    pub submits: Mutex<Submits>,
+}
+
+/// The program's submits from one present to the next.
+#[derive(Clone, Copy, Default)]
+pub struct Submits {
+    /// How many it has made in this frame, and made in the last.
+    pub made: u32,
+    pub usual: u32,
+    /// How many at the start of a frame were found to be light, and whether the next was not.
+    pub light: u32,
+    pub next_is_heavy: bool,
+    /// For how many frames that has stood, and how many presents had missed their refresh by then.
+    pub age: u32,
+    pub missed: u64,
 }
 
 impl Queue {
@@ -23,6 +40,8 @@ impl Queue {
             spare,
             lock: Mutex::new(()),
             pending: AtomicU32::new(0),
+            is_shared: AtomicBool::new(false),
+            submits: Mutex::default(),
         }
     }
 

@@ -15,7 +15,7 @@ pub struct Present {
     pub work: Work,
     image: u32,
     /// The index of the device's queue that will carry it out.
-    queue: usize,
+    pub queue: usize,
     pub extras: Extras,
 }
 

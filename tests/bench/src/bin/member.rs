@@ -2,13 +2,14 @@
 //! runs an MPI barrier before each present.
 //!
 //! Usage: `bench-member FOLDER LOAD BARRIER PACE [RANK]`, where BARRIER is `none`, `plain` or
-//! `guarded`, and PACE is `none`, `blocking` or `queued`. For each frame it appends a line to
-//! `FOLDER/times.RANK`: when its work started and when it ended.
+//! `guarded`, and PACE is `blocking` or `queued`. For each frame it appends a line to
+//! `FOLDER/times.RANK`: when its work started.
 
 use ash::khr;
 use raw::Mpi;
 use raw_window_handle::{RawDisplayHandle, RawWindowHandle};
 use std::io::Write;
+use std::sync::OnceLock;
 use swaplock_gate::{Grid, Span, Time};
 use swaplock_vblank::{Choice, Clock, Target, now};
 use swaplock_wall::picture::{Patch, Place};
@@ -74,14 +75,18 @@ fn grid(clock: &Clock) -> Grid {
     }
 }
 
-/// One colour a frame. On lavapipe the wall's picture would cost more than any barrier.
+static RANK: OnceLock<u8> = OnceLock::new();
+
+/// One colour a frame: the rank, and the frame's number. On lavapipe the wall's picture would cost
+/// more than any barrier.
 fn plain(frame: u64, _: Place, (width, height): (u32, u32)) -> Vec<Patch> {
+    let [.., high, low] = frame.to_be_bytes();
     vec![Patch {
         x: 0,
         y: 0,
         width,
         height,
-        colour: [frame as u8; 3],
+        colour: [RANK.get().copied().unwrap_or(0), high, low],
     }]
 }
 
@@ -96,8 +101,7 @@ fn main() -> Result<()> {
     };
     let (folder, load, barrier, pace) = (word()?, word()?, word()?, word()?);
     let rank: u16 = word()?.parse()?;
-    // SAFETY: there is no other thread yet.
-    unsafe { std::env::set_var("RECORDER_FILE", format!("{folder}/record.{rank}")) };
+    RANK.get_or_init(|| rank as u8);
     rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
     let mut times = std::fs::File::create(format!("{folder}/times.{rank}"))?;
     std::fs::write(
@@ -110,7 +114,7 @@ fn main() -> Result<()> {
     let vulkan = Vulkan::new(&[khr::xcb_surface::NAME])?;
     let corner = ((rank % 16 * SIZE) as i16, (rank / 16 * SIZE) as i16);
     let window = Window::open(corner, (SIZE, SIZE))?;
-    let clock = (pace != "none").then(|| clock(&window));
+    let clock = (barrier != "none").then(|| clock(&window));
     let surface = Surface::on_window(&vulkan, window)?;
     let gpu = Gpu::new(&vulkan, Some(&surface), Default::default())?;
     let place = Place {
@@ -120,13 +124,10 @@ fn main() -> Result<()> {
     let mut tile = Tile::new(&gpu, surface, place, Default::default())?;
     tile.painter = plain;
 
-    // Lavapipe's FIFO does not throttle, so a baseline waits for the vblank as a driver would.
-    let mut shown = now();
     for number in 0.. {
         let frame = tile.draw(number)?;
-        let started = now();
+        times.write_all(format!("{}\n", now().0).as_bytes())?;
         load.work();
-        times.write_all(format!("{} {}\n", started.0, now().0).as_bytes())?;
         gpu.submit(&frame)?;
         if mpi.is_some() {
             // SAFETY: the fence belongs to the submit above.
@@ -135,7 +136,6 @@ fn main() -> Result<()> {
                     .wait_for_fences(&[frame.finished], true, u64::MAX)
             }?;
         }
-        sleep_until(shown);
         if let Some((mpi, clock)) = mpi.as_ref().zip(clock.as_ref()) {
             mpi.barrier();
             if barrier == "guarded" {
@@ -147,11 +147,8 @@ fn main() -> Result<()> {
             }
         }
         gpu.present(&frame)?;
-        shown = clock
-            .as_ref()
-            .map_or(shown, |clock| grid(clock).next(now()));
-        if pace == "blocking" {
-            sleep_until(shown);
+        if let Some(clock) = clock.as_ref().filter(|_| pace == "blocking") {
+            sleep_until(grid(clock).next(now()));
         }
     }
     Ok(())

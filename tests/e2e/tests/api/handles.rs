@@ -63,11 +63,15 @@ fn null_pointers_and_unknown_or_stale_handles_give_errors() {
 fn a_structure_may_be_larger_than_the_layers_but_not_smaller_than_its_first_version() {
     let rig = Rig::new(HZ);
     let it = Caller::running(bound(&rig, ""));
-    for (call, size) in [
-        ("next 0", size_of::<swaplock_next_present>()),
-        ("stats 0", size_of::<swaplock_statistics>()),
+    for (call, first, size) in [
+        ("next 0", 40, size_of::<swaplock_next_present>()),
+        ("stats 0", 312, size_of::<swaplock_statistics>()),
     ] {
-        for small in [0, size - 1] {
+        assert_eq!(
+            it.ok(&format!("{call} {}", first + 4)).get::<usize>("size"),
+            first
+        );
+        for small in [0, first - 1] {
             it.refuses(&format!("{call} {small}"), SWAPLOCK_ERROR_BAD_SIZE);
         }
         let grown = it.ok(&format!("{call} {}", size + 8));

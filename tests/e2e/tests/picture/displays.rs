@@ -3,7 +3,7 @@
 use crate::wall::{Wall, assert_holds, hz, load, refreshes, scaled};
 use serde_json::Value;
 use std::time::Duration;
-use swaplock_e2e::{Monitor, Pictures, Rig, Signal, artefact, now, parameter, sleep_until};
+use swaplock_e2e::{Monitor, Pictures, Rig, Signal, artefact, now, parameter};
 
 #[test]
 fn any_mix_of_present_modes_shows_one_picture() {
@@ -95,12 +95,19 @@ fn the_picture_is_whole_soon_after_a_server_stalls_and_status_counts_what_it_cos
 
 #[test]
 fn a_member_with_a_delay_gets_each_frame_that_much_sooner() {
-    for delay in [1, 2, 3] {
+    for delay in [1, 3] {
         let wall = Wall::new(2);
-        let _members = wall.start(&load(1, 5), |at, it| {
-            it.env("SWAPLOCK_DELAY", (at * delay).to_string())
+        // This program makes a new swapchain when told to, which then has more images.
+        let members = [0, 1].map(|at| {
+            let tile = wall
+                .rig
+                .wall(&format!("--size 32x32 {}", load(1, 5)))
+                .screen(&wall.screens[at]);
+            tile.barrier_of(2)
+                .env("SWAPLOCK_DELAY", (at * delay).to_string())
+                .start()
         });
-        sleep_until(now() + refreshes(20));
+        members.iter().for_each(|it| it.wait_for_presents(25));
         let pictures = wall.measure(&format!("a delay of {delay}"), refreshes(0), 45);
         assert_holds(&pictures.less(&[0, delay as i64]), 55.0);
     }

@@ -10,7 +10,7 @@
 //! | `DRIVER_OFFERS` | any of the words below, with commas | none |
 //! | `DRIVER_DEPTH=N[:FROM:M]` | each present is shown N refreshes after it is latched; M from present FROM on | 0 |
 //! | `DRIVER_QUEUES` | how many queues there are; all run in order on lavapipe's one | 1 |
-//! | `DRIVER_RENDERING` | the milliseconds that a `vkQueueSubmit` of commands takes to finish | 0 |
+//! | `DRIVER_RENDERING` | the milliseconds that a `vkQueueSubmit` of commands that signals a semaphore takes to finish | 0 |
 //! | `DRIVER_BLOCKS` | `present` waits until the one before is shown; `acquire` only for an image | `acquire` |
 //! | `DRIVER_LATE=N:MS` | present N takes MS longer to be queued and to return | |
 //! | `DRIVER_SILENT=N:MS` | present N returns at once, and is queued MS later | |

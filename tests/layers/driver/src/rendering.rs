@@ -40,7 +40,8 @@ impl Schedule {
             )
         };
         let mut end = self.due(waits);
-        if batch.command_buffer_count > 0 && !CONFIG.rendering.is_zero() {
+        // A submit that signals nothing is an upload, not a frame.
+        if batch.command_buffer_count > 0 && !signals.is_empty() && !CONFIG.rendering.is_zero() {
             end = end.max(self.busy_until).max(now()) + CONFIG.rendering;
             self.busy_until = end;
         }

@@ -1,7 +1,7 @@
 //! `vkQueuePresentKHR`: it takes the present and returns. Blocking here would deadlock a thread
 //! that presents two windows in turn.
 
-use crate::engine::{ENGINE, hold_submit, this_thread, threads};
+use crate::engine::{ENGINE, submits, this_thread, threads};
 use crate::entry::guard::guard;
 use crate::objects::device::Device;
 use crate::objects::queue::Queue;
@@ -44,7 +44,9 @@ pub unsafe extern "system" fn present(handle: vk::Queue, info: *const Info<'_>) 
             swapchain.surface.note_present();
             swapchain.next_serial();
         }
-        queue.inspect(|it| hold_submit(it));
+        if let Some(queue) = queue.filter(|it| it.pending.load(Relaxed) > 0) {
+            ENGINE.hold_submit(queue);
+        }
         let mut result = {
             let engaged = swapchains.iter().filter(|each| each.is_engaged());
             let _swapchains: Each<_> = engaged.map(|each| each.lock.lock()).collect();
@@ -188,7 +190,7 @@ unsafe fn consume(
             boundary.p_next = std::ptr::null();
             batch = batch.push_next(boundary);
         }
-        hold_submit(queue);
+        ENGINE.hold_submit(queue);
         let _locked = queue.lock.lock();
         device
             .core
@@ -205,8 +207,9 @@ fn enqueue(mut present: Present) {
     // A member that has chosen no interval shows each frame on a refresh of its own.
     let paced = (modes.waits || wish.interval.is_none()) && surface.active.load(Relaxed);
     surface.note_present();
+    let queue = &swapchain.device.queues[present.queue];
     let mut present = Some(present);
-    let lag = ENGINE.with(|state, now| {
+    let known = ENGINE.with(|state, now| {
         inject("present");
         if swapchain.aside.swap(false, Relaxed) {
             state
@@ -225,9 +228,14 @@ fn enqueue(mut present: Present) {
             },
             now,
         );
-        Some(state.gate.window(id)?.lag())
+        state
+            .gate
+            .window(id)
+            .map(|it| (it.lag(), it.counts().missed))
     });
-    modes::note_lag(&swapchain, lag.flatten().unwrap_or(0));
+    let (lag, missed) = known.flatten().unwrap_or_default();
+    modes::note_lag(&swapchain, lag);
+    submits::end_frame(queue, missed);
     // The layer has stopped meanwhile. The presents before this one are on their way.
     if let Some(present) = present {
         ENGINE.drain_until(Time::NEVER, || surface.held.load(Relaxed) <= 1);

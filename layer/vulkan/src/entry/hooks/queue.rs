@@ -1,6 +1,6 @@
 //! Work on a queue, and waiting for it.
 
-use crate::engine::hold_submit;
+use crate::engine::submits;
 use crate::entry::guard::guard;
 use crate::objects::device::Device;
 use ash::vk;
@@ -15,11 +15,10 @@ unsafe fn work(queue: vk::Queue, call: impl FnOnce(&Device) -> Option<vk::Result
     guard(|| {
         // SAFETY: as required.
         let device = unsafe { Device::of(queue) }?;
-        let _locked = device
-            .queue(queue)
-            .inspect(|it| hold_submit(it))
-            .map(|it| it.lock.lock());
-        call(&device)
+        match device.queue(queue) {
+            Some(queue) => submits::submit(&device, queue, || call(&device)),
+            None => call(&device),
+        }
     })
 }
 
