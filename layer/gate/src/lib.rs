@@ -53,7 +53,7 @@ pub use ids::{BarrierId, GroupId, Round, ThreadId, WindowId};
 pub use ids::{MAX_BARRIERS, MAX_DELAY, MAX_GROUPS, MAX_INTERVAL};
 pub use member::State;
 pub use notice::Notice;
-pub use pacer::DisplayTiming;
+pub use pacer::{DisplayTiming, Mode};
 pub use present::{PresentOutcome, Release};
 pub use readiness::{Readiness, Standing, Verdict};
 pub use report::{Flag, Name, Report, Showing, Who};

@@ -8,6 +8,9 @@
 //!
 //! A round is planned for the deepest display. The others release that many refreshes later.
 //!
+//! A long deadline leaves little time after the vblank before. But a FIFO queue shows a present a
+//! refresh after the one ahead of it, however early it comes, so there it is released sooner.
+//!
 //! # Correction
 //!
 //! A FIFO queue remembers: after one late present, every later one is shown a refresh late too. So
@@ -30,6 +33,18 @@ pub struct DisplayTiming {
     pub error: Span,
     /// Whether a compositor takes its presents.
     pub composited: bool,
+}
+
+/// What a driver does with a present.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// It shows each in turn, one a vblank.
+    #[default]
+    Fifo,
+    /// It shows the newest at each vblank.
+    Mailbox,
+    /// It may show one at once.
+    Tearing,
 }
 
 /// What feedback has taught.
@@ -56,7 +71,9 @@ pub(crate) struct Pacer {
     /// How many presents in a row returned only at their vblank.
     blocked: u32,
     /// The present mode that all this was learnt in.
-    mode: i32,
+    mode: Mode,
+    /// Whether the latest feedback was as predicted, so that the queue is known.
+    pub is_on_time: bool,
 }
 
 impl Pacer {
@@ -76,7 +93,7 @@ impl Pacer {
         }
     }
 
-    pub fn set_mode(&mut self, mode: i32) {
+    pub fn set_mode(&mut self, mode: Mode) {
         if std::mem::replace(&mut self.mode, mode) != mode {
             self.learnt = Learnt::default();
         }
@@ -128,21 +145,38 @@ impl Pacer {
         })
     }
 
+    /// How much sooner a present may be released, if it follows the last without a gap.
+    pub fn lead(&self) -> Span {
+        let period = self.grid().period;
+        let is_safe = self.mode == Mode::Fifo && self.is_on_time;
+        match is_safe && self.learnt.deadline > period * LONG_DEADLINE {
+            true => period * EARLY_RELEASE,
+            false => Span::ZERO,
+        }
+    }
+
     /// This display's release, in a round of this `depth` that the deepest releases at `common`.
     pub fn schedule(&mut self, common: Time, depth: i64, interval: u32) -> Release {
         let (grid, lag) = (self.grid(), depth - self.depth());
         let vblank = grid.next(common);
         let desired = vblank + grid.period * (depth - self.delay);
+        let follows = self
+            .predicted
+            .is_some_and(|it| grid.refreshes_in(desired - it) == 1);
+        let ahead = if follows { self.lead() } else { Span::ZERO };
         self.expect(desired);
-        let at = match interval == 0 || (lag == 0 && common + self.margin() <= vblank) {
+        let at = match interval == 0
+            || (lag == 0 && ahead == Span::ZERO && common + self.margin() <= vblank)
+        {
             true => common,
-            false => vblank + grid.period * (lag - 1) + self.guard(),
+            false => vblank + grid.period * (lag - 1) + self.guard() - ahead,
         };
         Release {
             at,
             desired,
             depth: self.learnt.depth,
             lag: at - common,
+            is_ahead: ahead > Span::ZERO,
             ..Release::default()
         }
     }
@@ -165,7 +199,7 @@ impl Pacer {
         };
         // Some drivers always return at the vblank that shows the image: that is not lateness.
         let arrived = if self.blocked >= HABIT { called } else { now };
-        if !waited {
+        if !waited && !release.is_ahead {
             let lateness = (arrived - release.at).min(grid.period * LONGEST_LATENESS);
             self.lateness.note(lateness, SHORT_MEMORY, now);
         }
@@ -176,9 +210,9 @@ impl Pacer {
     /// A present that nothing was queued ahead of was shown `late` refreshes after it was meant to.
     pub fn learn(&mut self, release: &Release, called: Time, late: i64, now: Time) {
         let (period, guard, margin) = (self.grid().period, self.guard(), self.margin());
-        let slack = release.desired - period * release.depth - called;
+        let slack = (release.desired - period * release.depth - called).min(period);
         let learnt = &mut self.learnt;
-        if release.depth != learnt.depth {
+        if release.depth != learnt.depth || (release.is_ahead && late < 0) {
             return;
         }
         if late < 0 {

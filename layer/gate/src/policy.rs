@@ -26,6 +26,9 @@ pub const SAME_VBLANK: Share = Share(1, 4);
 pub const BLOCKED_FOR: Share = Share(1, 8);
 /// The deadline to assume under a compositor: Weston's by default, and at most half a refresh.
 pub const COMPOSITOR_DEADLINE: (Span, Share) = (Span::millis(7), Share(1, 2));
+/// With a deadline longer than the first, a FIFO present is released sooner by the second.
+pub const LONG_DEADLINE: Share = Share(1, 2);
+pub const EARLY_RELEASE: Share = Share(3, 4);
 
 // Learning from feedback
 

@@ -64,6 +64,8 @@ pub struct Release {
     pub depth: i64,
     /// How much later than the deepest display it releases.
     pub lag: Span,
+    /// It is released before its time, and the present ahead of it holds it back.
+    pub is_ahead: bool,
     /// `None` for a present that runs free.
     pub round: Option<Round>,
     /// When the first display is to show that round.

@@ -103,7 +103,7 @@ fn present(payload: u32) -> Event<u32> {
     Event::Present {
         payload,
         paced: false,
-        mode: 0,
+        mode: swaplock_gate::Mode::Fifo,
         thread: THREAD,
         order: payload.into(),
     }

@@ -12,7 +12,7 @@ use crate::present::{Present, Stage};
 use crate::{
     Barrier, BarrierId, Config, DisplayTiming, Feedback, Forecast, Group, GroupId, Notice,
 };
-use crate::{MAX_INTERVAL, PresentOutcome, Span, ThreadId, Time, Window, WindowId, order};
+use crate::{MAX_INTERVAL, Mode, PresentOutcome, Span, ThreadId, Time, Window, WindowId, order};
 
 /// What can happen to a window.
 #[derive(Debug)]
@@ -47,12 +47,12 @@ pub enum Event<P> {
     },
     /// It has got one.
     Acquired,
-    /// A thread presents. `paced` is whether it waits for vblanks at interval 0, `mode` names the
-    /// present mode, and `order` grows with every present of the process.
+    /// A thread presents. `paced` is whether it waits for vblanks at interval 0, and
+    /// `order` grows with every present of the process.
     Present {
         payload: P,
         paced: bool,
-        mode: i32,
+        mode: Mode,
         thread: ThreadId,
         order: u64,
     },

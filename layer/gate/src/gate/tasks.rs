@@ -48,9 +48,9 @@ impl<P, B: Barrier> Gate<P, B> {
             Task::Discard
         } else if let Some(payload) = rendering.and_then(|front| front.payload.as_ref()) {
             Task::AwaitGpu(payload, until)
-        } else if window.ready_at().is_some() && now < window.not_before() {
+        } else if window.ready_at().is_some() && now < window.wake_at() {
             // Whatever the round decides, nothing leaves before this, so one wake-up will do.
-            Task::Sleep(window.not_before().min(until))
+            Task::Sleep(window.wake_at().min(until))
         } else {
             let group = window.group().filter(|_| window.front().is_some());
             let group = group.and_then(|id| self.group(id));

@@ -131,13 +131,18 @@ impl<P> Window<P> {
     /// The soonest that its next present goes to the driver.
     pub fn next_release(&self) -> Time {
         let lag = self.pacer.grid().period * i64::from(self.lag());
-        self.scheduled().unwrap_or(self.not_before() + lag)
+        self.scheduled().unwrap_or(self.wake_at() + lag)
     }
 
     /// Whether a round that is decided now could release its present at once.
     pub fn awaits_round(&self, now: Time) -> bool {
         let waiting = self.in_rounds() && !self.is_busy() && self.front().is_some();
-        waiting && (self.ready_at().is_none() || now >= self.not_before())
+        waiting && (self.ready_at().is_none() || now >= self.wake_at())
+    }
+
+    /// Before this, no round can release its next present.
+    pub(crate) fn wake_at(&self) -> Time {
+        self.not_before() - self.pacer.lead()
     }
 
     pub(crate) fn in_rounds(&self) -> bool {

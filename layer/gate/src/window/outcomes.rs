@@ -144,8 +144,9 @@ impl<P> Window<P> {
         self.outcomes.trust = Trust::Source(feedback.source);
         // Sources answer in order, so no word will come of those before it.
         self.assume(index);
+        let late = grid.refreshes_in(story.vblank - story.release.desired);
+        self.pacer.is_on_time = late == 0;
         if self.outcomes.realigns && !story.delayed {
-            let late = grid.refreshes_in(story.vblank - story.release.desired);
             self.pacer.learn(&story.release, story.called, late, now);
         }
         if !story.never_shown {
@@ -200,7 +201,7 @@ impl<P> Window<P> {
             .take(count)
             .filter(|it| it.is_queued())
         {
-            present.stage = Stage::Done;
+            (present.stage, self.pacer.is_on_time) = (Stage::Done, false);
         }
     }
 

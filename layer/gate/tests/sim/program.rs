@@ -213,7 +213,7 @@ impl Program {
                     Event::Present {
                         payload,
                         paced,
-                        mode: 0,
+                        mode: swaplock_gate::Mode::Fifo,
                         thread,
                         order,
                     },

@@ -37,6 +37,14 @@ fn choose(surface: &Surface, joining: bool, asked: Mode, offered: impl Fn(Mode) 
     }
 }
 
+pub fn kind(mode: Mode) -> swaplock_gate::Mode {
+    match mode {
+        Mode::FIFO => swaplock_gate::Mode::Fifo,
+        Mode::IMMEDIATE | Mode::FIFO_RELAXED => swaplock_gate::Mode::Tearing,
+        _ => swaplock_gate::Mode::Mailbox,
+    }
+}
+
 /// For a new swapchain. If the program has `listed` modes to switch between, only those will do.
 pub fn for_swapchain(
     device: &Device,

@@ -216,7 +216,7 @@ fn enqueue(mut present: Present) {
                 .gate
                 .handle(id, Event::Live(surface.has_display()), now);
         }
-        let (mode, thread, order) = (modes.given.as_raw(), this_thread(), next_number());
+        let (mode, thread, order) = (modes::kind(modes.given), this_thread(), next_number());
         state.gate.handle(
             id,
             Event::Present {
