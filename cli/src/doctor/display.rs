@@ -83,6 +83,12 @@ fn group_of(path: &Path) -> Option<String> {
 }
 
 pub fn priority() -> Finding {
+    if let Some(limit) = getrlimit(Resource::Rttime).current {
+        return Finding::advice(
+            format!("RLIMIT_RTTIME is {limit} µs, so releases do without real-time priority"),
+            "start programs from a service with LimitRTTIME=infinity",
+        );
+    }
     if geteuid().is_root() || getrlimit(Resource::Rtprio).current != Some(0) {
         return Finding::fine("the limits allow real-time priority for the release");
     }

@@ -3,7 +3,7 @@
 use super::{Finding, Level};
 use crate::loader::variable;
 use std::env;
-use swaplock_settings::{Environment, Key, LAYER_NAME, Settings};
+use swaplock_settings::{LAYER_NAME, Settings};
 
 pub fn check() -> Vec<Finding> {
     let mut findings = Vec::new();
@@ -27,20 +27,6 @@ pub fn check() -> Vec<Finding> {
             format!("SWAPLOCK={value:?} does not turn the layer on"),
             "set SWAPLOCK=1; the loader takes exactly that, with no spaces or quotes",
         ));
-    }
-    let known: Vec<_> = Key::ALL.iter().map(Key::variable).collect();
-    for (name, _) in env::vars_os() {
-        let name = name.to_string_lossy().into_owned();
-        if name.to_uppercase().starts_with("SWAPLOCK_")
-            && name != "SWAPLOCK_DISABLE"
-            && !known.contains(&name)
-        {
-            let fix = format!("there are {}", known.join(", "));
-            findings.push(Finding::advice(
-                format!("{name} is not one of Swaplock's variables"),
-                fix,
-            ));
-        }
     }
     if findings.is_empty() {
         findings.push(Finding::fine(
@@ -87,11 +73,16 @@ pub fn settings(settings: &Settings, warnings: &[String]) -> Vec<Finding> {
     if let Some(trace) = &settings.trace {
         text += &format!(", trace {}", trace.display());
     }
-    if let Some(file) = Environment::current().settings_file() {
+    if let Some(file) = &settings.file {
         text += &format!(" (with {})", file.display());
     }
     let advice = warnings
         .iter()
         .map(|warning| Finding::from_message(Level::Advice, warning));
-    [Finding::fine(text)].into_iter().chain(advice).collect()
+    let overridden = settings.overridden.iter().map(Finding::skipped);
+    [Finding::fine(text)]
+        .into_iter()
+        .chain(overridden)
+        .chain(advice)
+        .collect()
 }

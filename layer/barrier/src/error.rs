@@ -25,6 +25,10 @@ pub enum Error {
     Busy(PathBuf),
     #[error("cannot make the shared table: {0}; check the kernel.shmmax, shmall and shmmni limits")]
     Memory(io::Error),
+    #[error(
+        "a system call filter bars the shared table; allow clone, shmget, shmat, shmctl, shmdt, ftruncate and pwrite64"
+    )]
+    Filtered,
     #[error("barrier {0} is full: {slots} groups are bound to it on this host", slots = crate::SLOTS)]
     Full(BarrierId),
     #[error("another swaplock link already runs in {}", .0.display())]

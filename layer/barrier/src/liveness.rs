@@ -15,9 +15,13 @@ pub(crate) struct Liveness {
     namespace: AtomicU64,
 }
 
-/// Names this process's PID namespace; 0 if that is not known.
+/// Names this process's PID namespace; 0 if that is not known, or its threads cannot be asked after.
 pub(crate) fn own_namespace() -> u64 {
-    std::fs::metadata("/proc/self/ns/pid").map_or(0, |it| it.ino())
+    let may_ask = swaplock_thread::may_call!(SYS_tgkill; "a member's death may be noticed later");
+    let namespace = std::fs::metadata("/proc/self/ns/pid")
+        .ok()
+        .filter(|_| may_ask);
+    namespace.map_or(0, |it| it.ino())
 }
 
 impl Liveness {

@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
+use swaplock_thread::{may_call, write_harmlessly};
 
 const MAGIC: &str = "swaplock-table";
 /// How many milliseconds to wait for another process that is making the table.
@@ -60,6 +61,16 @@ impl Table {
 
     /// Opens the table in `folder`, making both if need be.
     pub fn open(folder: &Path) -> Result<Self, Error> {
+        if !may_call!(
+            SYS_shmget,
+            SYS_shmat,
+            SYS_shmctl,
+            SYS_shmdt,
+            SYS_ftruncate,
+            SYS_pwrite64
+        ) {
+            return Err(Error::Filtered);
+        }
         folder::prepare(folder)?;
         let path = folder.join("table");
         let file = open_file(&path, true)?;
@@ -181,7 +192,7 @@ fn replace(file: &File, path: &Path, why: Unusable) -> Result<Segment, Error> {
     let line = format!("{MAGIC} {VERSION} {} {cookie}\n", segment.id);
     let written = file
         .set_len(0)
-        .and_then(|()| file.write_all_at(line.as_bytes(), 0));
+        .and_then(|()| write_harmlessly(|| file.write_all_at(line.as_bytes(), 0)));
     written.map_err(Error::at(path))?;
     Ok(segment)
 }

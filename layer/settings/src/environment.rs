@@ -1,6 +1,6 @@
 //! The variables and the working folder of a process.
 
-use crate::{Given, Key, value};
+use crate::{Given, value};
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -8,6 +8,9 @@ use std::path::{Path, PathBuf};
 /// Ours first, then the two forms that Khronos's settings library derives from a layer's name.
 /// Its third, `VK_` and the bare name, would claim names as general as `VK_LOG`.
 const PREFIXES: [&str; 3] = ["SWAPLOCK_", "VK_SWAPLOCK_SWAP_GROUP_", "VK_SWAP_GROUP_"];
+/// Variables that start as ours do, and are not settings.
+const OTHERS: [&str; 3] = ["DISABLE", "LINK", "TEST_"];
+const FILE: &str = "vk_layer_settings.txt";
 
 #[derive(Clone, Debug, Default)]
 pub struct Environment {
@@ -36,27 +39,23 @@ impl Environment {
             .is_some_and(|text| value::switch(&value::word(text)) != Some(false))
     }
 
-    /// The `vk_layer_settings.txt` in force. Only the first one found is read. The order is that
-    /// of Khronos's settings library, so that every layer of a program reads the same file.
-    pub fn settings_file(&self) -> Option<PathBuf> {
-        const NAME: &str = "vk_layer_settings.txt";
-        if self.privileged {
-            return None;
-        }
+    /// The places of `vk_layer_settings.txt`, in the order of Khronos's settings library.
+    pub(crate) fn settings_files(&self) -> impl Iterator<Item = PathBuf> {
         let configurator = (self.get("XDG_DATA_HOME").map(PathBuf::from))
             .or_else(|| Some(Path::new(self.get("HOME")?).join(".local/share")))
-            .map(|data| data.join("vulkan/settings.d").join(NAME));
-        let named = self
-            .named_settings_path()
-            .map(|path| if path.is_dir() { path.join(NAME) } else { path });
-        [configurator, named, Some(self.working_dir.join(NAME))]
-            .into_iter()
-            .flatten()
-            .find(|path| path.is_file())
+            .map(|data| data.join("vulkan/settings.d").join(FILE));
+        [
+            configurator,
+            self.named_settings_file(),
+            Some(self.working_dir.join(FILE)),
+        ]
+        .into_iter()
+        .flatten()
     }
 
-    pub(crate) fn named_settings_path(&self) -> Option<PathBuf> {
-        Some(self.resolve(value::bare(self.get("VK_LAYER_SETTINGS_PATH")?)?))
+    pub(crate) fn named_settings_file(&self) -> Option<PathBuf> {
+        let path = self.resolve(value::bare(self.get("VK_LAYER_SETTINGS_PATH")?)?);
+        Some(if path.is_dir() { path.join(FILE) } else { path })
     }
 
     /// An absolute path, which stays right if the program changes folder. No shell expands the
@@ -69,14 +68,22 @@ impl Environment {
     }
 
     /// The settings among the variables, the strongest first.
-    pub(crate) fn settings(&self) -> Vec<Given> {
-        let names = PREFIXES
-            .iter()
-            .flat_map(|prefix| Key::ALL.iter().map(|key| (key, key.variable_under(prefix))));
-        names
-            .filter_map(|(key, origin)| {
-                let text = self.get(&origin)?.to_owned();
-                Some(Given { key, text, origin })
+    pub(crate) fn settings(&self, warnings: &mut Vec<String>) -> Vec<Given> {
+        let ours = self.variables.iter().filter_map(|(name, text)| {
+            let name = name.to_str()?;
+            let upper = name.to_uppercase();
+            let rank = PREFIXES.iter().position(|it| upper.starts_with(it))?;
+            let rest = upper[PREFIXES[rank].len()..].to_owned();
+            let is_other = OTHERS
+                .iter()
+                .any(|it| rest.starts_with(it) && (rest == *it || it.ends_with('_')));
+            (!is_other).then_some((rank, name, rest, text))
+        });
+        let mut ours: Vec<_> = ours.collect();
+        ours.sort();
+        (ours.into_iter())
+            .filter_map(|(_, name, rest, text)| {
+                Given::named(&rest, text.clone(), name.into(), warnings)
             })
             .collect()
     }

@@ -1,9 +1,10 @@
 //! `vk_layer_settings.txt`: lines of `layer.setting = value`, shared with every other layer.
 
-use crate::{Environment, Given};
+use crate::{Environment, Given, Key};
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The first is the ecosystem's form: the layer's name without `VK_LAYER_`, in lower case.
 const PREFIXES: [&str; 3] = [
@@ -13,20 +14,42 @@ const PREFIXES: [&str; 3] = [
 ];
 const MAX_BYTES: u64 = 4 << 20;
 
-/// Our settings in the file in force, the strongest (the last) first.
-pub fn settings(environment: &Environment, warnings: &mut Vec<String>) -> Vec<Given> {
-    if let Some(missing) = environment
-        .named_settings_path()
-        .filter(|path| !path.exists())
+/// The first file that has a setting of ours, and those settings, the strongest (the last) first.
+pub fn settings(
+    environment: &Environment,
+    warnings: &mut Vec<String>,
+) -> (Option<PathBuf>, Vec<Given>) {
+    if let Some(named) = environment
+        .named_settings_file()
+        .filter(|it| environment.privileged || !it.is_file())
     {
-        warnings.push(format!(
-            "ignoring VK_LAYER_SETTINGS_PATH: {missing:?} does not exist"
-        ));
+        let why = match environment.privileged {
+            true => "is not read by a program with raised privileges",
+            false if named.exists() => "is not a plain file",
+            false => "does not exist",
+        };
+        warnings.push(format!("ignoring VK_LAYER_SETTINGS_PATH: {named:?} {why}"));
     }
-    let Some(path) = environment.settings_file() else {
-        return Vec::new();
-    };
-    let text = read(&path).unwrap_or_else(|error| {
+    let (mut first, mut seen) = ((None, Vec::new()), HashSet::new());
+    for path in environment
+        .settings_files()
+        .filter(|_| !environment.privileged)
+    {
+        if !path.is_file() || !seen.insert(path.canonicalize().unwrap_or(path.clone())) {
+            continue;
+        }
+        let given = settings_in(&path, warnings);
+        match &first.0 {
+            _ if given.is_empty() => {}
+            Some(first) => warnings.push(format!("ignoring the settings in {path:?}: {first:?} comes first; keep Swaplock's lines in one of them")),
+            None => first = (Some(path), given),
+        }
+    }
+    first
+}
+
+fn settings_in(path: &Path, warnings: &mut Vec<String>) -> Vec<Given> {
+    let text = read(path).unwrap_or_else(|error| {
         warnings.push(format!("ignoring the settings in {path:?}: {error}"));
         Vec::new()
     });
@@ -35,7 +58,7 @@ pub fn settings(environment: &Environment, warnings: &mut Vec<String>) -> Vec<Gi
         .flat_map(|line| line.trim_ascii_end().split(|&byte| byte == b'\r'));
     let mut given: Vec<_> = (1..)
         .zip(lines)
-        .filter_map(|(number, line)| parse(line, number, &path, warnings))
+        .filter_map(|(number, line)| parse(line, number, path, warnings))
         .collect();
     given.reverse();
     given
@@ -47,7 +70,7 @@ fn parse(line: &[u8], number: usize, path: &Path, warnings: &mut Vec<String>) ->
     let left = String::from_utf8_lossy(halves.next()?).to_lowercase();
     // Joining files leaves byte-order marks in the middle.
     let left = left.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
-    if !left.contains("swaplock") {
+    if !left.contains("swaplock") && !left.contains("swap_group") && Key::named(left).is_none() {
         return None;
     }
     let origin = format!("{left:?} on line {number} of {path:?}");

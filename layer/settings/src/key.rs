@@ -8,6 +8,7 @@ use std::ffi::OsStr;
 use swaplock_gate::{BarrierId, GroupId, MAX_BARRIERS, MAX_DELAY, MAX_GROUPS, MAX_INTERVAL, Span};
 
 const MAX_MEMBERS: u32 = 65_535;
+const REFRESHES: &[&str] = &["refreshes", "refresh", "frames", "frame"];
 
 #[derive(Clone, Copy, Debug)]
 pub struct Key {
@@ -45,14 +46,14 @@ impl Key {
             "a number from 1 to 64, or 0 for none", barrier = BarrierId::new(it.or_none(MAX_BARRIERS)?);
         "interval" "N" "Swap at most once in N refreshes",
             "a whole number of refreshes, from 0 to 255",
-            interval = if it.word == "program" { None } else { Some(it.up_to(u32::MAX)?.min(MAX_INTERVAL)) };
+            interval = if it.word == "program" { None } else { Some(it.count_of(REFRESHES)?.min(MAX_INTERVAL)) };
         "members" "N" "Hold the first swap until N groups are bound",
             "a number of groups, from 1 to 65535", members = it.up_to(MAX_MEMBERS)?.max(1);
         "timeout_ms" "MS" "How long to wait for one member; 0 is for ever [default: 500]",
-            "a whole number of milliseconds, or 0 to wait for ever",
-            timeout = Some(Span::millis(it.count_of(&["ms"])?.into())).filter(|it| *it > Span::ZERO);
+            "a whole number of milliseconds, a time such as 1.5s, or 0 to wait for ever",
+            timeout = Some(Span::millis(it.millis()?.into())).filter(|it| *it > Span::ZERO);
         "clock" "CLOCK" "auto, drm[:DEVICE[:CRTC]], display, x11, wayland or timer[:HZ]",
-            "auto, drm[:DEVICE[:CRTC]], display, x11, wayland or timer[:HZ]", clock = it.text.to_str()?.parse().ok()?;
+            "auto, drm[:DEVICE[:CRTC]], display, x11, wayland or timer[:HZ], with HZ from 1 to 2000", clock = it.text.to_str()?.parse().ok()?;
         "runtime_dir" "DIR" "Where this host's members meet",
             "a path", runtime_dir = Some(it.path());
         "log" "LEVEL" "off, error, warn, info, debug or trace",
@@ -72,7 +73,7 @@ impl Key {
             "driver or layer", own_present_barrier = it.either("driver", "layer")?;
         "delay" "N" "The display adds N refreshes that no feedback shows, as a projector may",
             "a whole number of refreshes, from 0 to 3",
-            delay = it.count_of(&["refreshes", "refresh", "frames", "frame"]).filter(|it| *it <= MAX_DELAY)?;
+            delay = it.or_none(0).or(it.count_of(REFRESHES)).filter(|it| *it <= MAX_DELAY)?;
         "catch_up" "on|off" "Return to the others' frame after a stall or a late start",
             "on or off", catch_up = switch(&it.word)?;
         "loop" "N" "The content repeats every N frames",
@@ -87,7 +88,7 @@ impl Key {
     };
 
     pub fn variable(&self) -> String {
-        self.variable_under("SWAPLOCK_")
+        format!("SWAPLOCK_{}", self.name.to_uppercase())
     }
 
     /// Says what is wrong with a value, if anything.
@@ -99,10 +100,6 @@ impl Key {
 
     pub fn is_path(&self) -> bool {
         matches!(self.form, "DIR" | "FILE")
-    }
-
-    pub(crate) fn variable_under(&self, prefix: &str) -> String {
-        format!("{prefix}{}", self.name.to_uppercase())
     }
 
     /// Takes any letter case, and the spellings of the flag and of the variable.

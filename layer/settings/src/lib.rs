@@ -48,6 +48,10 @@ pub struct Settings {
     /// Who joins by these settings; empty is everyone.
     pub programs: Vec<String>,
     pub min_size: Option<(u32, u32)>,
+    /// The settings file in force.
+    pub file: Option<PathBuf>,
+    /// A message for each value that lost to another.
+    pub overridden: Vec<String>,
 }
 
 impl Default for Settings {
@@ -71,6 +75,8 @@ impl Default for Settings {
             loop_length: None,
             programs: Vec::new(),
             min_size: None,
+            file: None,
+            overridden: Vec::new(),
         }
     }
 }
@@ -110,8 +116,10 @@ impl Settings {
             return (settings, warnings);
         }
 
-        let mut given = environment.settings();
-        given.extend(file::settings(environment, &mut warnings));
+        let mut given = environment.settings(&mut warnings);
+        let (file, from_file) = file::settings(environment, &mut warnings);
+        settings.file = file;
+        given.extend(from_file);
         // Within one place, the last mention wins.
         for (name, text) in from_program.iter().rev() {
             let origin = format!("{name:?} in VK_EXT_layer_settings");
@@ -119,14 +127,21 @@ impl Settings {
         }
 
         for key in Key::ALL {
+            let mut winner = None;
             for Given { text, origin, .. } in
                 given.iter().filter(|given| given.key.name == key.name)
             {
                 let Some(text) = value::bare(text) else {
                     continue;
                 };
+                if let Some(winner) = winner {
+                    settings
+                        .overridden
+                        .push(format!("{origin} is overridden by {winner}"));
+                    continue;
+                }
                 match key.apply(text, environment, &mut settings) {
-                    Ok(()) => break,
+                    Ok(()) => winner = Some(origin),
                     Err(why) => warnings.push(format!("ignoring {origin}: {why}")),
                 }
             }

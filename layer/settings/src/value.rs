@@ -34,6 +34,25 @@ impl Value<'_> {
         number(bare.unwrap_or(&self.word).trim_end())
     }
 
+    /// Milliseconds, seconds with their unit, or a word for 0.
+    pub fn millis(&self) -> Option<u32> {
+        let seconds = || {
+            let units = ["seconds", "second", "secs", "sec", "s"];
+            let text = units
+                .iter()
+                .find_map(|it| self.word.strip_suffix(it))?
+                .trim_end();
+            // Three decimals could be thousands.
+            let (whole, part) = text.split_once(['.', ',']).unwrap_or((text, ""));
+            let is_clear = !text.is_empty() && (part.len() < 3 || part.len() == 3 && whole == "0");
+            number(&format!("{whole}{part:0<3}")).filter(|_| is_clear)
+        };
+        let never = ["never", "forever", "for ever", "infinite", "infinity"].contains(&&*self.word);
+        (self.or_none(0).or(never.then_some(0)))
+            .or(self.count_of(&["milliseconds", "msec", "ms"]))
+            .or_else(seconds)
+    }
+
     pub fn either(&self, no: &str, yes: &str) -> Option<bool> {
         (self.word == no || self.word == yes).then_some(self.word == yes)
     }
@@ -43,10 +62,8 @@ impl Value<'_> {
     }
 
     pub fn size(&self) -> Option<(u32, u32)> {
-        let (width, height) = self
-            .word
-            .trim_end_matches("px")
-            .split_once(['x', '×', '*'])?;
+        let text = self.word.replace("pixels", "").replace("px", "");
+        let (width, height) = text.split_once(['x', '×', '*'])?;
         Some((number(width.trim())?, number(height.trim())?))
     }
 
@@ -58,7 +75,7 @@ impl Value<'_> {
             .map(|name| name.trim_matches([' ', '\t', '"', '\'']));
         let names: Vec<_> = names
             .filter(|name| !name.is_empty())
-            .map(String::from)
+            .map(|name| name.replace('\u{a0}', " "))
             .collect();
         (!names.is_empty()).then_some(names)
     }
@@ -87,8 +104,8 @@ pub fn word(text: &OsStr) -> String {
 
 pub fn switch(word: &str) -> Option<bool> {
     match word {
-        "1" | "on" | "true" | "yes" => Some(true),
-        "0" | "off" | "false" | "no" => Some(false),
+        "1" | "on" | "true" | "yes" | "y" | "enable" | "enabled" => Some(true),
+        "0" | "off" | "false" | "no" | "n" | "disable" | "disabled" => Some(false),
         _ => None,
     }
 }

@@ -34,6 +34,10 @@ fn quiet((settings, warnings): (Settings, Vec<String>)) -> Settings {
 }
 
 fn is_default(settings: &Settings) -> bool {
+    let settings = Settings {
+        file: None,
+        ..settings.clone()
+    };
     format!("{settings:?}") == format!("{:?}", Settings::default())
 }
 
@@ -79,6 +83,7 @@ fn every_variable_reaches_its_field() {
         loop_length: Some(1500),
         programs: vec!["mpv".into(), "My Player".into()],
         min_size: Some((640, 480)),
+        ..Settings::default()
     };
     assert_eq!(format!("{settings:?}"), format!("{expected:?}"));
 }
@@ -116,7 +121,9 @@ fn a_wrong_value_is_named_with_what_is_allowed_and_changes_nothing() {
         ("SWAPLOCK_INTERVAL", "-1", "0 to 255"),
         ("SWAPLOCK_MEMBERS", "2,5", "1 to 65535"),
         ("SWAPLOCK_TIMEOUT_MS", "1.000", "milliseconds"),
-        ("SWAPLOCK_TIMEOUT_MS", "2s", "milliseconds"),
+        ("SWAPLOCK_TIMEOUT_MS", "1,500 s", "milliseconds"),
+        ("SWAPLOCK_TIMEOUT_MS", "s", "milliseconds"),
+        ("SWAPLOCK_TIMEOUT_MS", "500us", "milliseconds"),
         ("SWAPLOCK_CLOCK", "sundial", "timer[:HZ]"),
         ("SWAPLOCK_LOG", "loud", "debug"),
         ("SWAPLOCK_LATENCY", "high", "normal or low"),
@@ -139,6 +146,55 @@ fn a_wrong_value_is_named_with_what_is_allowed_and_changes_nothing() {
             assert!(warning.contains(part), "{warning}");
         }
     }
+}
+
+#[test]
+fn values_may_be_written_as_people_write_them() {
+    for (name, usual, others) in [
+        (
+            "SWAPLOCK_TIMEOUT_MS",
+            "1500",
+            "1500 msec|1.5s|1,5 Sec|1.50 seconds",
+        ),
+        ("SWAPLOCK_TIMEOUT_MS", "250", "0.250s|.25 s"),
+        ("SWAPLOCK_TIMEOUT_MS", "0", "never|none|Infinite|0s"),
+        ("SWAPLOCK_INTERVAL", "2", "2 refreshes"),
+        ("SWAPLOCK_DELAY", "0", "none"),
+        ("SWAPLOCK_PROGRAM", "My Player", "My\u{a0}Player"),
+        ("SWAPLOCK_CATCH_UP", "on", "Enabled|y"),
+        ("SWAPLOCK_REALIGN", "off", "disabled|N"),
+        ("SWAPLOCK_MIN_SIZE", "64x48", "64px x 48px|64 × 48 pixels"),
+    ] {
+        let read = |text| format!("{:?}", quiet(load(&[(name, text)])));
+        others
+            .split('|')
+            .for_each(|it| assert_eq!(read(it), read(usual), "{it}"));
+    }
+}
+
+#[test]
+fn a_misspelt_variable_is_named() {
+    let (settings, warnings) = load(&[
+        ("SWAPLOCK_BARIER", "1"),
+        ("VK_SWAP_GROUP_TIMEOUT", "1"),
+        ("swaplock_members", "2"),
+        ("SWAPLOCK_LINK", "--connect wall1:7450"),
+    ]);
+    assert_eq!((settings.members, warnings.len()), (2, 2), "{warnings:?}");
+    assert!(warnings[0].contains("SWAPLOCK_BARIER") && warnings[1].contains("timeout_ms"));
+}
+
+#[test]
+fn a_named_file_is_read_once_and_a_folder_without_one_is_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let environment = environment(folder.path(), &[("VK_LAYER_SETTINGS_PATH", ".")]);
+    assert_eq!(Settings::load_in(&environment, &[]).1.len(), 1);
+    fs::write(
+        folder.path().join("vk_layer_settings.txt"),
+        "swaplock.members = 2",
+    )
+    .unwrap();
+    assert_eq!(quiet(Settings::load_in(&environment, &[])).members, 2);
 }
 
 #[test]
@@ -197,6 +253,8 @@ fn variables_beat_the_file_which_beats_the_program() {
     );
     assert_eq!((settings.interval, settings.members), (Some(2), 3));
     assert_eq!((settings.log, warnings.len()), (LevelFilter::Info, 1));
+    // Three of the group, one of the barrier and two of the interval.
+    assert_eq!(settings.overridden.len(), 6, "{:?}", settings.overridden);
 }
 
 #[test]
@@ -211,7 +269,8 @@ fn the_file_is_found_where_other_layers_look() {
         fs::write(folder.join("vk_layer_settings.txt"), text).unwrap();
         let (settings, warnings) = Settings::load_in(&environment(root.path(), &variables), &[]);
         assert_eq!(settings.members, members);
-        assert_eq!(warnings.len(), usize::from(members == 2), "{warnings:?}");
+        // The missing file, and then each hidden one.
+        assert_eq!(warnings.len() as u32, members.max(3) - 2, "{warnings:?}");
     }
 }
 
@@ -239,12 +298,13 @@ fn the_file_may_come_from_any_editor() {
 fn mistakes_in_the_file_are_named_by_line() {
     let (settings, warnings) = load_file(
         b"swaplock_swap_group.barier = 1\r\nswaplock_swap_group.group: 1\r\n\
-          SWAPLOCK_BARRIER=1\r\nswaplock.trace = caf\xe9\r\nswaplock_swap_group.group = x",
+          SWAPLOCK_BARRIER=1\r\nswaplock.trace = caf\xe9\r\nswaplock_swap_group.group = x\n\
+          swap_group.barrier = 1\nbarrier = 1",
     );
     assert!(is_default(&settings));
-    assert_eq!(warnings.len(), 5, "{warnings:?}");
-    for (line, warning) in (1..).zip(warnings) {
-        assert!(warning.contains(&format!("line {line} ")), "{warning}");
+    assert_eq!(warnings.len(), 7, "{warnings:?}");
+    for line in (1..=7).map(|it| format!("line {it} ")) {
+        assert!(warnings.iter().any(|it| it.contains(&line)), "{line}");
     }
 }
 

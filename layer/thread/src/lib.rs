@@ -1,21 +1,17 @@
 //! Threads that behave well in someone else's process.
 
+mod confined;
+
+pub use confined::{may_call, write_harmlessly};
+
 use std::io;
-use std::mem::MaybeUninit;
+use std::sync::Once;
 use std::thread::{Builder, JoinHandle};
 
 /// Starts a named thread with every signal blocked, so that the program's handlers never run on it.
 pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
-    let (mut all, mut before) = (MaybeUninit::uninit(), MaybeUninit::uninit());
-    // SAFETY: `sigfillset` initialises `all` before it is read. A new thread inherits the mask.
-    unsafe {
-        libc::sigfillset(all.as_mut_ptr());
-        libc::pthread_sigmask(libc::SIG_SETMASK, all.as_ptr(), before.as_mut_ptr());
-    }
-    let thread = Builder::new().name(name.to_owned()).spawn(work);
-    // SAFETY: the call above filled in `before`.
-    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
-    thread
+    // A new thread inherits the mask.
+    confined::blocking(&[], |_| Builder::new().name(name.to_owned()).spawn(work))
 }
 
 /// The kernel's `struct sched_attr`, in its first version.
@@ -44,6 +40,11 @@ impl Scheduling {
 
 /// Makes the calling thread wake as punctually as it may. Returns whether it is now real-time.
 pub fn be_punctual(realtime: bool) -> bool {
+    if !may_call!(SYS_sched_setattr, SYS_sched_getscheduler, SYS_getpriority, SYS_prctl;
+        "a busy CPU can make a release late")
+    {
+        return false;
+    }
     // SAFETY: none of these takes a pointer; on Linux each acts on the calling thread alone.
     let (policy, nice) = unsafe {
         libc::prctl(libc::PR_SET_TIMERSLACK, 1_u64);
@@ -52,9 +53,8 @@ pub fn be_punctual(realtime: bool) -> bool {
             libc::getpriority(libc::PRIO_PROCESS, 0),
         )
     };
-    if [libc::SCHED_FIFO, libc::SCHED_RR].contains(&policy) {
-        return true;
-    }
+    let inherited =
+        [libc::SCHED_FIFO, libc::SCHED_RR].contains(&(policy & !libc::SCHED_RESET_ON_FORK));
     let fifo = Scheduling {
         policy: libc::SCHED_FIFO as u32,
         priority: 1,
@@ -67,9 +67,31 @@ pub fn be_punctual(realtime: bool) -> bool {
         runtime: 500_000,
         ..Scheduling::default()
     };
-    let granted = realtime && fifo.apply();
+    let is_limited = is_realtime_limited();
+    // SAFETY: it takes no argument.
+    let is_root = unsafe { libc::geteuid() } == 0;
+    if is_limited && (inherited || realtime && (is_root || limit(libc::RLIMIT_RTPRIO as _) > 0)) {
+        static ONCE: Once = Once::new();
+        ONCE.call_once(|| log::warn!("releases run at normal priority, since RLIMIT_RTTIME could get a real-time thread killed; lift that limit, or set SWAPLOCK_REALTIME=off"));
+    }
+    let granted = !is_limited && (inherited || realtime && fifo.apply());
     if !granted {
         short_slice.apply();
     }
     granted
+}
+
+/// A driver may spin in a present, so no limit is safe. Audio libraries set one at any time.
+pub fn is_realtime_limited() -> bool {
+    limit(libc::RLIMIT_RTTIME as _) != libc::RLIM_INFINITY
+}
+
+fn limit(resource: u8) -> libc::rlim_t {
+    let mut limit = libc::rlimit {
+        rlim_cur: 0,
+        rlim_max: 0,
+    };
+    // SAFETY: `limit` can be written.
+    unsafe { libc::getrlimit(resource.into(), &mut limit) };
+    limit.rlim_cur
 }

@@ -19,17 +19,11 @@ pub struct Process {
 
 impl Process {
     pub(crate) fn current() -> Self {
-        let host = fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
-        let command = PathBuf::from(std::env::args_os().next().unwrap_or_default());
         Self {
-            host: host.trim_end().into(),
+            host: rustix::system::uname().nodename().to_string_lossy().into(),
             pid: std::process::id(),
             to_unix: read_clock(libc::CLOCK_REALTIME) - read_clock(libc::CLOCK_MONOTONIC),
-            program: command
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into(),
+            program: program_names().next().unwrap_or_default(),
         }
     }
 
@@ -63,6 +57,22 @@ impl Process {
         }
         Err(ErrorKind::AlreadyExists.into())
     }
+}
+
+/// The file names that the program was started by, and has. A program that has rewritten its title
+/// has only the second.
+pub fn program_names() -> impl Iterator<Item = String> {
+    let started_by = std::env::args_os().next().and_then(|word| {
+        let text = word.to_string_lossy();
+        // Wine gives a Windows path.
+        if text.get(1..3) == Some(":\\") && text.to_lowercase().ends_with(".exe") {
+            return Some(text.replace('\\', "/").into());
+        }
+        let is_title = text.contains([' ', ':', '=']) && !Path::new(&word).is_file();
+        (!is_title && !text.starts_with("/proc/")).then(|| PathBuf::from(&word))
+    });
+    let paths = started_by.into_iter().chain(std::env::current_exe());
+    paths.filter_map(|it| Some(it.file_name()?.to_string_lossy().replace(" (deleted)", "")))
 }
 
 fn read_clock(clock: libc::clockid_t) -> Span {

@@ -57,6 +57,9 @@ impl Shared {
 impl Tracer {
     /// Starts this process's own file: `wall.HOST.PID.json` for the path `wall.json`.
     pub fn start(path: &Path) -> io::Result<Self> {
+        if !swaplock_thread::may_call!(SYS_pwrite64, SYS_ftruncate) {
+            return Err(io::Error::other("a filter bars pwrite64 or ftruncate"));
+        }
         let process = Process::current();
         let (file, path) = process.create_file(path)?;
         let mut text = String::new();
@@ -67,7 +70,7 @@ impl Tracer {
             text,
             events,
         };
-        writer.append()?;
+        swaplock_thread::write_harmlessly(|| writer.append())?;
 
         let (frames, queue) = sync_channel(QUEUE);
         let shared = Arc::new(Shared::default());

@@ -40,7 +40,10 @@ impl FromStr for Choice {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (name, rest) = match text.split_once(':') {
+        let (name, rest) = match text
+            .split_once(':')
+            .or(text.trim().split_once(['=', '@', ' ']))
+        {
             Some((name, rest)) => (name, rest.trim()),
             None => (text, ""),
         };
@@ -50,8 +53,10 @@ impl FromStr for Choice {
             ("x11", "") => Ok(Self::X11),
             ("wayland", "") => Ok(Self::Wayland),
             ("timer", "") => Ok(Self::Timer { hz: None }),
-            ("timer", hz) => match hz.parse() {
-                Ok(hz) if crate::timer::period_of(hz).is_some() => Ok(Self::Timer { hz: Some(hz) }),
+            ("timer", hz) => match parse_rate(hz) {
+                Some(hz) if crate::timer::period_of(hz).is_some() => {
+                    Ok(Self::Timer { hz: Some(hz) })
+                }
                 _ => Err(format!(
                     "{hz:?} is not a refresh rate; use timer:HZ with HZ from 1 to 2000"
                 )),
@@ -63,6 +68,19 @@ impl FromStr for Choice {
             )),
         }
     }
+}
+
+/// `50`, `50 Hz`, `50p`, `59,94` or `60000/1001`. `1,000` could be one or a thousand.
+fn parse_rate(text: &str) -> Option<f64> {
+    let text = text.to_ascii_lowercase();
+    let bare = ["hz", "fps", "p"]
+        .iter()
+        .find_map(|unit| text.strip_suffix(unit));
+    let text = bare.unwrap_or(&text).trim();
+    let is_unclear = text.len() == 5 && text.find(',') == Some(1);
+    let (over, under) = text.split_once('/').unwrap_or((text, "1"));
+    let number = |text: &str| text.trim().replace(',', ".").parse::<f64>().ok();
+    Some(number(over)? / number(under)?).filter(|_| !is_unclear)
 }
 
 /// Paths under `/dev/dri/by-path` hold colons, so only a final number is a CRTC.
@@ -111,6 +129,11 @@ mod tests {
             ("display", "display"),
             ("timer", "timer"),
             ("Timer: 59.94", "timer:59.94"),
+            ("timer:50Hz", "timer:50"),
+            ("timer 50 hz", "timer:50"),
+            ("timer=25p", "timer:25"),
+            ("timer:59,940 fps", "timer:59.94"),
+            ("timer:125 / 2", "timer:62.5"),
             ("DRM", "drm"),
             ("drm::2", "drm::2"),
             ("drm:1", "drm:/dev/dri/card1"),
@@ -129,7 +152,16 @@ mod tests {
         for bad in ["vga", "x11:0", ""] {
             assert!(bad.parse::<Choice>().unwrap_err().contains("timer[:HZ]"));
         }
-        for bad in ["timer:0", "timer:nan", "timer:-60", "timer:fast"] {
+        for bad in [
+            "timer:0",
+            "timer:nan",
+            "timer:-60",
+            "timer:fast",
+            "timer:60/0",
+            "timer:1,000",
+            "timer:50i",
+            "timer:Hz",
+        ] {
             assert!(bad.parse::<Choice>().unwrap_err().contains("1 to 2000"));
         }
     }

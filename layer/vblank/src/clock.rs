@@ -107,7 +107,9 @@ impl Drop for Clock {
 /// The thread exists so that no present waits for a display server or the kernel.
 fn spawn(plan: Plan, shared: Arc<Shared>) -> io::Result<JoinHandle<()>> {
     if !shared.can_wait() {
-        return Err(io::Error::other("the process has too many open files"));
+        return Err(io::Error::other(
+            "too many open files, or a filter on eventfd2 or ppoll",
+        ));
     }
     let body = move || {
         let follow = AssertUnwindSafe(|| Follower::new(plan, shared.clone()).run());

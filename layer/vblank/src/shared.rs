@@ -43,7 +43,9 @@ impl Shared {
         Self {
             state: Mutex::default(),
             on_event,
-            waker: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok(),
+            waker: swaplock_thread::may_call!(SYS_eventfd2, SYS_ppoll)
+                .then(|| eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok())
+                .flatten(),
             stopped: AtomicBool::new(false),
             first_estimate_by: now() + FIRST_ESTIMATE_WITHIN,
             named_period: match choice {

@@ -3,7 +3,6 @@
 use crate::present::held::Present;
 use log::Level;
 use smallvec::SmallVec;
-use std::path::PathBuf;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -11,7 +10,7 @@ use swaplock_barrier::{Slot, Status};
 use swaplock_gate::policy::QUORUM_LIMIT;
 use swaplock_gate::{Name, Notice, PresentOutcome, State, Who, WindowId};
 use swaplock_settings::Settings;
-use swaplock_trace::{Frame, Tracer};
+use swaplock_trace::{Frame, Tracer, program_names};
 
 type Gate = swaplock_gate::Gate<Present, Slot>;
 
@@ -31,18 +30,6 @@ pub fn identity() -> Who {
         pid: std::process::id(),
         group: 0,
     }
-}
-
-/// The file names that the program was started by, and has. A program that has rewritten its title
-/// has only the second.
-pub fn program_names() -> impl Iterator<Item = String> {
-    let started_by = std::env::args_os().next().map(PathBuf::from);
-    let is_title = |it: &PathBuf| it.to_string_lossy().contains(' ') && !it.is_file();
-    let paths = started_by
-        .filter(|it| !is_title(it))
-        .into_iter()
-        .chain(std::env::current_exe());
-    paths.filter_map(|path| Some(path.file_name()?.to_string_lossy().into()))
 }
 
 impl Account {

@@ -13,5 +13,4 @@ pub mod submits;
 pub mod threads;
 mod waits;
 
-pub use account::program_names;
 pub use state::{ENGINE, State, contain, this_thread};

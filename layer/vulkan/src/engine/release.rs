@@ -46,7 +46,7 @@ struct Thread {
 pub fn run(surface: Arc<Surface>) {
     let id = surface.id;
     contain(|| {
-        let realtime = swaplock_thread::be_punctual(surface.instance.settings.realtime);
+        let mut realtime = swaplock_thread::be_punctual(surface.instance.settings.realtime);
         log::info!(
             "releases run at {} priority",
             if realtime { "real-time" } else { "normal" }
@@ -68,6 +68,9 @@ pub fn run(surface: Arc<Surface>) {
             .flatten()
         {
             done = thread.carry_out(job);
+            if realtime && swaplock_thread::is_realtime_limited() {
+                realtime = swaplock_thread::be_punctual(false);
+            }
         }
     });
     contain(|| {

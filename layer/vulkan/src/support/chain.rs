@@ -107,6 +107,7 @@ impl Without {
 }
 
 fn peek(link: Link) -> Option<Blob> {
+    swaplock_thread::may_call!(SYS_process_vm_readv; "the driver is passed structures that it must skip").then_some(())?;
     let mut blob: Blob = [0; _];
     let (start, size) = (link as usize, size_of::<Blob>());
     let in_page = (4096 - start % 4096).min(size);

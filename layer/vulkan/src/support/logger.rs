@@ -23,7 +23,7 @@ impl Log for Stderr {
             std::process::id(),
             record.args()
         );
-        let _ = std::io::stderr().write_all(line.as_bytes());
+        let _ = swaplock_thread::write_harmlessly(|| std::io::stderr().write_all(line.as_bytes()));
     }
 
     fn flush(&self) {}

@@ -1,6 +1,6 @@
 //! Creating and destroying instances.
 
-use crate::engine::{ENGINE, membership, program_names};
+use crate::engine::{ENGINE, membership};
 use crate::entry::guard::guard;
 use crate::entry::links::Links;
 use crate::objects::instance::{INSTANCES, Instance};
@@ -94,7 +94,7 @@ fn leave_out_unless_named(settings: &mut Settings, application: Option<&CStr>) {
     if settings.programs.is_empty() {
         return;
     }
-    let mut names: Vec<_> = program_names()
+    let mut names: Vec<_> = swaplock_trace::program_names()
         .chain(application.map(|it| it.to_string_lossy().into()))
         .collect();
     names.dedup();
@@ -114,6 +114,9 @@ fn register(key: u64, instance: Instance, warnings: Vec<String>) {
             log::warn!("{warning}");
             told.push(warning);
         }
+    }
+    for note in &instance.settings.overridden {
+        log::info!("{note}");
     }
     if INSTANCES.all().is_empty() {
         ENGINE.configure(&instance.settings);
