@@ -83,6 +83,7 @@ pub fn run(args: Args) -> ExitCode {
         // The loader takes even SWAPLOCK_DISABLE=0 for a yes.
         command.env_remove("SWAPLOCK_DISABLE");
     }
+    crate::doctor::reach::warn(&args.words);
     let error = command.exec();
     eprintln!("swaplock: cannot run {:?}: {error}", args.words[0]);
     ExitCode::from(if error.kind() == ErrorKind::NotFound {

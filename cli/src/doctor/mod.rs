@@ -4,6 +4,7 @@ mod display;
 mod manifests;
 mod meeting;
 mod probe;
+pub mod reach;
 mod variables;
 mod vulkan;
 
@@ -18,6 +19,9 @@ pub struct Args {
     /// Be the child process that creates a Vulkan device
     #[arg(long, hide = true)]
     probe: bool,
+    /// Also check that the layer can reach this program
+    #[arg(trailing_var_arg = true, value_name = "PROGRAM", value_hint = clap::ValueHint::CommandWithArguments)]
+    words: Vec<std::ffi::OsString>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -137,6 +141,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
         false => vec![Finding::skipped("not tried, because of the faults above")],
     };
     report.add("layer", layer);
+    report.add("reach", reach::check(&args.words));
     report.add("clock", [display::clock(&settings.clock)]);
     report.add("drm", display::cards("/dev/dri".as_ref()));
     report.add("priority", settings.realtime.then(display::priority));
