@@ -69,7 +69,7 @@ impl Command {
             Self::Install(args) => install::run(args)?,
             Self::Uninstall(args) => uninstall::run(args)?,
             Self::Vblank(args) => vblank::run(args)?,
-            Self::Status(args) => status::run(args)?,
+            Self::Status(args) => return status::run(args),
             Self::Doctor(args) => return doctor::run(args),
             Self::Report(args) => report::run(args)?,
             Self::Completions { shell } => help::completions(shell)?,

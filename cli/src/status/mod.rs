@@ -2,6 +2,7 @@
 //!
 //! It only reads the table, and takes no lock, so it cannot delay a frame.
 
+mod check;
 pub mod sample;
 mod summary;
 mod table;
@@ -16,6 +17,7 @@ use sample::Sample;
 use std::collections::VecDeque;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use std::process::ExitCode;
 use std::thread::sleep;
 use std::time::Duration;
 use summary::Summary;
@@ -36,12 +38,18 @@ pub struct Args {
     /// Show it again twice a second, until interrupted
     #[arg(long)]
     watch: bool,
+    /// Print one line, for a monitoring system; exit 0 (ok), 1 (warning), 2 (critical) or 3 (unknown)
+    #[arg(long, conflicts_with_all = ["json", "watch"])]
+    check: bool,
+    /// With --check: each barrier should have this many members
+    #[arg(long, value_name = "N", requires = "check")]
+    members: Option<usize>,
     /// Where this host's members meet [default: SWAPLOCK_RUNTIME_DIR]
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     runtime_dir: Option<PathBuf>,
 }
 
-pub fn run(args: Args) -> Result<()> {
+pub fn run(args: Args) -> Result<ExitCode> {
     let chosen = args
         .runtime_dir
         .or_else(|| Settings::load(&[]).0.runtime_dir);
@@ -49,11 +57,13 @@ pub fn run(args: Args) -> Result<()> {
     if args.watch {
         return watch(&folder, args.json);
     }
-    let before = Sample::take(&folder)?;
-    if before.has_members() {
-        sleep(MEASURE);
+    if args.check {
+        let (code, line) = check::verdict(measure(&folder), args.members.unwrap_or(1));
+        // The exit code must tell the truth even if nobody reads this.
+        let _ = writeln!(io::stdout(), "{line}");
+        return Ok(code.into());
     }
-    let summary = Summary::of(&before, &Sample::take(&folder)?, &folder);
+    let summary = measure(&folder)?;
     let shown = match args.json {
         true => text::inert_json(&serde_json::to_string_pretty(&summary)?),
         false => view::lines(
@@ -65,11 +75,20 @@ pub fn run(args: Args) -> Result<()> {
         )
         .join("\n"),
     };
-    Ok(writeln!(io::stdout(), "{shown}")?)
+    writeln!(io::stdout(), "{shown}")?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn measure(folder: &Path) -> Result<Summary> {
+    let before = Sample::take(folder)?;
+    if before.has_members() {
+        sleep(MEASURE);
+    }
+    Ok(Summary::of(&before, &Sample::take(folder)?, folder))
 }
 
 /// It leaves the terminal's modes alone, so there is nothing to restore however it ends.
-fn watch(folder: &Path, json: bool) -> Result<()> {
+fn watch(folder: &Path, json: bool) -> Result<ExitCode> {
     let mut out = io::stdout();
     let live = out.is_terminal() && !json;
     if live {

@@ -202,3 +202,57 @@ fn a_member_is_only_called_locked_while_its_picture_is_known_to_be_right() {
         );
     }
 }
+
+#[test]
+fn the_check_gives_each_trouble_its_exit_code() {
+    type Change = fn(&mut Host);
+    fn last(host: &mut Host) -> &mut Member {
+        &mut host.barriers[0].members[0]
+    }
+    let cases: [(i64, usize, Change, u8, &str); 12] = [
+        (50, 3, |_| {}, 0, "OK: barrier 1: 3 members, 50.0 fps | "),
+        (50, 4, |_| {}, 2, "3 of 4 members"),
+        (
+            50,
+            3,
+            |it| last(it).state = Slot::Hidden,
+            2,
+            "2 of 3 members",
+        ),
+        (50, 1, |it| last(it).state = Slot::Hidden, 1, "hidden"),
+        (
+            50,
+            1,
+            |it| last(it).state = Slot::Dropped,
+            2,
+            "node02 was dropped",
+        ),
+        (50, 1, |it| last(it).state = Slot::Starting, 2, "waits for"),
+        (50, 1, |it| it.reachable = false, 2, "cut off"),
+        (50, 3, |it| last(it).offset = -7, 2, "out of step"),
+        (0, 3, |_| {}, 2, "no frame"),
+        (25, 3, |_| {}, 1, "slow, held by"),
+        (
+            50,
+            3,
+            |it| last(it).state = Slot::CatchingUp,
+            1,
+            "catching up",
+        ),
+        (50, 3, |it| last(it).feedback.clear(), 1, "assumed"),
+    ];
+    for (fps, members, change, code, words) in cases {
+        let (found, line) = super::check::verdict(Ok(summary(3, fps, change)), members);
+        assert!(found == code && line.contains(words), "{words}: {line}");
+    }
+    let mixed = summary(1, 50, |it| {
+        (it.barriers[0].mixed, last(it).feedback) = (2, String::new());
+        last(it).program = "a|b\n".into();
+    });
+    let (code, line) = super::check::verdict(Ok(mixed), 1);
+    assert!(
+        code == 2 && line.contains("CRITICAL: barrier 1: 2 mixed"),
+        "{line}"
+    );
+    assert_eq!(line.matches(['|', '\n']).count(), 1, "{line}");
+}

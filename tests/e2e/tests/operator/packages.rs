@@ -102,6 +102,7 @@ fn the_tarball_and_the_deb_run_two_cubes_and_leave_nothing() {
             "share/man/man1/swaplock.1.gz",
             "share/bash-completion/completions/swaplock",
             &unit,
+            &unit.replace("link", "player@"),
         ] {
             assert!(
                 fs::metadata(prefix.join(place)).is_ok_and(|it| it.len() > 100),
