@@ -1,4 +1,4 @@
-//! The parts of the `wall` sample, which the tests' programs use too.
+//! The parts of the `wall` sample, which `swaplock pattern` and the tests' programs use too.
 //!
 //! A [`Surface`] lies on an X11 [`Window`] or directly on a display. A [`Tile`] keeps a swapchain
 //! on it; each frame is acquired, drawn and presented. Nothing here knows of Swaplock.

@@ -5,7 +5,7 @@ pub type Colour = [u8; 3];
 
 const BACKGROUND: Colour = [16, 22, 38];
 const BAR: Colour = [255, 150, 40];
-const INK: Colour = [255, 255, 255];
+pub const INK: Colour = [255, 255, 255];
 const ONE: Colour = [90, 170, 255];
 const ZERO: Colour = [34, 48, 80];
 
@@ -14,8 +14,14 @@ const BITS: u32 = 20;
 pub const SWEEP: u64 = 48;
 
 /// The digits, three cells wide and five high; an octal digit is a row.
-const FONT: [u16; 10] = [
+const DIGITS: [u16; 10] = [
     0o75557, 0o26227, 0o71747, 0o71717, 0o55711, 0o74717, 0o74757, 0o71111, 0o75757, 0o75717,
+];
+
+const LETTERS: [u16; 26] = [
+    0o25755, 0o65656, 0o34443, 0o65556, 0o74647, 0o74644, 0o34553, 0o55755, 0o72227, 0o11152,
+    0o55655, 0o44447, 0o57755, 0o65555, 0o25552, 0o65644, 0o25573, 0o65655, 0o34216, 0o72222,
+    0o55557, 0o55552, 0o55775, 0o55255, 0o55222, 0o71247,
 ];
 
 /// A tile's position in the wall.
@@ -59,21 +65,8 @@ pub fn paint(frame: u64, place: Place, (width, height): (u32, u32)) -> Vec<Patch
         colour: BAR,
     });
 
-    let cell = (width / 48).min(height / 16).max(1);
-    for (position, digit) in (0..).zip(frame.to_string().bytes()) {
-        let glyph = FONT[usize::from(digit - b'0')];
-        patches.extend(
-            (0..15)
-                .filter(|dot| glyph >> (14 - dot) & 1 == 1)
-                .map(|dot| Patch {
-                    x: (2 + position * 4 + dot % 3) * cell,
-                    y: (2 + dot / 3) * cell,
-                    width: cell,
-                    height: cell,
-                    colour: INK,
-                }),
-        );
-    }
+    let cell = cell((width, height));
+    patches.extend(write(&frame.to_string(), (2 * cell, 2 * cell), cell, INK));
 
     let strip = (height / 48).max(2).min(height);
     patches.extend((0..BITS).map(|bit| Patch {
@@ -97,6 +90,39 @@ pub fn paint(frame: u64, place: Place, (width, height): (u32, u32)) -> Vec<Patch
         colour: [red, green, blue],
     });
 
+    clipped(patches, (width, height))
+}
+
+/// The size of one dot of the frame number, which ends seven dots below the top.
+pub fn cell((width, height): (u32, u32)) -> u32 {
+    (width / 48).min(height / 16).max(1)
+}
+
+/// A line of capitals and digits, each four cells wide with its gap.
+pub fn write(text: &str, (x, y): (u32, u32), cell: u32, colour: Colour) -> Vec<Patch> {
+    let mut patches = Vec::new();
+    for (position, letter) in (0..).zip(text.chars()) {
+        let glyph = match letter.to_ascii_uppercase() {
+            digit @ '0'..='9' => DIGITS[digit as usize - '0' as usize],
+            capital @ 'A'..='Z' => LETTERS[capital as usize - 'A' as usize],
+            ' ' => 0,
+            '.' => 0o00002,
+            _ => 0o00700,
+        };
+        let dots = (0..15).filter(|dot| glyph >> (14 - dot) & 1 == 1);
+        patches.extend(dots.map(|dot| Patch {
+            x: x + (position * 4 + dot % 3) * cell,
+            y: y + dot / 3 * cell,
+            width: cell,
+            height: cell,
+            colour,
+        }));
+    }
+    patches
+}
+
+/// The parts that are inside a tile of this size.
+pub(crate) fn clipped(mut patches: Vec<Patch>, (width, height): (u32, u32)) -> Vec<Patch> {
     patches.retain_mut(|patch| {
         patch.width = patch.width.min(width.saturating_sub(patch.x));
         patch.height = patch.height.min(height.saturating_sub(patch.y));

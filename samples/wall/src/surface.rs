@@ -2,12 +2,15 @@
 
 use crate::{Result, Vulkan, Window};
 use ash::{khr, vk};
+use raw_window_handle::{RawDisplayHandle, RawWindowHandle};
 use std::sync::Arc;
 
 pub struct Surface {
     pub handle: vk::SurfaceKHR,
-    /// `None` for a surface on a display.
+    /// `None` for a surface on a display, or on the caller's own window.
     pub window: Option<Window>,
+    /// Of the next swapchain, where the window system leaves that to the program, as Wayland does.
+    pub size: (u32, u32),
     /// The only device that can drive a display.
     pub(crate) owner: Option<vk::PhysicalDevice>,
     vulkan: Arc<Vulkan>,
@@ -16,14 +19,28 @@ pub struct Surface {
 impl Surface {
     /// Needs `VK_KHR_xcb_surface`.
     pub fn on_window(vulkan: &Arc<Vulkan>, window: Window) -> Result<Self> {
-        let (display, id) = window.raw_handles();
-        // SAFETY: the surface owns the window and shares the instance, so both outlive it.
+        // SAFETY: the surface owns the window.
+        let mut surface = unsafe { Self::on_handles(vulkan, window.raw_handles())? };
+        surface.window = Some(window);
+        Ok(surface)
+    }
+
+    /// Needs the surface extension of the handles' window system.
+    ///
+    /// # Safety
+    /// The window and its connection outlive the surface.
+    pub unsafe fn on_handles(
+        vulkan: &Arc<Vulkan>,
+        (display, id): (RawDisplayHandle, RawWindowHandle),
+    ) -> Result<Self> {
+        // SAFETY: the caller's promise; and the surface shares the instance.
         let handle = unsafe {
             ash_window::create_surface(&vulkan.entry, &vulkan.instance, display, id, None)?
         };
         Ok(Self {
             handle,
-            window: Some(window),
+            window: None,
+            size: (1, 1),
             owner: None,
             vulkan: vulkan.clone(),
         })
@@ -76,6 +93,7 @@ impl Surface {
             Ok(Self {
                 handle,
                 window: None,
+                size: (info.image_extent.width, info.image_extent.height),
                 owner: Some(device),
                 vulkan: vulkan.clone(),
             })

@@ -1,12 +1,12 @@
 //! A swapchain, and what is needed to draw into its images.
 
-use crate::{Gpu, Result};
+use crate::{Gpu, Result, Surface};
 use ash::prelude::VkResult;
 use ash::vk;
 use std::sync::Arc;
 
-/// Not an sRGB format, so that the picture's colours reach the screen exactly.
-const FORMAT: vk::Format = vk::Format::B8G8R8A8_UNORM;
+/// With these, which are not sRGB formats, the picture's colours reach the screen exactly.
+const EXACT: [vk::Format; 2] = [vk::Format::B8G8R8A8_UNORM, vk::Format::R8G8B8A8_UNORM];
 
 #[derive(Clone, Copy)]
 pub struct SwapchainWishes {
@@ -53,6 +53,7 @@ pub struct Target {
 pub struct Swapchain {
     pub handle: vk::SwapchainKHR,
     pub extent: vk::Extent2D,
+    format: vk::Format,
     pub pass: vk::RenderPass,
     pub targets: Vec<Target>,
     gpu: Arc<Gpu>,
@@ -61,17 +62,26 @@ pub struct Swapchain {
 impl Swapchain {
     pub fn new(
         gpu: &Arc<Gpu>,
-        surface: vk::SurfaceKHR,
+        surface: &Surface,
         wishes: SwapchainWishes,
         old: vk::SwapchainKHR,
     ) -> VkResult<Self> {
         let (device, vulkan) = (&gpu.device, &gpu.vulkan);
+        let (surface, (width, height)) = (surface.handle, surface.size);
         // SAFETY: the surface is alive and suits the device; `Drop` destroys what is made here.
         unsafe {
             let limits = vulkan
                 .surfaces
                 .get_physical_device_surface_capabilities(gpu.physical, surface)?;
-            let extent = limits.current_extent;
+            let extent = match limits.current_extent.width {
+                u32::MAX => vk::Extent2D { width, height },
+                _ => limits.current_extent,
+            };
+            let formats = vulkan
+                .surfaces
+                .get_physical_device_surface_formats(gpu.physical, surface)?;
+            let best = formats.iter().min_by_key(|it| !EXACT.contains(&it.format));
+            let best = best.ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
             let most = if limits.max_image_count == 0 {
                 u32::MAX
             } else {
@@ -83,7 +93,8 @@ impl Swapchain {
                 .flags(wishes.flags)
                 .surface(surface)
                 .min_image_count(3.clamp(limits.min_image_count, most))
-                .image_format(FORMAT)
+                .image_format(best.format)
+                .image_color_space(best.color_space)
                 .image_extent(extent)
                 .image_array_layers(1)
                 .image_usage(vk::ImageUsageFlags::COLOR_ATTACHMENT)
@@ -105,10 +116,11 @@ impl Swapchain {
             } else {
                 gpu.swapchains.create_swapchain(&info, None)?
             };
-            let pass = render_pass(device)?;
+            let pass = render_pass(device, best.format)?;
             let mut swapchain = Self {
                 handle,
                 extent,
+                format: best.format,
                 pass,
                 targets: vec![],
                 gpu: gpu.clone(),
@@ -129,7 +141,7 @@ impl Swapchain {
         let view = vk::ImageViewCreateInfo::default()
             .image(image)
             .view_type(vk::ImageViewType::TYPE_2D)
-            .format(FORMAT)
+            .format(self.format)
             .subresource_range(whole);
         // SAFETY: the image is this swapchain's, with this format and extent.
         unsafe {
@@ -152,9 +164,9 @@ impl Swapchain {
     }
 }
 
-fn render_pass(device: &ash::Device) -> VkResult<vk::RenderPass> {
+fn render_pass(device: &ash::Device, format: vk::Format) -> VkResult<vk::RenderPass> {
     let attachment = [vk::AttachmentDescription::default()
-        .format(FORMAT)
+        .format(format)
         .samples(vk::SampleCountFlags::TYPE_1)
         .load_op(vk::AttachmentLoadOp::DONT_CARE)
         .stencil_load_op(vk::AttachmentLoadOp::DONT_CARE)

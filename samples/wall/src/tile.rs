@@ -1,6 +1,6 @@
 //! One tile of the wall: acquires an image and records the picture into it.
 
-use crate::picture::{self, Painter, Place};
+use crate::picture::{self, Painter, Patch, Place};
 use crate::swapchain::Swapchain;
 use crate::{Frame, Gpu, Surface, SwapchainWishes};
 use ash::prelude::VkResult;
@@ -28,6 +28,8 @@ pub struct Tile {
     /// For the next swapchain.
     pub wishes: SwapchainWishes,
     pub painter: Painter,
+    /// Drawn over the painter's picture.
+    pub overlay: Vec<Patch>,
     place: Place,
     pool: vk::CommandPool,
     /// The objects of the frames in flight, oldest first.
@@ -44,12 +46,7 @@ impl Tile {
         wishes: SwapchainWishes,
     ) -> VkResult<Self> {
         let device = &gpu.device;
-        let swapchain = Some(Swapchain::new(
-            gpu,
-            surface.handle,
-            wishes,
-            Default::default(),
-        )?);
+        let swapchain = Some(Swapchain::new(gpu, &surface, wishes, Default::default())?);
         let pool = vk::CommandPoolCreateInfo::default()
             .flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER)
             .queue_family_index(gpu.family);
@@ -76,6 +73,7 @@ impl Tile {
                 retired: None,
                 wishes,
                 painter: picture::paint,
+                overlay: Vec::new(),
                 place,
                 pool,
                 slots,
@@ -91,7 +89,7 @@ impl Tile {
         let handle = old.as_ref().map(|old| old.handle).unwrap_or_default();
         self.swapchain = Some(Swapchain::new(
             &self.gpu,
-            self.surface.handle,
+            &self.surface,
             self.wishes,
             handle,
         )?);
@@ -101,6 +99,12 @@ impl Tile {
 
     pub fn swapchain(&self) -> Option<vk::SwapchainKHR> {
         self.swapchain.as_ref().map(|swapchain| swapchain.handle)
+    }
+
+    /// Of its images.
+    pub fn size(&self) -> (u32, u32) {
+        let extent = self.swapchain.as_ref().map(|swapchain| swapchain.extent);
+        extent.map_or((0, 0), |it| (it.width, it.height))
     }
 
     /// Acquires an image, and records frame `number` for it.
@@ -161,7 +165,9 @@ impl Tile {
             self.gpu.debug.set_debug_utils_object_name(&name)?;
             device.begin_command_buffer(frame.commands, &Default::default())?;
             device.cmd_begin_render_pass(frame.commands, &pass, vk::SubpassContents::INLINE);
-            for patch in (self.painter)(number, self.place, (extent.width, extent.height)) {
+            let picture = (self.painter)(number, self.place, self.size());
+            let overlay = picture::clipped(self.overlay.clone(), self.size());
+            for patch in picture.into_iter().chain(overlay) {
                 let [red, green, blue] = patch.colour.map(|level| f32::from(level) / 255.0);
                 let color = vk::ClearColorValue {
                     float32: [red, green, blue, 1.0],
