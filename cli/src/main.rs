@@ -8,6 +8,7 @@ mod install;
 mod link;
 mod loader;
 mod logger;
+mod pattern;
 mod receipt;
 mod report;
 mod run;
@@ -33,6 +34,8 @@ use std::process::ExitCode;
 enum Command {
     /// Run a program with the layer on; needs no install
     Run(run::Args),
+    /// Show a test picture, and say whether the wall held; needs no install
+    Pattern(pattern::Args),
     /// Make the key that the hosts of a cluster share
     #[cfg(feature = "link")]
     Keygen(swaplock_link::KeygenArgs),
@@ -62,6 +65,7 @@ impl Command {
     fn run(self) -> anyhow::Result<ExitCode> {
         match self {
             Self::Run(args) => return Ok(run::run(args)),
+            Self::Pattern(args) => return pattern::run(args),
             #[cfg(feature = "link")]
             Self::Keygen(args) => swaplock_link::keygen(&args)?,
             #[cfg(feature = "link")]

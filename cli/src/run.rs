@@ -21,7 +21,7 @@ pub struct Args {
 }
 
 /// An option for each setting. It holds the variables of those that were given.
-pub struct Options(Vec<(String, OsString)>);
+pub struct Options(pub Vec<(String, OsString)>);
 
 impl clap::Args for Options {
     fn augment_args(command: clap::Command) -> clap::Command {
@@ -94,7 +94,7 @@ pub fn run(args: Args) -> ExitCode {
 }
 
 /// Makes the loader take the layer under `prefix`, and the dynamic linker its C library.
-fn turn_on(command: &mut Command, prefix: &Path) {
+pub fn turn_on(command: &mut Command, prefix: &Path) {
     let mut prepend = |name, place, default: Option<&str>| {
         let mut list = prefix.join(place).into_os_string();
         if let Some(rest) = loader::variable(name).or(default.map(OsString::from)) {

@@ -4,7 +4,7 @@
 use crate::{at_home, loaded, output, tree};
 use std::fs;
 use std::path::{Path, PathBuf};
-use swaplock_e2e::{Launch, Layer, Rig, artefact, installed};
+use swaplock_e2e::{Area, Launch, Layer, Rig, artefact, installed};
 
 fn checkout() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -65,9 +65,23 @@ fn assert_two_cubes_keep_step(rig: &Rig, library: &Path) {
     assert_eq!(loaded(&cubes[0]), [library]);
 }
 
+/// Xvfb confirms no frame, so the verdict must say that.
+#[track_caller]
+fn assert_shows_the_pattern(rig: &Rig, swaplock: &Path) {
+    let pattern = rig.program(swaplock).layers([]);
+    let pattern = elsewhere(rig, pattern.args("pattern --seconds 1 --size 64x64")).start();
+    pattern.wait_for("a tenth frame", || {
+        let frame = rig.screen().shoot(64, 64)?.frame(Area::cell(0, 64));
+        frame.filter(|it| *it >= 10)
+    });
+    assert_eq!(pattern.wait().code(), Some(3), "{}", pattern.output());
+    pattern.wait_for_line("frames confirmed");
+}
+
 fn assert_works_from_home(rig: &Rig, swaplock: &Path) {
     command(rig, swaplock, "--version");
     let before = tree(&rig.path("home"));
+    assert_shows_the_pattern(rig, swaplock);
     command(rig, swaplock, "install");
     command(rig, swaplock, "doctor");
     assert_two_cubes_keep_step(rig, &rig.path("home/.local/lib/libVkLayer_swaplock.so"));
@@ -140,6 +154,7 @@ fn the_tarball_and_the_deb_run_two_cubes_and_leave_nothing() {
     dpkg("--install", deb);
     assert_extras(rig.path("root/usr"), "lib");
     command(&rig, "/usr/bin/swaplock".as_ref(), "doctor");
+    assert_shows_the_pattern(&rig, "/usr/bin/swaplock".as_ref());
     assert_two_cubes_keep_step(&rig, "/usr/lib/libVkLayer_swaplock.so".as_ref());
     dpkg("--remove", "swaplock");
     assert!(

@@ -1,0 +1,232 @@
+//! `swaplock pattern`: one tile of a test picture, and a verdict on the whole wall.
+//!
+//! One thread draws. The main thread only reads the table, so a display that hangs cannot keep the
+//! verdict from being given.
+
+mod bug_report;
+mod picture;
+mod tally;
+mod verdict;
+mod window;
+
+use crate::run::{Options, turn_on};
+use crate::status::sample::Sample;
+use crate::text::wants_colour;
+use crate::unpacked;
+use anyhow::{Context, Result, anyhow, ensure};
+use bug_report::BugReport;
+use clap::ValueHint;
+use picture::Progress;
+use std::env;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::{Command, ExitCode};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+use swaplock_gate::policy::QUORUM_LIMIT;
+use swaplock_settings::{Environment, Settings};
+use swaplock_wall::picture::Place;
+use tally::{Reading, Tally};
+use verdict::Verdict;
+use window::Wish;
+
+/// The layer learns each display's deadline by missing it, so the first frames are not judged.
+const SETTLE: Duration = Duration::from_millis(1500);
+/// It draws on for this long, so that no one leaves while others are still judging.
+const LINGER: Duration = Duration::from_millis(750);
+/// How long a display may take to accept its first frames.
+const START_LIMIT: Duration = Duration::from_secs(10);
+const STEP: Duration = Duration::from_millis(100);
+/// A present returns at once, even if it is held. This many prove that one has left.
+const FIRST_FRAMES: u64 = 3;
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Start one for each display, all with the same --members. The barrier is 1 unless \
+    another is named.\nExit code: 0 if the wall held, 3 if that could not be confirmed, otherwise 1."
+)]
+pub struct Args {
+    /// Judge N seconds, after 1.5 s of settling [default: until Escape or Ctrl-C]
+    #[arg(long, value_name = "N", value_parser = seconds)]
+    seconds: Option<Duration>,
+    /// Fill this screen of the desktop, counted from 0, row by row
+    #[arg(long, value_name = "N", conflicts_with = "display")]
+    screen: Option<usize>,
+    /// Fill this display directly (VK_KHR_display), counted from 0
+    #[arg(long, value_name = "N")]
+    display: Option<usize>,
+    /// The window's size
+    #[arg(long, value_name = "WxH", default_value = "640x360", value_parser = size)]
+    #[arg(conflicts_with_all = ["screen", "display"])]
+    size: (u16, u16),
+    /// This tile's place in the wall, counted from 0, row by row, so that one bar crosses them all
+    #[arg(long, value_name = "N")]
+    tile: Option<u16>,
+    /// The tiles in a row [default: --members]
+    #[arg(long, value_name = "N", requires = "tile", value_parser = clap::value_parser!(u16).range(1..=256))]
+    columns: Option<u16>,
+    /// Write the verdict, doctor's findings and the hardware in use to a file, for a bug report
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    report: Option<PathBuf>,
+    #[command(flatten, next_help_heading = "Settings, as for `swaplock run`")]
+    settings: Options,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let number = text.trim_end_matches([' ', 's']).replace(',', ".");
+    let number = number.parse().ok().filter(|it| (1.0..=1e9).contains(it));
+    (number.map(Duration::from_secs_f64)).ok_or("use a number of seconds, 1 or more")
+}
+
+fn size(text: &str) -> Result<(u16, u16), &'static str> {
+    let side = |it: &str| (it.trim().parse().ok()).filter(|it| (32..=16384).contains(it));
+    let sides = text.split_once(['x', 'X', '×']);
+    let sides = sides.and_then(|(width, height)| side(width).zip(side(height)));
+    sides.ok_or("use a width and a height from 32 to 16384 pixels, such as 640x360")
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    let report = args.report.as_deref();
+    let report = report.map(|path| BugReport::create(path, &args.settings));
+    let (report, progress) = (report.transpose()?, Arc::default());
+    let verdict = show(&args, &progress);
+    if let Ok(verdict) = &verdict {
+        // The exit code must tell the truth even if nobody reads this.
+        let _ = writeln!(io::stdout(), "{}", verdict.text(wants_colour()));
+    }
+    if let Some(report) = report {
+        report.write(&verdict, &progress.facts())?;
+    }
+    Ok(verdict?.exit_code())
+}
+
+fn show(args: &Args, progress: &Arc<Progress>) -> Result<Verdict> {
+    let settings = enable_layer(&args.settings)?;
+    catch_interrupts();
+    let columns = args.columns.map_or(settings.members.min(256), u32::from);
+    let (place, row) = match args.tile.map(u32::from) {
+        Some(tile) => {
+            let column = tile % columns;
+            (Place { column, columns }, Some(tile / columns))
+        }
+        None => {
+            let (column, columns) = (0, 1);
+            (Place { column, columns }, None)
+        }
+    };
+    let wish = Wish {
+        size: args.size,
+        cell: row.map(|row| (place.column, row)),
+        screen: args.screen,
+    };
+    let (display, shared) = (args.display, progress.clone());
+    let drawing = thread::Builder::new()
+        .name("pattern".into())
+        .spawn(move || picture::draw(display, wish, place, &shared))?;
+
+    let tally = watch(args.seconds, &settings, progress, &drawing);
+    let is_over = || drawing.is_finished() || INTERRUPTED.load(Relaxed);
+    if args.seconds.is_some() && progress.frames.load(Relaxed) >= FIRST_FRAMES {
+        wait(LINGER, is_over);
+    }
+    progress.stop.store(true, Relaxed);
+    if wait(LINGER, || drawing.is_finished()) {
+        let ended = drawing.join().map_err(|_| anyhow!("drawing failed"))?;
+        ended.map_err(|error| anyhow!("{error}"))?;
+    }
+    Ok(Verdict::of(&tally?, settings.members, args.seconds))
+}
+
+/// Gives this process the variables that `swaplock run` gives a program.
+fn enable_layer(options: &Options) -> Result<Settings> {
+    ensure!(
+        !Environment::current().disables_layer(),
+        "SWAPLOCK_DISABLE turns the layer off, so there is nothing to test; unset it"
+    );
+    let mut model = Command::new("swaplock");
+    turn_on(&mut model, &unpacked::prefix()?);
+    model.envs(options.0.iter().cloned());
+    // SAFETY: no other thread has been started.
+    unsafe {
+        for (name, value) in model.get_envs() {
+            match value {
+                Some(value) => env::set_var(name, value),
+                None => env::remove_var(name),
+            }
+        }
+        // The loader takes even SWAPLOCK_DISABLE=0 for a yes.
+        env::remove_var("SWAPLOCK_DISABLE");
+        if Settings::load(&[]).0.barrier.is_none() && env::var_os("SWAPLOCK_BARRIER").is_none() {
+            env::set_var("SWAPLOCK_BARRIER", "1");
+        }
+    }
+    Ok(Settings::load(&[]).0)
+}
+
+/// The first Ctrl-C asks for the verdict, and a second ends the process.
+fn catch_interrupts() {
+    extern "C" fn note(signal: libc::c_int) {
+        INTERRUPTED.store(true, Relaxed);
+        // SAFETY: a handler may make this call.
+        unsafe { libc::signal(signal, libc::SIG_DFL) };
+    }
+    for signal in [libc::SIGINT, libc::SIGTERM] {
+        // SAFETY: the handler does only what a handler may.
+        unsafe { libc::signal(signal, note as *const () as libc::sighandler_t) };
+    }
+}
+
+/// Says whether `is_done` came true within `limit`.
+fn wait(limit: Duration, is_done: impl Fn() -> bool) -> bool {
+    let start = Instant::now();
+    while !is_done() && start.elapsed() < limit {
+        thread::sleep(STEP / 5);
+    }
+    is_done()
+}
+
+/// Follows the barrier from its first round to the end of the test.
+fn watch<T>(
+    length: Option<Duration>,
+    settings: &Settings,
+    progress: &Progress,
+    drawing: &JoinHandle<T>,
+) -> Result<Tally> {
+    let folder = swaplock_barrier::runtime_folder(settings.runtime_dir.as_deref());
+    let read = || {
+        let sample = Sample::take(&folder).context("cannot follow the barrier")?;
+        anyhow::Ok(Reading::of(sample, std::process::id()))
+    };
+    let is_over = || drawing.is_finished() || INTERRUPTED.load(Relaxed);
+    let has_started = || progress.frames.load(Relaxed) >= FIRST_FRAMES;
+    let limit = match settings.members {
+        1 => START_LIMIT,
+        _ => START_LIMIT + QUORUM_LIMIT.to_duration(),
+    };
+    wait(limit, || has_started() || is_over());
+    let mut tally = Tally::default();
+    if !has_started() {
+        return Ok(tally);
+    }
+    let mixed_before = read()?.map_or(0, |it| it.mixed);
+    wait(SETTLE, is_over);
+    let start = Instant::now();
+    while !is_over() && length.is_none_or(|length| tally.elapsed < length) {
+        let elapsed = start.elapsed();
+        match read()? {
+            Some(reading) => {
+                (tally.settling).get_or_insert(reading.mixed.saturating_sub(mixed_before));
+                tally.add(reading, elapsed);
+            }
+            // Its window is on no barrier, or is closing.
+            None => tally.elapsed = elapsed,
+        }
+        progress.mixed.store(tally.mixed, Relaxed);
+        thread::sleep(STEP);
+    }
+    Ok(tally)
+}
