@@ -1,15 +1,18 @@
 //! What `samples/demo` runs: the same wall, with the same load, without and with the barrier.
 
+mod completions;
 mod poster;
 
 use std::path::Path;
 use std::process::ExitCode;
-use swaplock_e2e::{Analysis, Area, Member, Rig, Screen, Shot};
+use swaplock_e2e::{Area, Member, Monitor, Rig, Screen, Shot};
 use swaplock_wall::Result;
 use swaplock_wall::picture::SWEEP;
 
 const TILE: (u32, u32) = (320, 180);
 const LOAD: &str = "2..24";
+/// The frames that are left out while the layer learns the display's deadline.
+const SETTLE: usize = 60;
 const REFRESHES: u32 = 300;
 
 pub struct Run {
@@ -28,18 +31,6 @@ fn tiles() -> [Area; 4] {
     })
 }
 
-/// Refreshes at whose end the tiles were not all on the same frame.
-fn torn(analysis: &Analysis) -> usize {
-    let mut shown = [None; 4];
-    let torn = analysis.refreshes.iter().filter(|refresh| {
-        for (shown, presents) in shown.iter_mut().zip(*refresh) {
-            *shown = presents.last().map(|present| present.frame).or(*shown);
-        }
-        shown.iter().flatten().min() != shown.iter().flatten().max()
-    });
-    torn.count()
-}
-
 /// The first screenshot in which the first tile has the bar across its right edge.
 fn photograph(screen: &Screen) -> Option<Shot> {
     let shots = (0..4 * SWEEP).map_while(|_| screen.shoot(2 * TILE.0, 2 * TILE.1));
@@ -49,41 +40,65 @@ fn photograph(screen: &Screen) -> Option<Shot> {
         .map(|(_, shot)| shot)
 }
 
-fn run(rig: &Rig, real_display: bool, barrier: bool) -> Run {
-    let (width, height) = TILE;
+fn run(rig: &Rig, barrier: bool) -> Run {
+    let ((width, height), screen) = (TILE, rig.screen());
     let members: [Member; 4] = [0, 1, 2, 3].map(|tile| {
-        let mut launch = rig
-            .wall(&format!(
-                "--tile {tile} --size {width}x{height} --load {LOAD}"
-            ))
-            .unvalidated();
-        if real_display {
+        let options = format!("--tile {tile} --size {width}x{height} --load {LOAD}");
+        let mut launch = rig.wall(&options).unvalidated();
+        if screen.monitor().is_none() {
+            // The user's own display takes the user's own driver.
             launch = launch.unset("VK_ICD_FILENAMES").unset("NODEVICE_SELECT");
+            let mut named = ["VK_DRIVER_FILES", "VK_ICD_FILENAMES"].into_iter();
+            if let Some(files) = named.find_map(std::env::var_os) {
+                launch = launch.env("VK_ICD_FILENAMES", files);
+            }
         }
         match barrier {
             true => launch.barrier_of(4).start(),
-            false if real_display => launch.start(),
-            // On Xvfb the driver ignores vsync, so each tile gets its own from the layer.
-            false => launch.on().env("SWAPLOCK_INTERVAL", "1").start(),
+            false => launch.start(),
         }
     });
-    let analysis = rig.observe(&members.each_ref(), REFRESHES);
-    let (splits, count, fps) = (analysis.splits(), analysis.refreshes.len(), analysis.fps());
+    members.iter().for_each(|it| it.wait_for_presents(SETTLE));
     let title = if barrier {
         "With the barrier"
     } else {
         "Without the barrier"
     };
-    let figures = [
-        format!("{splits} of {count} refreshes split, {fps:.0} fps"),
-        format!("{} showed a mix of frames", torn(&analysis)),
-    ];
+    let figures = figures(rig, &members);
     println!("{title}: {}; {}", figures[0], figures[1]);
     Run {
         title,
         figures,
-        shot: photograph(rig.screen()),
+        shot: photograph(screen),
     }
+}
+
+fn figures(rig: &Rig, members: &[Member; 4]) -> [String; 2] {
+    let (screen, members) = (rig.screen(), members.each_ref());
+    let seen = match screen.monitor() {
+        Some(_) => Some(rig.watch(&members, REFRESHES).refreshes),
+        None => completions::watch(screen, &members, &tiles(), REFRESHES),
+    };
+    let Some(refreshes) = seen else {
+        println!(
+            "This display does not say when it shows a frame, so mixed refreshes cannot be counted."
+        );
+        println!("A refresh is split when some tiles present in it and others do not.");
+        let analysis = rig.observe(&members, REFRESHES);
+        let (splits, count) = (analysis.splits(), analysis.refreshes.len());
+        return [
+            format!("{splits} of {count} refreshes split"),
+            format!("{:.0} presents a second", analysis.fps()),
+        ];
+    };
+    let is_mixed = |frames: &&Vec<u64>| frames.iter().any(|it| *it != frames[0]);
+    let (mixed, count) = (refreshes.iter().filter(is_mixed).count(), refreshes.len());
+    let new_frames = refreshes.windows(2).filter(|it| it[0][0] != it[1][0]);
+    let seconds = screen.grid().period().as_secs_f64() * (count - 1) as f64;
+    [
+        format!("{mixed} of {count} refreshes mixed"),
+        format!("{:.0} frames a second", new_frames.count() as f64 / seconds),
+    ]
 }
 
 fn demo(picture: &Path) -> Result<()> {
@@ -91,15 +106,16 @@ fn demo(picture: &Path) -> Result<()> {
         .ok()
         .filter(|name| !name.is_empty());
     let screen = match &display {
-        Some(name) => Screen::connect(name)
-            .map_err(|error| format!("cannot use DISPLAY={name}: {error}; unset it to use Xvfb"))?,
-        None => Screen::xvfb(60),
+        Some(name) => Screen::connect(name).map_err(|error| {
+            format!("cannot use DISPLAY={name}: {error}; unset it to use a virtual monitor")
+        })?,
+        None => Screen::with_monitor(Monitor::new(60)),
     };
-    let place = display.as_deref().unwrap_or("Xvfb and lavapipe");
+    let place = display.as_deref().unwrap_or("a virtual monitor");
     println!("A wall of four processes on {place}, each with {LOAD} ms of work a frame.");
-    println!("A refresh is split when some tiles present in it and others do not.");
+    println!("A refresh is mixed when the tiles show different frames in it.");
     let rig = Rig::on(Some(screen));
-    let runs = [false, true].map(|barrier| run(&rig, display.is_some(), barrier));
+    let runs = [false, true].map(|barrier| run(&rig, barrier));
     match poster::compose(&runs, &tiles()) {
         Some(poster) => {
             poster
