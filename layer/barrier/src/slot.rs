@@ -30,6 +30,8 @@ pub struct Slot {
     /// When to probe and to sweep next.
     probe_at: Time,
     sweep_at: Time,
+    /// The head for which the link was last woken, and when to wake it again.
+    link_woken: (u64, Time),
 }
 
 struct Claim {
@@ -90,6 +92,7 @@ impl Table {
             due: Cell::default(),
             probe_at: Time::LONG_AGO,
             sweep_at: Time::LONG_AGO,
+            link_woken: (head, Time::LONG_AGO),
         })
     }
 }
@@ -188,7 +191,7 @@ impl Barrier for Slot {
 
     fn publish(&mut self, report: &Report) {
         self.claim.entry().report.write(report);
-        self.probe_at = Time::LONG_AGO;
+        (self.probe_at, self.link_woken.1) = (Time::LONG_AGO, Time::LONG_AGO);
     }
 
     fn decide(&mut self, now: Time) -> Time {
@@ -219,8 +222,10 @@ impl Barrier for Slot {
                     return until.min(self.probe_at);
                 }
                 Verdict::Go(_) if view.is_linked(readiness.timeout, now) => {
-                    due.wake_link = true;
-                    break;
+                    if head != self.link_woken.0 || now >= self.link_woken.1 {
+                        (due.wake_link, self.link_woken) = (true, (head, now + PROBE));
+                    }
+                    return self.link_woken.1;
                 }
                 Verdict::Go(offer) if view.commit(head, &state.advance(&offer, now)) => {
                     due.wake_members = true;
