@@ -10,7 +10,7 @@ use sim::Sim;
 use swaplock_gate::Span;
 
 fn main() {
-    println!("hosts  received  sent  summaries folded  µs a round  µs a host  split");
+    println!("hosts  received  sent  summaries folded  µs a round  µs a host  mixed");
     for hosts in [2, 4, 16, 64, 256, 512] {
         let mut sim = Sim::wall(hosts, 2, 1);
         let (before, busy, round) = (sim.view(0).counts, sim.machines[0].busy, sim.round(0));

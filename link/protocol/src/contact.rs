@@ -7,7 +7,11 @@ use crate::roster::{Card, HostId};
 use std::collections::VecDeque;
 use swaplock_gate::{Span, Time};
 
+/// The interval between pings: a fifth of the patience within these bounds, and the shortest until
+/// the clock has had `EARLY_PINGS`.
 const INTERVAL: Span = Span::millis(50);
+const LONGEST_INTERVAL: Span = Span::millis(100);
+const EARLY_PINGS: u32 = 40;
 /// The interval while a round may be waiting for the answer, and how many pings are sent at it.
 const HASTE: Span = Span::millis(2);
 const HASTY_PINGS: u32 = 12;
@@ -31,6 +35,7 @@ pub struct Contact {
     patience: Span,
     pinged_at: Time,
     hasty_pings: u32,
+    early_pings: u32,
 }
 
 impl Contact {
@@ -48,6 +53,7 @@ impl Contact {
             patience: FIRST_PATIENCE,
             pinged_at: Time(i64::MIN),
             hasty_pings: HASTY_PINGS,
+            early_pings: EARLY_PINGS,
         }
     }
 
@@ -70,8 +76,10 @@ impl Contact {
         self.pinged_at
             + if self.hasty_pings > 0 && !self.enrolled {
                 HASTE
-            } else {
+            } else if self.early_pings > 0 || !self.enrolled {
                 INTERVAL
+            } else {
+                (self.patience / 5).clamp(INTERVAL, LONGEST_INTERVAL)
             }
     }
 
@@ -88,6 +96,7 @@ impl Contact {
         self.unanswered.push_back((sequence, now));
         self.pinged_at = now;
         self.hasty_pings = self.hasty_pings.saturating_sub(1);
+        self.early_pings = self.early_pings.saturating_sub(1);
     }
 
     pub fn hear(&mut self, sequence: u64, pong: Pong, arrived: Time) {

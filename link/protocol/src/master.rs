@@ -9,11 +9,16 @@ use crate::table::{Barriers, Table, shortest_timeout};
 use std::collections::BTreeMap;
 use swaplock_gate::{BarrierId, Span, Time};
 
-/// How long rounds are held for hosts that are known to be on their way.
-const GATHERING: Span = Span::millis(150);
+/// How long rounds are held for hosts that are known to be on their way. They notice a lost master
+/// up to a ping apart.
+const GATHERING: Span = Span::millis(200);
 /// How often a master announces itself and looks for silent hosts; and how often while it gathers.
 const TICK: Span = Span::millis(50);
 const HASTY_TICK: Span = Span::millis(10);
+/// A master with followers announces itself this seldom, once it has heard of no other host for
+/// `LIVELY`. Whoever needs a master is one, or has one, and is heard announcing that.
+const CALM_CLAIM: Span = Span::millis(400);
+const LIVELY: Span = Span::secs(1);
 /// The patience while no host has a member.
 const IDLE_PATIENCE: Span = Span::millis(500);
 /// Four pings: any less, and a few lost packets would split the cluster.
@@ -52,6 +57,8 @@ pub struct Master {
     barriers: BTreeMap<BarrierId, Rounds>,
     patience: Span,
     tick_at: Time,
+    claimed_at: Time,
+    lively_until: Time,
 }
 
 impl Master {
@@ -67,7 +74,14 @@ impl Master {
             barriers: BTreeMap::new(),
             patience: IDLE_PATIENCE,
             tick_at: now,
+            claimed_at: now,
+            lively_until: now + LIVELY,
         }
+    }
+
+    /// A host that does not follow this master is within reach.
+    pub fn notice_stranger(&mut self, now: Time) {
+        self.lively_until = now + LIVELY;
     }
 
     /// Whether all the followers could go over to `master` at once.
@@ -94,6 +108,7 @@ impl Master {
             Some(following) => self.enrol((ping, sequence), following, roster, now, out),
             None if self.visitors.len() < MAX_HOSTS => {
                 self.visitors.insert(id, (ping.comes_from, now));
+                self.notice_stranger(now);
             }
             None => {}
         }
@@ -235,7 +250,13 @@ impl Master {
         }
         if now >= self.tick_at {
             self.tick(roster, table, now, out);
-            out.send(None, Body::Claim(own.clone()));
+            if self.peers.is_empty()
+                || now < self.lively_until
+                || now >= self.claimed_at + CALM_CLAIM
+            {
+                out.send(None, Body::Claim(own.clone()));
+                self.claimed_at = now;
+            }
             self.tick_at = now
                 + if self.expected.is_empty() {
                     TICK
@@ -300,6 +321,7 @@ impl Master {
         out.events
             .extend(self.peers.remove(&id).map(|peer| event(peer.card.name)));
         self.expected.remove(&id);
+        self.notice_stranger(now);
         roster.lose(id, now);
         for rounds in self.barriers.values_mut() {
             rounds.remove(id, now);

@@ -105,7 +105,12 @@ impl Node {
             card, roster, out, ..
         } = self;
         match (message.body, &mut self.role) {
-            (Body::Claim(claimant), _) => self.consider(claimant, now),
+            (Body::Claim(claimant), role) => {
+                if let Role::Master(master) = role {
+                    master.notice_stranger(now);
+                }
+                self.consider(claimant, now);
+            }
             (Body::Ping(ping), Role::Master(master)) => {
                 master.ping((ping, sequence), card, roster, (arrived, now), out)
             }

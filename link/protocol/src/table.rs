@@ -25,7 +25,7 @@ pub trait Table {
 pub struct Barriers(u64);
 
 impl Barriers {
-    pub(crate) fn iter(self) -> impl Iterator<Item = BarrierId> {
+    pub fn iter(self) -> impl Iterator<Item = BarrierId> {
         BarrierId::all().filter(move |barrier| self.0 >> barrier.index() & 1 == 1)
     }
 

@@ -15,6 +15,8 @@ use swaplock_protocol::{Card, Event, HostId, Node, Packet, Rank};
 
 /// How long a connection takes, and how often nodes are asked whom to dial.
 const DIALLING: Span = Span::millis(25);
+/// How long a connection outlives the wish for it, as in the real link.
+const LINGER: Span = Span::secs(3);
 
 /// Says whether to lose a packet, given the hosts that it goes from and to.
 pub type Filter = Box<dyn FnMut(usize, usize, &Packet) -> bool>;
@@ -42,8 +44,8 @@ pub struct Machine {
     pub events: Vec<Event>,
     /// The real time that its node has taken.
     pub busy: Duration,
-    /// The machines that it dials, and since when.
-    dials: BTreeMap<usize, Time>,
+    /// The machines that it dials, from when and until when.
+    dials: BTreeMap<usize, Range<Time>>,
     wake: Time,
 }
 
@@ -260,7 +262,7 @@ impl Sim {
             self.machines[from]
                 .dials
                 .get(&to)
-                .is_some_and(|since| *since < self.now)
+                .is_some_and(|span| span.start < self.now)
         };
         one != other
             && self.machines[one].side == self.machines[other].side
@@ -272,14 +274,11 @@ impl Sim {
             let local = machine.host.clock.local(self.now);
             let addresses = machine.node.iter().flat_map(|node| node.addresses(local));
             let wanted = addresses.map(|address| address.parse().unwrap()).chain([0]);
-            let since = |index| {
-                machine
-                    .dials
-                    .get(&index)
-                    .copied()
-                    .unwrap_or(self.now + DIALLING)
-            };
-            machine.dials = wanted.map(|index| (index, since(index))).collect();
+            for index in wanted {
+                let span = machine.dials.entry(index);
+                span.or_insert(self.now + DIALLING..self.now).end = self.now + LINGER;
+            }
+            machine.dials.retain(|_, span| self.now < span.end);
         }
         self.agenda
             .push(Reverse((self.now + DIALLING, Happening::Dial)));
