@@ -13,51 +13,63 @@ pub struct Address {
 }
 
 impl Address {
-    /// The Zenoh endpoint: QUIC with streams for Zenoh's own traffic and datagrams for ours.
-    pub(crate) fn endpoint(&self) -> String {
-        format!("quic/{self}?mixed_rel=1")
+    /// All its addresses, in the resolver's order. There is at least one.
+    pub(crate) fn resolve(&self) -> io::Result<Vec<SocketAddr>> {
+        let mut addresses = Vec::new();
+        for address in self.to_string().to_socket_addrs()? {
+            if !addresses.contains(&address) {
+                addresses.push(address);
+            }
+        }
+        if addresses.is_empty() {
+            return Err(io::ErrorKind::NotFound.into());
+        }
+        Ok(addresses)
     }
 
-    /// The endpoint to connect to. Zenoh gives TLS the host as it is written, and an IPv6 address
-    /// in brackets is no server name.
-    pub(crate) fn remote_endpoint(&self) -> String {
-        self.endpoint().replace(['[', ']'], "")
+    /// Whether it is a name, and not one that is meant for the loopback.
+    pub(crate) fn is_host_name(&self) -> bool {
+        self.to_string().parse::<SocketAddr>().is_err()
+            && !self.host.to_ascii_lowercase().contains("localhost")
     }
+}
 
-    /// A socket for this address that never blocks. Making it sends nothing to the address.
-    pub(crate) fn socket(&self) -> io::Result<UdpSocket> {
-        let target = self
-            .to_string()
-            .to_socket_addrs()?
-            .next()
-            .ok_or(io::ErrorKind::NotFound)?;
-        let socket = UdpSocket::bind(if target.is_ipv4() {
-            "0.0.0.0:0"
-        } else {
-            "[::]:0"
-        })?;
-        socket.connect(target)?;
-        socket.set_nonblocking(true)?;
-        Ok(socket)
-    }
+/// A socket for `target` that never blocks. Making it sends nothing there.
+pub fn socket_to(target: SocketAddr) -> io::Result<UdpSocket> {
+    let socket = UdpSocket::bind(if target.is_ipv4() {
+        "0.0.0.0:0"
+    } else {
+        "[::]:0"
+    })?;
+    socket.connect(target)?;
+    socket.set_nonblocking(true)?;
+    Ok(socket)
+}
 
-    /// Where a link that connects to this address should stand by, best first: on the interface
-    /// that leads there, and on the same port, so that one firewall rule serves every host.
-    pub(crate) fn standby_choices(&self) -> io::Result<Vec<Self>> {
-        let socket = self.socket()?;
-        let (own, target) = (socket.local_addr()?.ip(), socket.peer_addr()?);
-        // On the listener's own machine its port must stay free, as it may start after us.
-        let is_same_machine = own == target.ip() || own.is_loopback();
-        let ports = if is_same_machine {
-            vec![0]
-        } else {
-            vec![self.port, 0]
-        };
-        Ok(ports
-            .into_iter()
-            .map(|port| SocketAddr::new(own, port).into())
-            .collect())
-    }
+/// Whether this host has that IP address now. In doubt, it does.
+pub fn is_own(address: &SocketAddr) -> bool {
+    let mut any_port = *address;
+    any_port.set_port(0);
+    let error = UdpSocket::bind(any_port).err();
+    !matches!(
+        error.and_then(|error| error.raw_os_error()),
+        Some(libc::EADDRNOTAVAIL | libc::EAFNOSUPPORT)
+    )
+}
+
+/// Where a link that connects to `target` should stand by, best first: on the interface that
+/// leads there, and on the same port, so that one firewall rule serves every host.
+pub fn standby_choices(target: SocketAddr) -> io::Result<Vec<SocketAddr>> {
+    let own = socket_to(target)?.local_addr()?.ip();
+    // On the listener's own machine its port must stay free, as it may start after us.
+    let is_same_machine = own == target.ip() || own.is_loopback();
+    let ports = if is_same_machine {
+        vec![0]
+    } else {
+        vec![target.port(), 0]
+    };
+    let choices = ports.into_iter().map(|port| SocketAddr::new(own, port));
+    Ok(choices.collect())
 }
 
 impl From<SocketAddr> for Address {
@@ -143,13 +155,7 @@ mod tests {
 
     #[test]
     fn a_standby_leaves_the_port_of_a_listener_on_its_own_machine_free() {
-        let listener: Address = "127.0.0.1:7450".parse().unwrap();
-        let ports: Vec<u16> = listener
-            .standby_choices()
-            .unwrap()
-            .iter()
-            .map(|choice| choice.port)
-            .collect();
-        assert_eq!(ports, [0]);
+        let choices = standby_choices("127.0.0.1:7450".parse().unwrap()).unwrap();
+        assert_eq!(choices, ["127.0.0.1:0".parse().unwrap()]);
     }
 }

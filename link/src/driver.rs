@@ -1,27 +1,31 @@
-//! Starts a link, and turns its protocol: messages and members' reports in, packets out.
+//! Starts a link, and runs its main thread.
 
 use crate::args::LinkArgs;
 use crate::faults::Faults;
+use crate::folder::{Change, Folders};
 use crate::host::Host;
 use crate::key::{Key, random};
-use crate::net::{self, Configs, Dial, Dialler, Net, Topic};
+use crate::net::{self, Configs, Dial, Dialler, Listener, Net, Topic};
 use crate::seal::Seal;
 use crate::status::{News, Reporter};
 use crate::system::{self, now};
+use crate::turn::Core;
 use crate::{Address, Error, tls};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
-use swaplock_barrier::{Link, Table};
+use swaplock_barrier::{Futex, Link};
 use swaplock_gate::{Span, Time};
-use swaplock_protocol::{Card, Event, HostId, Node, Rank};
+use swaplock_protocol::{Card, HostId, Node, Rank};
 
-/// How often to look for members that have left or died, since neither wakes the futex.
-const PROBE: Span = Span::millis(12);
-/// How often the other threads are told how things stand.
+/// How long after its last turn the link looks for members that have left or died, since neither
+/// wakes the futex. At the usual rates a round comes sooner.
+const PROBE: Span = Span::millis(20);
+/// How often, at most, the dialler is told what is wanted; and the reporter how things stand.
 const CHORES: Span = Span::millis(50);
+const VIEWS: Span = Span::millis(300);
 /// Beyond this many waiting messages, more are dropped.
 const QUEUE: usize = 8_192;
 /// How long a session of the user's configuration is given to fail at the start.
@@ -32,40 +36,44 @@ const FAREWELL: Duration = Duration::from_millis(300);
 enum Input {
     Message(Vec<u8>, Time),
     StandingBy(Address),
+    Folder(Change),
     Stop,
 }
 
 pub struct Driver {
-    node: Node,
-    host: Host,
-    net: Arc<Net>,
-    faults: Arc<Faults>,
+    /// `None` before the start and after the end.
+    core: Arc<Mutex<Option<Core>>>,
+    futex: Futex,
     _listener: Option<Dial>,
     inputs: Receiver<Input>,
     wishes: Sender<Vec<String>>,
     wished: Vec<String>,
-    news: SyncSender<News>,
+    view_at: Time,
     reporter: JoinHandle<()>,
 }
 
 impl Driver {
-    pub fn start(args: &LinkArgs, key: &Key, folder: &Path, verbose: bool) -> Result<Self, Error> {
-        let configs =
-            Configs::new(tls::section(key).map_err(|error| Error::Start(error.to_string()))?);
+    pub fn start(
+        args: &LinkArgs,
+        key: &Key,
+        folder: Option<&Path>,
+        verbose: bool,
+    ) -> Result<Self, Error> {
+        let tls = tls::section(key).map_err(|error| Error::Start(error.to_string()))?;
+        let configs = Arc::new(Configs::new(tls));
         let own_config = args
             .zenoh_config
             .as_deref()
             .map(|path| configs.of_file(path))
             .transpose()?;
-        let open = || Table::open(folder).map_err(|error| Error::Table(error.to_string()));
-        let link = open()?
-            .link()
-            .map_err(|error| Error::Table(error.to_string()))?;
+        let (folders, link) =
+            Folders::open(folder).map_err(|error| Error::Table(error.to_string()))?;
+        let host = Host::new(link);
         let card = card(args);
 
         let (input, inputs) = mpsc::sync_channel(QUEUE);
         let (news, news_for_reporter) = mpsc::sync_channel(QUEUE);
-        let futex = link.futex();
+        let futex = host.futex();
         let post = move |what: Input| {
             let _ = match what {
                 Input::Message(..) => input.try_send(what).is_ok(),
@@ -84,142 +92,173 @@ impl Driver {
             let faults = faults.clone();
             move |failure| faults.connection_failed(failure)
         });
+        let core: Arc<Mutex<Option<Core>>> = Arc::default();
         let deliver = {
             let (post, news) = (post.clone(), news.clone());
-            move |topic, message, arrived| match topic {
-                Topic::Protocol => post(Input::Message(message, arrived)),
+            let (core, futex) = (core.clone(), host.futex());
+            move |topic, message: Vec<u8>, arrived| match topic {
+                Topic::Protocol => {
+                    let idle = core.try_lock().ok();
+                    match idle.and_then(|mut it| Some(it.as_mut()?.hear(&message, arrived))) {
+                        Some(true) => futex.wake(),
+                        Some(false) => {}
+                        None => post(Input::Message(message, arrived)),
+                    }
+                }
                 Topic::Status => drop(news.try_send(News::Hosts(message))),
             }
         };
         let net = Net::new(card.id, Seal::new(key), faults.clone(), Box::new(deliver));
-        if let Some(address) = args.listen.as_ref().or(args.standby.as_ref()) {
-            let session = configs
-                .listening(address)
-                .and_then(|config| net.open(config));
-            session.map_err(|error| Error::Listen {
-                address: address.clone(),
+        let for_standbys = Arc::new(configs.for_standbys());
+        let own = if args.listen.is_some() {
+            &configs
+        } else {
+            &for_standbys
+        };
+        let listener = || Listener::new(net.clone(), own.clone());
+        if let Some(name) = args.listen.clone().or(args.standby.clone()) {
+            let mut listener = listener();
+            listener.open(&name).map_err(|error| Error::Listen {
+                address: name.clone(),
                 reason: cause(&error),
             })?;
+            spawn("link-listen", move || listener.keep(&name))?;
         }
         if let Some((config, path)) = own_config.zip(args.zenoh_config.clone()) {
             open_patiently(&net, config, path)?;
         }
-        greet(args, key, &card, folder);
+        greet(args, key, &card, &folders.current());
 
-        let configs = Arc::new(configs);
         let dial = |address| Dial::start(address, net.clone(), configs.clone());
         let _listener = args.connect.clone().map(dial).transpose()?;
+        if let Some((name, dial)) = args.connect.clone().zip(_listener.as_ref())
+            && args.standby.is_none()
+            && !args.no_standby
+        {
+            let (listener, reached, post) = (listener(), dial.reached.clone(), post.clone());
+            let announce = move |address| post(Input::StandingBy(address));
+            spawn("link-listen", move || {
+                listener.stand_by(&name, &reached, announce)
+            })?;
+        }
         let (wishes, wishes_for_dialler) = mpsc::channel();
         let dialler = Dialler {
             net: net.clone(),
-            configs,
-            seeking: args
-                .connect
-                .clone()
-                .filter(|_| args.standby.is_none() && !args.no_standby),
-            standing_by: Box::new(move |address| post(Input::StandingBy(address))),
+            configs: for_standbys,
         };
         spawn("link-dialler", move || dialler.run(&wishes_for_dialler))?;
-        let reporter = Reporter::new(args, key, folder, open()?, net.clone(), faults.clone());
-        Ok(Self {
+        let reporter = Reporter::new(args, key, folders, net.clone(), faults.clone());
+        let changed = move |change| post(Input::Folder(change));
+        let reporter = spawn("link-status", move || {
+            reporter.run(&news_for_reporter, changed)
+        })?;
+        let futex = host.futex();
+        *lock(&core) = Some(Core {
             node: Node::new(card, now()),
-            host: Host::new(link),
-            reporter: spawn("link-status", move || reporter.run(&news_for_reporter))?,
+            host,
             net,
             faults,
+            news,
+            unsent: Vec::new(),
+            has_changed: false,
+            next_turn: now(),
+        });
+        Ok(Self {
+            core,
+            futex,
             _listener,
             inputs,
             wishes,
             wished: Vec::new(),
-            news,
+            view_at: now(),
+            reporter,
         })
     }
 
     pub fn run(mut self) {
-        let futex = self.host.link.futex();
+        let shared = self.core.clone();
         let mut chores_at = now();
         loop {
-            let listening = futex.listen();
-            self.host.link.beat(now());
-            self.host.forget();
-            if !self.take_inputs() {
-                return self.stop();
+            let listening = self.futex.listen();
+            let mut guard = lock(&shared);
+            let Some(core) = guard.as_mut() else { return };
+            core.host.refresh(now());
+            if !self.take_inputs(core) {
+                break;
             }
-            let wake = self.node.step(&mut self.host, now());
-            self.flush();
+            let wake = core.step();
+            core.flush();
             if now() >= chores_at {
-                self.chores();
+                self.chores(core);
                 chores_at = now() + CHORES;
             }
-            let patience = if self.host.has_members() {
+            let patience = if core.host.has_members() {
                 PROBE
             } else {
                 Link::BEAT
             };
-            futex.wait(listening, wake.min(chores_at).min(now() + patience));
+            let next_turn = wake.min(now() + patience);
+            core.next_turn = next_turn;
+            drop(guard);
+            self.futex.wait(listening, next_turn);
+        }
+        let core = lock(&shared).take();
+        if let Some(core) = core {
+            self.stop(core);
         }
     }
 
     /// Returns whether to go on. What is left over has woken the futex, and is taken next time.
-    fn take_inputs(&mut self) -> bool {
+    fn take_inputs(&self, core: &mut Core) -> bool {
+        let Core { node, host, .. } = core;
         for input in self.inputs.try_iter().take(QUEUE) {
             match input {
-                Input::Message(bytes, arrived) => {
-                    self.node.receive(&bytes, arrived, &mut self.host, now())
-                }
-                Input::StandingBy(address) => {
-                    self.node.stand_by(address.to_string());
-                }
+                Input::Message(bytes, arrived) => node.receive(&bytes, arrived, host, now()),
+                Input::StandingBy(address) => node.stand_by(address.to_string()),
+                Input::Folder(Change::Serve(link)) => host.serve(link, now()),
+                Input::Folder(Change::Retire(table)) => host.retire(table, now()),
                 Input::Stop => return false,
             }
         }
         true
     }
 
-    fn flush(&mut self) {
-        for packet in self.node.packets() {
-            self.net
-                .send(Topic::Protocol, packet.to, packet.lane, &packet.bytes);
-        }
-        // A terminal or a pipe that is slow to take a line must not hold a round.
-        for event in self.node.events() {
-            if matches!(event, Event::Following(_)) {
-                self.faults.resolve();
-            }
-            let _ = self.news.try_send(News::Event(event));
-        }
-    }
-
-    fn chores(&mut self) {
-        self.host.sweep();
-        let addresses = self.node.addresses(now());
+    fn chores(&mut self, core: &mut Core) {
+        core.host.sweep();
+        let addresses = core.node.addresses(now());
         if addresses != self.wished {
             self.wished.clone_from(&addresses);
             let _ = self.wishes.send(addresses);
         }
-        let _ = self
-            .news
-            .try_send(News::View(Box::new(self.node.view(now()))));
+        if std::mem::take(&mut core.has_changed) || now() >= self.view_at {
+            self.view_at = now() + VIEWS;
+            let view = Box::new(core.node.view(now()));
+            let _ = core.news.try_send(News::View(view));
+        }
     }
 
-    fn stop(mut self) {
+    fn stop(self, mut core: Core) {
         // More than once, since no one will be here to repeat it.
         for _ in 0..3 {
-            self.node.leave();
-            self.flush();
+            core.node.leave();
+            core.flush();
             thread::sleep(Duration::from_millis(2));
         }
-        drop(self.host);
+        drop(core.host);
         // Closing tells the others to dial again at once, but may wait long for one that is gone.
         let (done, closed) = mpsc::channel();
         let _ = spawn("link-close", move || {
-            let _ = self.news.send(News::Stop);
+            let _ = core.news.send(News::Stop);
             let _ = self.reporter.join();
-            self.net.close_all();
+            core.net.close_all();
             let _ = done.send(());
         });
         let _ = closed.recv_timeout(FAREWELL);
     }
+}
+
+fn lock(core: &Mutex<Option<Core>>) -> MutexGuard<'_, Option<Core>> {
+    core.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// In client mode a session does not open until its router answers, and the link cannot wait.

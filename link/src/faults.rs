@@ -1,5 +1,6 @@
 //! Puts what goes wrong into words, once, and remembers it for `cluster.json`.
 
+use crate::Address;
 use crate::args::LinkArgs;
 use crate::net::Failure;
 use crate::system::now;
@@ -23,6 +24,8 @@ struct Seen {
 pub struct Faults {
     /// The address of `--connect`.
     target: Option<String>,
+    /// Which of its addresses is being tried, as Zenoh's log names it.
+    alias: Mutex<Option<String>>,
     has_config: bool,
     own_key: String,
     seen: Mutex<BTreeMap<FaultKind, Seen>>,
@@ -32,6 +35,7 @@ impl Faults {
     pub fn new(args: &LinkArgs, fingerprint: &str) -> Self {
         Self {
             target: args.connect.as_ref().map(ToString::to_string),
+            alias: Mutex::default(),
             has_config: args.zenoh_config.is_some(),
             own_key: match args.no_key {
                 true => "this link runs with --no-key".to_owned(),
@@ -41,8 +45,20 @@ impl Faults {
         }
     }
 
-    pub fn connection_failed(&self, failure: Failure) {
+    /// `name` is being dialled at `address`.
+    pub fn alias(&self, name: &Address, address: &Address) {
+        if self.target == Some(name.to_string()) {
+            *self.alias.lock().unwrap_or_else(PoisonError::into_inner) = Some(address.to_string());
+        }
+    }
+
+    pub fn connection_failed(&self, mut failure: Failure) {
         let own_key = &self.own_key;
+        if let Failure::Unreachable { address, .. } | Failure::Refused { address } = &mut failure
+            && let Some(target) = self.target.as_ref().filter(|_| self.is_target(address))
+        {
+            address.clone_from(target);
+        }
         match failure {
             // The master says when it loses a host; calling a lost standby is no news.
             Failure::Unreachable { address, .. } | Failure::Refused { address }
@@ -94,7 +110,9 @@ impl Faults {
     /// Zenoh is given IPv6 addresses without their brackets, and names them so.
     fn is_target(&self, address: &str) -> bool {
         let bare = |address: &str| address.replace(['[', ']'], "");
-        self.target.as_deref().map(bare) == Some(bare(address))
+        let alias = self.alias.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut names = self.target.iter().chain(alias.as_ref());
+        names.any(|name| bare(name) == bare(address))
     }
 
     fn note(&self, kind: FaultKind, message: String) {

@@ -1,67 +1,140 @@
-//! The host's shared table, as the protocol sees it.
+//! The host's shared tables, as the one table that the protocol sees.
+//!
+//! There is usually one. When the runtime folder is deleted or moves, running members stay in their
+//! table and later ones meet in another. Each table counts its own serials; all else is kept equal.
 
-use swaplock_barrier::{Link, Snapshot};
-use swaplock_gate::{BarrierId, BarrierState, MAX_BARRIERS, Report};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::{io, thread};
+use swaplock_barrier::{Futex, Link, Snapshot};
+use swaplock_gate::{BarrierId, BarrierState, MAX_BARRIERS, Report, Standing, Time};
 use swaplock_protocol::{Barriers, Table};
 
+/// One barrier of one table.
 #[derive(Default)]
-struct Cached {
+struct Part {
     snapshot: Snapshot,
+    /// Its state as this link last read or wrote it.
+    known: BarrierState,
+}
+
+struct Served {
+    link: Link,
+    parts: Vec<Part>,
+    _relay: Option<Relay>,
+}
+
+/// One barrier of all the tables.
+#[derive(Default)]
+struct Merged {
+    state: BarrierState,
+    reports: Vec<Report>,
+    /// The oldest table with a member. Only its members may move the counters on by themselves.
+    lead: usize,
     is_current: bool,
 }
 
 /// Reads each barrier at most once between changes, however many messages arrive together.
 pub struct Host {
-    pub link: Link,
-    barriers: Vec<Cached>,
+    futex: Futex,
+    /// Oldest first.
+    tables: Vec<Served>,
+    barriers: Vec<Merged>,
 }
 
 impl Host {
-    pub fn new(link: Link) -> Self {
+    pub fn new(link: Option<Link>) -> Self {
         Self {
-            link,
-            barriers: (0..MAX_BARRIERS).map(|_| Cached::default()).collect(),
+            futex: link.as_ref().map_or_else(Futex::private, Link::futex),
+            tables: Vec::from_iter(link.map(|link| Served::new(link, None))),
+            barriers: (0..MAX_BARRIERS).map(|_| Merged::default()).collect(),
         }
     }
 
-    /// The members may have changed anything.
-    pub fn forget(&mut self) {
+    /// Woken by the members of every table.
+    pub fn futex(&self) -> Futex {
+        self.futex.clone()
+    }
+
+    pub fn serve(&mut self, link: Link, now: Time) {
+        // Without the thread, its members are still seen at the link's next turn.
+        let relay = Relay::start(link.futex(), self.futex()).ok();
+        self.tables.push(Served::new(link, relay));
+        self.refresh(now);
+    }
+
+    pub fn retire(&mut self, table: u64, now: Time) {
+        self.tables.retain(|it| it.link.table().id() != table);
+        self.refresh(now);
+    }
+
+    /// Shows the members that the link runs. They may have changed anything.
+    pub fn refresh(&mut self, now: Time) {
+        self.tables.iter().for_each(|it| it.link.beat(now));
         self.barriers
             .iter_mut()
-            .for_each(|cached| cached.is_current = false);
+            .for_each(|merged| merged.is_current = false);
     }
 
     /// Frees the slots of dead members, also those that no round waits for.
     pub fn sweep(&self) {
-        self.link
-            .table()
-            .barriers()
-            .for_each(|barrier| self.link.sweep(barrier));
+        for Served { link, .. } in &self.tables {
+            link.table().barriers().for_each(|id| link.sweep(id));
+        }
     }
 
     pub fn has_members(&mut self) -> bool {
-        self.link
-            .table()
-            .barriers()
-            .any(|barrier| !self.slots(barrier).is_empty())
+        self.in_use().iter().any(|id| !self.slots(id).is_empty())
     }
 
-    fn read(&mut self, barrier: BarrierId) -> &Snapshot {
-        let cached = &mut self.barriers[barrier.index()];
-        if !std::mem::replace(&mut cached.is_current, true) {
-            self.link.read(barrier, &mut cached.snapshot);
+    fn read(&mut self, id: BarrierId) -> &Merged {
+        let merged = &mut self.barriers[id.index()];
+        if std::mem::replace(&mut merged.is_current, true) {
+            return merged;
         }
-        &cached.snapshot
+        for Served { link, parts, .. } in &mut self.tables {
+            link.read(id, &mut parts[id.index()].snapshot);
+        }
+        let has_members = |it: &Served| !it.parts[id.index()].snapshot.reports().is_empty();
+        merged.lead = self.tables.iter().position(has_members).unwrap_or(0);
+        for (index, table) in self.tables.iter_mut().enumerate() {
+            let Part { snapshot, known } = &mut table.parts[id.index()];
+            let found = &snapshot.state;
+            if found != known && level(known, &merged.state) == *known {
+                if index == merged.lead {
+                    merged.state = carry(known, found, &merged.state);
+                } else if found.resets > known.resets {
+                    (merged.state.resets, merged.state.zero) = (found.resets, found.zero);
+                }
+            }
+            *known = *found;
+        }
+        merged.reports.clear();
+        for (index, Served { link, parts, .. }) in self.tables.iter_mut().enumerate() {
+            let part = &mut parts[id.index()];
+            let levelled = level(&part.known, &merged.state);
+            if levelled != part.known && link.commit(id, &part.snapshot, &levelled) {
+                part.known = levelled;
+                link.read(id, &mut part.snapshot);
+            }
+            let reports = part.snapshot.reports().iter().map(|report| Report {
+                ticket: report.ticket.wrapping_add((index as u64) << 48),
+                ..translate(report, &part.snapshot.state, &merged.state)
+            });
+            merged.reports.extend(reports);
+        }
+        merged
     }
 }
 
 impl Table for Host {
     fn in_use(&mut self) -> Barriers {
-        self.link.table().barriers().collect()
+        let tables = self.tables.iter();
+        tables.flat_map(|it| it.link.table().barriers()).collect()
     }
 
     fn slots(&mut self, barrier: BarrierId) -> &[Report] {
-        self.read(barrier).reports()
+        &self.read(barrier).reports
     }
 
     fn state(&mut self, barrier: BarrierId) -> BarrierState {
@@ -70,16 +143,119 @@ impl Table for Host {
 
     fn replace(&mut self, barrier: BarrierId, old: &BarrierState, new: &BarrierState) -> bool {
         let is_unchanged = self.state(barrier) == *old;
-        let cached = &mut self.barriers[barrier.index()];
-        cached.is_current = false;
-        is_unchanged && self.link.commit(barrier, &cached.snapshot, new)
+        let merged = &mut self.barriers[barrier.index()];
+        merged.is_current = false;
+        if !is_unchanged {
+            return false;
+        }
+        // The tables before the lead have no members, and are levelled when they are next read.
+        for (index, table) in self.tables.iter_mut().enumerate().skip(merged.lead) {
+            let part = &mut table.parts[barrier.index()];
+            let next = carry(old, new, &part.snapshot.state);
+            if table.link.commit(barrier, &part.snapshot, &next) {
+                part.known = next;
+            } else if index == merged.lead {
+                return false;
+            }
+        }
+        merged.state = *new;
+        true
     }
 
     fn describe(&mut self, barrier: BarrierId, elsewhere: u64, has_master: bool) {
-        self.link.set_elsewhere(
-            barrier,
-            elsewhere.try_into().unwrap_or(u32::MAX),
-            !has_master,
-        );
+        let groups =
+            |reports: &[Report]| reports.iter().map(|it| u64::from(it.groups)).sum::<u64>();
+        let Merged { reports, lead, .. } = self.read(barrier);
+        let (all, is_empty, lead) = (groups(reports), reports.is_empty(), *lead);
+        for (index, table) in self.tables.iter().enumerate() {
+            let beside = all - groups(table.parts[barrier.index()].snapshot.reports());
+            table.link.set_elsewhere(
+                barrier,
+                u32::try_from(elsewhere.saturating_add(beside)).unwrap_or(u32::MAX),
+                !(has_master && (is_empty || index == lead)),
+            );
+        }
+    }
+}
+
+impl Served {
+    fn new(link: Link, _relay: Option<Relay>) -> Self {
+        Self {
+            link,
+            parts: (0..MAX_BARRIERS).map(|_| Part::default()).collect(),
+            _relay,
+        }
+    }
+}
+
+/// `own`, with all of `other` but its serials.
+fn level(own: &BarrierState, other: &BarrierState) -> BarrierState {
+    BarrierState {
+        serial: own.serial,
+        cutoff: own.cutoff,
+        ..*other
+    }
+}
+
+/// Makes the change from `old` to `new` in a state that counts other serials.
+fn carry(old: &BarrierState, new: &BarrierState, onto: &BarrierState) -> BarrierState {
+    let shift = onto.serial.wrapping_sub(old.serial);
+    BarrierState {
+        serial: new.serial.wrapping_add(shift),
+        cutoff: if new.cutoff == old.cutoff {
+            onto.cutoff
+        } else {
+            new.cutoff.wrapping_add(shift)
+        },
+        ..*new
+    }
+}
+
+/// A report that stands to `merged` as it does to the state of its own table.
+fn translate(report: &Report, own: &BarrierState, merged: &BarrierState) -> Report {
+    if (own.serial, own.cutoff) == (merged.serial, merged.cutoff) {
+        return *report;
+    }
+    let standing = report.standing(own, u64::MAX);
+    Report {
+        seen: merged.serial,
+        ready: (standing == Standing::Ready).into(),
+        gates: (report.gates.get() && standing != Standing::Absent).into(),
+        ..*report
+    }
+}
+
+/// A thread that passes one futex's wakes on to another, since the link can sleep on only one.
+struct Relay {
+    from: Futex,
+    is_over: Arc<AtomicBool>,
+}
+
+impl Relay {
+    fn start(from: Futex, to: Futex) -> io::Result<Self> {
+        let is_over = Arc::new(AtomicBool::new(false));
+        let relay = Self {
+            from: from.clone(),
+            is_over: is_over.clone(),
+        };
+        let thread = thread::Builder::new().name("link-relay".to_owned());
+        thread.spawn(move || {
+            loop {
+                let listening = from.listen();
+                if is_over.load(SeqCst) {
+                    return;
+                }
+                to.wake();
+                from.wait(listening, Time::NEVER);
+            }
+        })?;
+        Ok(relay)
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        self.is_over.store(true, SeqCst);
+        self.from.wake();
     }
 }

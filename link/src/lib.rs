@@ -2,11 +2,13 @@
 //!
 //! | Thread | Job |
 //! | --- | --- |
-//! | main (`driver`) | sleeps on the table's futex; steps the protocol; sends what it says |
-//! | Zenoh's own | QUIC; unseals what arrives, queues it and wakes the futex |
+//! | main (`driver`) | sleeps on the table's futex; steps the protocol for members and timers |
+//! | Zenoh's own | QUIC; unseals what arrives, and steps the protocol for it |
 //! | `link-dialler` | starts and ends the dials that the protocol asks for |
 //! | `link-dial` | one for each address; opens and closes its session, which may block |
-//! | `link-status` | shares the members' status, and writes `cluster.json` |
+//! | `link-listen` | follows the host's own addresses |
+//! | `link-status` | follows the runtime folder, shares the members' status, writes `cluster.json` |
+//! | `link-relay` | one for each later table; passes its members' wakes on |
 //! | `link-signal` | waits for SIGINT or SIGTERM |
 
 /// Tells the operator. A closed standard error must not end the link.
@@ -22,6 +24,7 @@ mod address;
 mod args;
 mod driver;
 mod faults;
+mod folder;
 mod host;
 mod key;
 mod net;
@@ -32,6 +35,7 @@ mod system;
 mod tests;
 mod text;
 mod tls;
+mod turn;
 
 pub use address::Address;
 pub use args::{KeygenArgs, LinkArgs};
@@ -80,7 +84,7 @@ pub fn keygen(args: &KeygenArgs) -> Result<(), Error> {
 /// Call it before starting any thread. `verbose` also shows Zenoh's own log.
 pub fn link(args: &LinkArgs, folder: Option<&Path>, verbose: bool) -> Result<(), Error> {
     let key = args.key.as_deref().map_or(Ok(Key::PUBLIC), Key::read)?;
-    let folder = swaplock_barrier::runtime_folder(folder);
-    driver::Driver::start(args, &key, &folder, verbose)?.run();
+    system::share_one_thread();
+    driver::Driver::start(args, &key, folder, verbose)?.run();
     Ok(())
 }

@@ -4,17 +4,17 @@
 
 use crate::args::LinkArgs;
 use crate::faults::Faults;
+use crate::folder::{Change, Folders};
 use crate::key::Key;
 use crate::net::{Net, Topic};
 use crate::system::{self, now};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::{fs, io};
-use swaplock_barrier::Table;
 use swaplock_gate::{Span, Time};
 use swaplock_protocol::cluster::{self, Cluster, Host, Role};
 use swaplock_protocol::{Event, HostId, Lane, MAX_HOSTS, View};
@@ -41,8 +41,7 @@ struct Shared {
 }
 
 pub struct Reporter {
-    path: PathBuf,
-    table: Table,
+    folders: Folders,
     net: Arc<Net>,
     faults: Arc<Faults>,
     cluster: Cluster,
@@ -55,8 +54,7 @@ impl Reporter {
     pub fn new(
         args: &LinkArgs,
         key: &Key,
-        folder: &Path,
-        table: Table,
+        folders: Folders,
         net: Arc<Net>,
         faults: Arc<Faults>,
     ) -> Self {
@@ -75,10 +73,8 @@ impl Reporter {
             error: None,
             hosts: Vec::new(),
         };
-        let path = folder.join(cluster::FILE_NAME);
         Self {
-            path,
-            table,
+            folders,
             net,
             faults,
             cluster,
@@ -87,13 +83,13 @@ impl Reporter {
         }
     }
 
-    pub fn run(mut self, news: &Receiver<News>) {
+    pub fn run(mut self, news: &Receiver<News>, changed: impl Fn(Change)) {
         system::relax();
-        let (mut write_at, mut share_at) = (now(), now());
+        let mut share_at = now();
         for item in news {
             match item {
-                News::View(view) if now() >= write_at => {
-                    write_at = now() + INTERVAL;
+                News::View(view) => {
+                    self.folders.check().into_iter().for_each(&changed);
                     self.update(&view);
                     if now() >= share_at {
                         share_at =
@@ -102,16 +98,14 @@ impl Reporter {
                     }
                     self.write();
                 }
-                News::View(_) => {}
-                News::Event(event) => {
-                    self.tell(event);
-                    write_at = write_at.min(now() + INTERVAL / 4);
-                }
+                News::Event(event) => self.tell(event),
                 News::Hosts(bytes) => self.learn(&bytes),
                 News::Stop => break,
             }
         }
-        let _ = fs::remove_file(&self.path);
+        for folder in self.folders.reachable() {
+            let _ = fs::remove_file(folder.join(cluster::FILE_NAME));
+        }
     }
 
     /// Names come from other hosts, so they are printed escaped.
@@ -169,7 +163,7 @@ impl Reporter {
             read_ns: now().0,
             reports: view.counts.reports,
             repeats: view.counts.repeats,
-            barriers: self.table.observe().iter().map(Into::into).collect(),
+            barriers: self.folders.observe().iter().map(Into::into).collect(),
         };
         let present: BTreeMap<HostId, &str> = view
             .hosts
@@ -212,20 +206,23 @@ impl Reporter {
 
     fn write(&mut self) {
         self.cluster.written_ns = now().0;
-        let write = || {
-            let mut file =
-                tempfile::NamedTempFile::new_in(self.path.parent().unwrap_or(Path::new(".")))?;
+        let write = |folder: &Path| {
+            let mut file = tempfile::NamedTempFile::new_in(folder)?;
             file.write_all(&serde_json::to_vec(&self.cluster)?)?;
-            file.persist(&self.path)?;
+            file.persist(folder.join(cluster::FILE_NAME))?;
             io::Result::Ok(())
         };
-        let outcome = write();
-        if let (Err(error), false) = (&outcome, self.has_complained) {
-            say!(
-                "cannot write {}: {error}; `swaplock status` will not see other hosts",
-                self.path.display()
-            );
+        let mut has_failed = false;
+        for folder in self.folders.reachable() {
+            let Err(error) = write(folder) else { continue };
+            has_failed = true;
+            if !self.has_complained {
+                say!(
+                    "cannot write {}: {error}; `swaplock status` will not see other hosts",
+                    folder.join(cluster::FILE_NAME).display()
+                );
+            }
         }
-        self.has_complained = outcome.is_err();
+        self.has_complained = has_failed;
     }
 }

@@ -26,6 +26,18 @@ pub fn hurry() {
     let _ = rustix::process::setpriority_process(None, -15);
 }
 
+/// Has Zenoh send, receive and run QUIC on one thread, unless the user has chosen otherwise. Its
+/// default passes each packet between threads, and waking them costs more than the packet does.
+/// No other thread may have been started.
+pub fn share_one_thread() {
+    const ONE: &str =
+        "(rx: (handover: app), tx: (handover: app), acc: (handover: app), net: (handover: app))";
+    if std::env::var_os("ZENOH_RUNTIME").is_none() {
+        // SAFETY: there is no other thread to read the environment.
+        unsafe { std::env::set_var("ZENOH_RUNTIME", ONE) };
+    }
+}
+
 /// Gives this thread the ordinary priority again.
 pub fn relax() {
     let _ = rustix::process::setpriority_process(None, 0);

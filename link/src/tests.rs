@@ -46,7 +46,7 @@ impl Site {
     /// The link runs until the tests end.
     fn link(&self, name: &str, words: &str, key: &Key) {
         let args = parse(&format!("{words} --name {name} --key given")).unwrap();
-        let driver = Driver::start(&args, key, &self.path(name), false).unwrap();
+        let driver = Driver::start(&args, key, Some(&self.path(name)), false).unwrap();
         thread::spawn(|| driver.run());
     }
 
@@ -109,7 +109,11 @@ fn a_peer_of_another_version_is_named_and_never_joins() {
     let _dial = Dial::start(address.into(), peer.clone(), configs).unwrap();
     let cluster = site.wait_for("a", |cluster| {
         for topic in [Topic::Protocol, Topic::Status] {
-            for junk in [&[][..], &[1, 0, 0xff], &vec![1; MAX_MESSAGE_BYTES + 1]] {
+            for junk in [
+                &[][..],
+                &[VERSION as u8, 0, 0xff],
+                &vec![1; MAX_MESSAGE_BYTES + 1],
+            ] {
                 peer.send(topic, None, Lane::Bulk, junk);
             }
         }
@@ -126,7 +130,7 @@ fn a_peer_of_another_version_is_named_and_never_joins() {
             .error
             .unwrap()
             .message
-            .contains("protocol version 2, not 1")
+            .contains(&format!("protocol version {}, not {VERSION}", VERSION + 1))
     );
     assert!(
         cluster

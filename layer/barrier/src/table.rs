@@ -7,7 +7,7 @@ use crate::segment::Segment;
 use crate::{Error, VERSION, folder};
 use rustix::rand::{GetRandomFlags, getrandom};
 use std::fs::{File, OpenOptions};
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -95,6 +95,18 @@ impl Table {
             Err(why) if Byte::InUse.is_held(&file) => Err(why.error(path)),
             Err(_) => Ok(None),
         }
+    }
+
+    /// Equal for all uses of one table.
+    pub fn id(&self) -> u64 {
+        self.shared.cookie.load(SeqCst)
+    }
+
+    /// Whether newcomers still find this table's file, which may have been deleted or replaced.
+    pub fn is_reachable(&self) -> bool {
+        let inode = |metadata: std::fs::Metadata| (metadata.dev(), metadata.ino());
+        let found = self.path.symlink_metadata().map(inode).ok();
+        found.is_some() && found == self.file.metadata().map(inode).ok()
     }
 }
 

@@ -4,26 +4,39 @@ use crate::address::Address;
 use crate::{Error, text};
 use serde::Deserialize;
 use serde_json::{Value, json};
+use std::net::SocketAddr;
 use std::path::Path;
 use zenoh::Config;
 
 /// Makes configurations that carry the cluster's certificates.
 pub struct Configs {
     tls: Value,
+    /// How long a silent connection is kept, in milliseconds. It bounds how long a repair takes.
+    lease: u32,
 }
 
 impl Configs {
     pub fn new(tls: Value) -> Self {
-        Self { tls }
+        Self { tls, lease: 1_000 }
     }
 
-    pub fn listening(&self, address: &Address) -> zenoh::Result<Config> {
-        self.build(json!({ "listen": { "endpoints": [address.endpoint()] } }))
+    /// For connections with standbys, which are many and idle, and need fewer keep-alives.
+    pub fn for_standbys(&self) -> Self {
+        Self {
+            tls: self.tls.clone(),
+            lease: 3_000,
+        }
+    }
+
+    pub fn listening(&self, address: SocketAddr) -> zenoh::Result<Config> {
+        self.build(json!({ "listen": { "endpoints": [endpoint(&address)] } }))
     }
 
     pub fn dialling(&self, address: &Address) -> zenoh::Result<Config> {
         self.build(json!({
-            "connect": { "endpoints": [address.remote_endpoint()] },
+            // Zenoh gives TLS the host as it is written, and an IPv6 address in brackets is no
+            // server name.
+            "connect": { "endpoints": [endpoint(address).replace(['[', ']'], "")] },
             // See `dial` for why an attempt is never given up early.
             "transport": { "unicast": { "open_timeout": 30_000 } },
         }))
@@ -71,7 +84,7 @@ impl Configs {
                 json!({ "transport": { "link": { "tls": self.tls } } }),
             );
         }
-        fill(&mut settings, defaults());
+        fill(&mut settings, defaults(self.lease));
         // JSON5's reader does not say which value has the wrong type; this one does.
         Config::from_json5(&settings.to_string()).map_err(|error| {
             Config::deserialize(&settings)
@@ -81,14 +94,18 @@ impl Configs {
     }
 }
 
-fn defaults() -> Value {
+/// QUIC, with streams for Zenoh's own traffic and datagrams for ours.
+fn endpoint(address: &impl std::fmt::Display) -> String {
+    format!("quic/{address}?mixed_rel=1")
+}
+
+fn defaults(lease: u32) -> Value {
     json!({
         "mode": "peer",
         // Left alone, Zenoh listens on every interface and scouts by multicast.
         "listen": { "endpoints": [] },
         "scouting": { "multicast": { "enabled": false }, "gossip": { "enabled": false } },
         "open": { "return_conditions": { "connect_scouted": false, "declares": false } },
-        // The lease and the retry period bound how long a repair takes.
         "connect": {
             "timeout_ms": -1,
             "exit_on_failure": false,
@@ -97,7 +114,12 @@ fn defaults() -> Value {
         "transport": {
             "unicast": { "open_timeout": 2_000 },
             "link": {
-                "tx": { "lease": 1_000, "keep_alive": 4 },
+                "tx": {
+                    "lease": lease,
+                    "keep_alive": 4,
+                    // What Zenoh's own thread puts must wait here until it returns to Zenoh.
+                    "queue": { "size": { "real_time": 16, "interactive_high": 16 } },
+                },
                 "rx": { "max_message_size": 2 * super::MAX_STATUS_BYTES },
             },
         },

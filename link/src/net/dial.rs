@@ -7,121 +7,217 @@
 //! So attempts are patient, and while there is no connection we ask the other end for a QUIC version
 //! that does not exist. Any QUIC endpoint answers that at once, with no handshake (RFC 9000,
 //! section 6). When the answers resume, a new session makes a new attempt.
+//!
+//! Zenoh tries only the first address of a name. The probes go to all, and so choose among them.
 
 use super::{Configs, Failure, Net};
-use crate::address::Address;
+use crate::address::{Address, socket_to};
 use crate::system::now;
 use std::io::{self, ErrorKind};
-use std::net::UdpSocket;
-use std::sync::Arc;
+use std::net::{SocketAddr, UdpSocket};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 use swaplock_gate::{Span, Time};
 use zenoh::{Session, Wait};
 
-/// The time between probes: at first, and once the silence has lasted `LONG_SILENCE`.
+/// The time between probes; and between looks once connected, or silent for `LONG_SILENCE`.
 const INTERVAL: Duration = Duration::from_millis(100);
 const SLOW_INTERVAL: Duration = Duration::from_millis(500);
 const LONG_SILENCE: Span = Span::secs(60);
 /// A shorter silence is not worth a message.
 const NOTABLE_SILENCE: Span = Span::millis(500);
+/// An address that answers, and gives no connection for this long, makes way for another.
+const TURN: Span = Span::secs(5);
 /// The name is looked up again after this many probes.
-const PROBES_A_SOCKET: u32 = 20;
+const PROBES_A_SOCKET: u32 = 10;
 /// A long header, a reserved version, and an 8-byte connection id.
 const PROBE_HEADER: [u8; 6] = [0xc0, 0x1a, 0x2a, 0x3a, 0x4a, 8];
 /// QUIC endpoints may ignore anything shorter.
 const PROBE_BYTES: usize = 1_200;
 
+/// The address of the name that is connected, if any is.
+#[derive(Clone, Default)]
+pub struct Reached(Arc<Mutex<Option<SocketAddr>>>);
+
+impl Reached {
+    pub fn get(&self) -> Option<SocketAddr> {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn set(&self, address: Option<SocketAddr>) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = address;
+    }
+}
+
 /// Dropping it closes the connection.
 pub struct Dial {
+    pub reached: Reached,
     _stop: Sender<()>,
 }
 
 impl Dial {
-    pub fn start(address: Address, net: Arc<Net>, configs: Arc<Configs>) -> io::Result<Self> {
+    pub fn start(name: Address, net: Arc<Net>, configs: Arc<Configs>) -> io::Result<Self> {
         let (_stop, stopped) = mpsc::channel();
+        let reached = Reached::default();
+        let caller = Caller {
+            name,
+            net,
+            configs,
+            reached: reached.clone(),
+            attempt: None,
+            probes: Probes::default(),
+            silent_since: None,
+        };
         let thread = thread::Builder::new().name("link-dial".to_owned());
-        thread.spawn(move || keep(&address, &net, &configs, &stopped))?;
-        Ok(Self { _stop })
+        thread.spawn(move || caller.run(&stopped))?;
+        Ok(Self { reached, _stop })
     }
 }
 
-fn keep(address: &Address, net: &Arc<Net>, configs: &Configs, stopped: &Receiver<()>) {
-    let open = || {
-        configs
-            .dialling(address)
-            .and_then(|config| net.open(config))
-            .ok()
-    };
-    let is_connected = |session: &Session| session.info().transports().wait().next().is_some();
-    let (mut session, mut probe) = (open(), Probe::default());
-    let mut silent_since: Option<Time> = None;
-    loop {
-        let is_long = silent_since.is_some_and(|since| now() - since > LONG_SILENCE);
-        if stopped.recv_timeout(if is_long { SLOW_INTERVAL } else { INTERVAL })
-            != Err(RecvTimeoutError::Timeout)
-        {
-            return session.into_iter().for_each(|session| net.close(&session));
+struct Attempt {
+    target: SocketAddr,
+    session: Session,
+    /// When it began, or was last connected.
+    since: Time,
+}
+
+struct Caller {
+    name: Address,
+    net: Arc<Net>,
+    configs: Arc<Configs>,
+    reached: Reached,
+    attempt: Option<Attempt>,
+    probes: Probes,
+    silent_since: Option<Time>,
+}
+
+impl Caller {
+    fn run(mut self, stopped: &Receiver<()>) {
+        if let Ok(&[only]) = self.name.resolve().as_deref() {
+            self.open(only);
         }
-        if session.as_ref().is_some_and(is_connected) {
-            (probe, silent_since) = (Probe::default(), None);
-            continue;
-        }
-        match probe.ask(address) {
-            Ok(false) => {}
-            Ok(true) if silent_since.take().is_none() && session.is_some() => {}
-            Ok(true) => {
-                if let Some(old) = std::mem::replace(&mut session, open()) {
-                    // It waits for its attempt to end.
-                    let net = net.clone();
-                    let _ = thread::Builder::new()
-                        .name("link-close".to_owned())
-                        .spawn(move || net.close(&old));
-                }
+        let mut pause = INTERVAL;
+        while stopped.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
+            let is_connected =
+                |it: &&mut Attempt| it.session.info().transports().wait().next().is_some();
+            if let Some(attempt) = self.attempt.as_mut().filter(is_connected) {
+                attempt.since = now();
+                self.reached.set(Some(attempt.target));
+                (self.probes, self.silent_since, pause) = (Probes::default(), None, SLOW_INTERVAL);
+                continue;
             }
-            Err(_) if now() - *silent_since.get_or_insert(now()) < NOTABLE_SILENCE => {}
+            self.reached.set(None);
+            self.probe();
+            let is_long = |since| now() - since > LONG_SILENCE;
+            pause = match self.silent_since.is_some_and(is_long) {
+                true => SLOW_INTERVAL,
+                false => INTERVAL,
+            };
+        }
+        if let Some(attempt) = self.attempt {
+            self.net.close(&attempt.session);
+        }
+    }
+
+    fn probe(&mut self) {
+        match self.probes.ask(&self.name) {
+            Ok(answers) if answers.is_empty() => {}
+            Ok(answers) => {
+                let has_resumed = self.silent_since.take().is_some();
+                let current = self.attempt.as_ref().and_then(|attempt| {
+                    let index = answers.iter().position(|it| *it == attempt.target)?;
+                    Some((index, now() - attempt.since > TURN))
+                });
+                let index = match current {
+                    None => 0,
+                    Some((index, _)) if has_resumed => index,
+                    Some((index, true)) if answers.len() > 1 => (index + 1) % answers.len(),
+                    Some(_) => return,
+                };
+                self.open(answers[index]);
+            }
+            Err(_) if now() - *self.silent_since.get_or_insert(now()) < NOTABLE_SILENCE => {}
             Err(error) => {
                 let reason = match error.kind() {
                     ErrorKind::WouldBlock => "no answer".to_owned(),
                     ErrorKind::ConnectionRefused => "nothing listens there".to_owned(),
                     _ => error.to_string(),
                 };
-                net.faults.connection_failed(Failure::Unreachable {
-                    address: address.to_string(),
+                self.net.faults.connection_failed(Failure::Unreachable {
+                    address: self.name.to_string(),
                     reason,
                 });
             }
         }
     }
+
+    fn open(&mut self, target: SocketAddr) {
+        // An endpoint cannot hold the interface of a link-local address; its name stands for both.
+        let is_scoped = matches!(target, SocketAddr::V6(it) if it.scope_id() != 0);
+        let address = match is_scoped {
+            true => self.name.clone(),
+            false => target.into(),
+        };
+        self.net.faults.alias(&self.name, &address);
+        let config = self.configs.dialling(&address);
+        let session = config.and_then(|config| self.net.open(config));
+        let attempt = session.ok().map(|session| Attempt {
+            target,
+            session,
+            since: now(),
+        });
+        if let Some(old) = std::mem::replace(&mut self.attempt, attempt) {
+            // It waits for its attempt to end.
+            self.net.close_later(old.session);
+        }
+    }
 }
 
 #[derive(Default)]
-struct Probe {
-    socket: Option<UdpSocket>,
+struct Probes {
+    /// Those on which a probe has gone out.
+    sockets: Vec<(SocketAddr, UdpSocket)>,
     sent: u32,
 }
 
-impl Probe {
-    /// Sends a probe. Returns whether one went before and was answered, or why it was not.
-    fn ask(&mut self, address: &Address) -> io::Result<bool> {
+impl Probes {
+    /// Probes each address. Returns those that answered the last probe, or why none did.
+    /// With no probe before, there are none.
+    fn ask(&mut self, name: &Address) -> io::Result<Vec<SocketAddr>> {
         let mut packet = [0; PROBE_BYTES];
-        let answer = self.socket.as_ref().map_or(Ok(false), |socket| {
-            socket.recv(&mut packet)?;
+        let (mut answers, mut failure) = (Vec::new(), None);
+        for (target, socket) in &self.sockets {
+            match socket.recv(&mut packet) {
+                Ok(_) => answers.push(*target),
+                Err(error) => failure = Some(error),
+            }
             // A link that was frozen answers all that it missed.
             for _ in 0..PROBES_A_SOCKET {
                 let _ = socket.recv(&mut packet);
             }
-            Ok(true)
-        });
-        let socket = match self.socket.take() {
-            Some(socket) if !self.sent.is_multiple_of(PROBES_A_SOCKET) => socket,
-            _ => address.socket()?,
-        };
+        }
+        let mut unsent = None;
+        if self.sockets.is_empty() || self.sent.is_multiple_of(PROBES_A_SOCKET) {
+            self.sockets.clear();
+            for target in name.resolve()? {
+                match socket_to(target) {
+                    Ok(socket) => self.sockets.push((target, socket)),
+                    Err(error) => unsent = Some(error),
+                }
+            }
+        }
         packet.fill(0);
         packet[..PROBE_HEADER.len()].copy_from_slice(&PROBE_HEADER);
-        socket.send(&packet)?;
-        (self.socket, self.sent) = (Some(socket), self.sent.wrapping_add(1));
-        answer
+        self.sockets.retain(|(_, socket)| {
+            let sent = socket.send(&packet);
+            sent.map_err(|error| unsent = Some(error)).is_ok()
+        });
+        self.sent = self.sent.wrapping_add(1);
+        match failure.or(unsent.filter(|_| self.sockets.is_empty())) {
+            Some(error) if answers.is_empty() => Err(error),
+            _ => Ok(answers),
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! Keeps a session for each address that the protocol wants, and one on which to stand by.
+//! Keeps a session for each address that the protocol wants.
 
 use super::{Configs, Dial, Net};
 use crate::address::Address;
@@ -9,7 +9,6 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 use swaplock_gate::{Span, Time};
-use zenoh::Wait;
 
 /// A session outlives the wish for it, because the other end may need a moment to dial us instead.
 const LINGER: Span = Span::secs(3);
@@ -18,27 +17,14 @@ const RETRY: Duration = Duration::from_millis(500);
 pub struct Dialler {
     pub net: Arc<Net>,
     pub configs: Arc<Configs>,
-    /// The listener, as long as this link has yet to find a place to stand by on the way to it.
-    pub seeking: Option<Address>,
-    pub standing_by: Box<dyn Fn(Address) + Send>,
 }
 
 impl Dialler {
     /// Runs until `wishes` has no sender.
-    pub fn run(mut self, wishes: &Receiver<Vec<String>>) {
+    pub fn run(self, wishes: &Receiver<Vec<String>>) {
         let mut dials: BTreeMap<Address, (Dial, Time)> = BTreeMap::new();
         let mut wanted: Vec<Address> = Vec::new();
         loop {
-            // At boot, the network and the name service may come up after the link.
-            if let Some(address) = self
-                .seeking
-                .as_ref()
-                .and_then(|listener| self.stand_by(listener))
-            {
-                self.seeking = None;
-                say!("standing by on {address}, in case the master is lost");
-                (self.standing_by)(address);
-            }
             match wishes.recv_timeout(RETRY) {
                 Ok(addresses) => {
                     wanted = addresses
@@ -62,13 +48,5 @@ impl Dialler {
 
     fn dial(&self, address: &Address) -> io::Result<Dial> {
         Dial::start(address.clone(), self.net.clone(), self.configs.clone())
-    }
-
-    fn stand_by(&self, listener: &Address) -> Option<Address> {
-        listener.standby_choices().ok()?.iter().find_map(|choice| {
-            let session = self.net.open(self.configs.listening(choice).ok()?).ok()?;
-            let locators = session.info().locators().wait();
-            locators.first()?.address().as_str().parse().ok()
-        })
     }
 }

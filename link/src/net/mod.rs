@@ -1,7 +1,7 @@
 //! Sealed messages between hosts, over any number of Zenoh sessions.
 //!
 //! A Zenoh session's endpoints are fixed when it opens, and Zenoh keeps them connected from then
-//! on. So there is one session that listens, and one for each address that is dialled. A message is
+//! on. So there is one session for each address that is listened on or dialled. A message is
 //! put on them all, and Zenoh sends it only where its key has a subscriber.
 //!
 //! Keys are `swaplock/HOST/TOPIC`, where `HOST` is an id or `all`.
@@ -9,11 +9,13 @@
 mod config;
 mod dial;
 mod dialler;
+mod listen;
 mod log;
 
 pub use config::Configs;
-pub use dial::Dial;
+pub use dial::{Dial, Reached};
 pub use dialler::Dialler;
+pub use listen::Listener;
 pub use log::{Failure, watch};
 
 use crate::faults::Faults;
@@ -102,6 +104,12 @@ impl Net {
     pub fn close(&self, session: &Session) {
         self.edit(|sessions| sessions.retain(|each| each.zid() != session.zid()));
         let _ = session.close().wait();
+    }
+
+    pub fn close_later(self: &Arc<Self>, session: Session) {
+        let net = self.clone();
+        let thread = std::thread::Builder::new().name("link-close".to_owned());
+        let _ = thread.spawn(move || net.close(&session));
     }
 
     pub fn close_all(&self) {

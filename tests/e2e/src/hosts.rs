@@ -1,4 +1,4 @@
-//! Hosts on one machine: each has a network namespace, a monotonic clock and a runtime folder.
+//! Hosts on one machine: each has a network, mounts, a monotonic clock and a runtime folder.
 //!
 //! They hang on a bridge in one more namespace, with no way out of it. A namespace has no name, and
 //! lives as long as the process that holds it, so nothing is left behind.
@@ -30,7 +30,7 @@ impl Namespace {
         if parent.is_none() && !is_root() {
             words.push("--map-root-user".into());
         }
-        let options = format!("--net --time --monotonic {} cat", ahead.as_secs());
+        let options = format!("--net --mount --time --monotonic {} cat", ahead.as_secs());
         let mut command = Command::new(&words[0]);
         command
             .args(&words[1..])
@@ -57,8 +57,9 @@ impl Namespace {
             "--user --preserve-credentials"
         };
         let pid = self.holder.child.id();
-        let words =
-            format!("nsenter --target {pid} {user} --net --time=/proc/{pid}/ns/time_for_children");
+        let words = format!(
+            "nsenter --target {pid} {user} --net --mount --time=/proc/{pid}/ns/time_for_children"
+        );
         words.split_whitespace().map(String::from).collect()
     }
 
@@ -150,6 +151,36 @@ impl<'a> Hosts<'a> {
         }
     }
 
+    /// How far the host's monotonic clock is ahead of the harness's.
+    pub fn ahead(&self, host: usize) -> Duration {
+        self.hosts[host].ahead
+    }
+
+    /// Runs a line of shell in the host's namespaces.
+    #[track_caller]
+    pub fn run(&self, host: usize, line: &str) {
+        self.hosts[host].run(line);
+    }
+
+    /// Gives the host an `/etc/hosts` of its own, or changes it. It asks no name server.
+    pub fn name(&self, host: usize, lines: &str) {
+        let file = |name: &str| self.rig.path(&format!("host{host}-{name}"));
+        let is_new = !file("hosts").exists();
+        for (name, text) in [
+            ("hosts", lines),
+            ("nsswitch.conf", "hosts: files"),
+            ("host.conf", "multi on"),
+        ] {
+            fs::write(file(name), format!("{text}\n")).unwrap();
+            if is_new {
+                self.run(
+                    host,
+                    &format!("mount --bind {} /etc/{name}", file(name).display()),
+                );
+            }
+        }
+    }
+
     pub fn runtime_dir(&self, host: usize) -> PathBuf {
         self.rig.path(&format!("host{host}"))
     }
@@ -208,8 +239,13 @@ impl<'a> Hosts<'a> {
     }
 
     pub fn start(&self, host: usize, launch: Launch) -> Tile {
+        self.start_there(host, self.on(host, launch))
+    }
+
+    /// For a launch that has been through [`Self::on`].
+    pub fn start_there(&self, host: usize, launch: Launch) -> Tile {
         let traces = tempfile::tempdir_in(self.rig.path("")).unwrap().keep();
-        let member = self.on(host, launch).env("SWAPLOCK_TRACE", &traces).start();
+        let member = launch.env("SWAPLOCK_TRACE", &traces).start();
         Tile {
             member,
             ahead: self.hosts[host].ahead,

@@ -1,5 +1,8 @@
 //! Barriers across hosts: real links and programs, in namespaces whose clocks are days apart.
 
+mod addresses;
+mod folders;
+
 use std::time::Duration;
 use swaplock_e2e::{
     Analysis, Area, Hosts, LISTENER, Rig, Signal, Tile, alone, ms, now, sleep_until,
