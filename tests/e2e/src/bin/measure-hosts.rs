@@ -1,8 +1,11 @@
 //! Measures how well linked hosts keep step, in namespaces, on a private Xvfb.
 
 use lexopt::prelude::*;
+use std::collections::BTreeMap;
 use std::time::Duration;
-use swaplock_e2e::{Hosts, Member, Rig, Signal, Tile, ms, now, sleep_until, unequal_counters};
+use swaplock_e2e::{
+    Hosts, Member, Rig, Signal, Tile, artefact, ms, now, sleep_until, unequal_counters,
+};
 use swaplock_wall::Result;
 
 const USAGE: &str = "\
@@ -17,13 +20,14 @@ Runs members on linked hosts, and prints their split refreshes, rate, skew and c
   --seconds N     how long to measure, after three seconds to settle [20]
   --loss PERCENT  lose this share of the datagrams, each way
   --delay MS      delay the master's traffic, each way, give or take --jitter MS [0, 1]
+  --stand-ins     one member a host, with no window; of the rest, only the network counts
   --faults        then kill a link, cut a host off, and kill the master host, repairing each
   --chart         print the first 120 refreshes";
 
 fn main() -> Result<()> {
     let (mut count, mut members, mut hz, mut seconds) = (4, 2, 60, 20);
     let (mut load, mut loss, mut delay, mut jitter) = ("2..8".to_owned(), 0.0, 0, 1);
-    let (mut faults, mut chart) = (false, false);
+    let (mut faults, mut chart, mut stand_ins) = (false, false, false);
     let mut parser = lexopt::Parser::from_env();
     while let Some(argument) = parser.next()? {
         match argument {
@@ -36,6 +40,7 @@ fn main() -> Result<()> {
             Long("delay") => delay = parser.value()?.parse()?,
             Long("jitter") => jitter = parser.value()?.parse()?,
             Long("faults") => faults = true,
+            Long("stand-ins") => stand_ins = true,
             Long("chart") => chart = true,
             Short('h') | Long("help") => {
                 println!("{USAGE}");
@@ -48,13 +53,23 @@ fn main() -> Result<()> {
         return Err("it takes two hosts or more, with a member each".into());
     }
 
-    let rig = Rig::new(hz);
+    let rig = if stand_ins {
+        Rig::on(None)
+    } else {
+        Rig::new(hz)
+    };
     let mut hosts = Hosts::new(&rig, count);
     if delay > 0 {
         hosts.delay(delay, jitter);
     }
-    hosts.lose(loss);
+    if loss > 0.0 {
+        hosts.lose(loss);
+    }
     let mut links = hosts.link_all();
+    if stand_ins {
+        measure_stand_ins(&rig, &hosts, &links, hz, Duration::from_secs(seconds));
+        return Ok(());
+    }
     let start = |index: usize| {
         let launch = rig
             .actor(&format!("--load {load} --seed {index}"))
@@ -66,7 +81,7 @@ fn main() -> Result<()> {
     sleep_until(now() + Duration::from_secs(3));
 
     let all: Vec<&Tile> = tiles.iter().collect();
-    let busy = processor_time(&links[0]);
+    let load_of_links = Load::start(&links);
     let run = hosts.analyse(&all, now()..now() + Duration::from_secs(seconds));
     println!(
         "{}",
@@ -76,7 +91,7 @@ fn main() -> Result<()> {
             run.summary()
         }
     );
-    let busy = (processor_time(&links[0]) - busy).as_secs_f64() / seconds as f64;
+    load_of_links.print(&links);
     let cluster = hosts.cluster(0).ok_or("the master wrote no cluster.json")?;
     let drops = cluster
         .hosts
@@ -93,10 +108,9 @@ fn main() -> Result<()> {
     );
     let follower = &cluster.hosts[1];
     println!(
-        "round trip {} µs, {:.2} readiness messages a host a round, the master's link {:.1}% of a core",
+        "round trip {} µs, {:.2} readiness messages a host a round",
         follower.round_trip_ns / 1_000,
         (follower.reports + follower.repeats) as f64 / follower.barriers[0].round as f64,
-        busy * 100.0,
     );
     if !faults {
         return Ok(());
@@ -126,6 +140,72 @@ fn main() -> Result<()> {
     tiles.extend((0..members).map(start));
     recovery(&hosts, &tiles);
     Ok(())
+}
+
+fn measure_stand_ins(rig: &Rig, hosts: &Hosts, links: &[Member], hz: u32, length: Duration) {
+    let count = links.len();
+    let start = |host: usize| {
+        let words = format!("{hz} {} {count} {host}", hosts.ahead(host).as_secs());
+        let launch = rig.program(artefact("stand-in")).swaplock(None).layers([]);
+        hosts.on(host, launch.args(&words)).start()
+    };
+    let members: Vec<Member> = (0..count).map(start).collect();
+    sleep_until(now() + Duration::from_secs(3));
+    let load = Load::start(links);
+    let span = load.since..load.since + length;
+    sleep_until(span.end);
+    load.print(links);
+    sleep_until(now() + ms(100));
+    let mut rounds: BTreeMap<u64, Vec<u64>> = BTreeMap::new();
+    for member in &members {
+        for line in member.output().lines() {
+            if let [round, at] = line.split(' ').flat_map(str::parse).collect::<Vec<u64>>()[..] {
+                rounds.entry(round).or_default().push(at);
+            }
+        }
+    }
+    rounds.retain(|_, times| span.contains(&Duration::from_nanos(times[0])));
+    let refresh = |at: &u64| at / (1_000_000_000 / u64::from(hz));
+    let is_mixed = |times: &&Vec<u64>| {
+        times.len() != count || times.iter().any(|at| refresh(at) != refresh(&times[0]))
+    };
+    println!(
+        "{:.1} rounds a second, {} of {} not released by all in one refresh, {} hosts dropped",
+        rounds.len() as f64 / length.as_secs_f64(),
+        rounds.values().filter(is_mixed).count(),
+        rounds.len(),
+        links[0].said("is silent").len(),
+    );
+}
+
+/// The processor time that each link had taken at one moment.
+struct Load {
+    since: Duration,
+    before: Vec<Duration>,
+}
+
+impl Load {
+    fn start(links: &[Member]) -> Self {
+        Self {
+            since: now(),
+            before: links.iter().map(processor_time).collect(),
+        }
+    }
+
+    fn print(&self, links: &[Member]) {
+        let length = (now() - self.since).as_secs_f64();
+        let percent = |(link, before): (&Member, &Duration)| {
+            processor_time(link).saturating_sub(*before).as_secs_f64() / length * 100.0
+        };
+        let shares: Vec<f64> = links.iter().zip(&self.before).map(percent).collect();
+        println!(
+            "of a core, the master's link {:.1}% ({:.2}% a host), a follower's {:.2}% (at most {:.2}%)",
+            shares[0],
+            shares[0] / links.len() as f64,
+            shares[1..].iter().sum::<f64>() / (links.len() - 1) as f64,
+            shares[1..].iter().copied().fold(0.0, f64::max),
+        );
+    }
 }
 
 fn stall(fault: &str, hosts: &Hosts, others: &[Tile], outage: Duration) {
