@@ -281,6 +281,15 @@ swaplock_result swaplock_wait_video_sync(swaplock_window window,
 swaplock_result swaplock_query_statistics(swaplock_window window,
                                           struct swaplock_statistics *statistics);
 
+// Says that the window's next present is a swap; for translators from other graphics APIs.
+// From the first call on, its other presents are in no round, and its acquires wait for a
+// held present whatever their time-out.
+swaplock_result swaplock_announce_swap(swaplock_window window);
+
+// Sleeps until the window's held presents have gone to the driver. It does not wait if this
+// thread owes the round another present, and not long if another thread does.
+swaplock_result swaplock_wait_swap(swaplock_window window);
+
 #ifdef __cplusplus
 }  // extern "C"
 #endif  // __cplusplus

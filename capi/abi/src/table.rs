@@ -34,4 +34,6 @@ pub struct Table {
     pub get_video_sync: unsafe extern "C" fn(Window, *mut u32) -> Code,
     pub wait_video_sync: unsafe extern "C" fn(Window, i32, i32, u64, *mut u32) -> Code,
     pub query_statistics: unsafe extern "C" fn(Window, *mut swaplock_statistics) -> Code,
+    pub announce_swap: extern "C" fn(Window) -> Code,
+    pub wait_swap: extern "C" fn(Window) -> Code,
 }

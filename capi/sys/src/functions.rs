@@ -227,3 +227,18 @@ pub unsafe extern "C" fn swaplock_query_statistics(
     // SAFETY: the caller's arguments, under the same contract.
     layer::with(|layer| unsafe { (layer.query_statistics)(window, statistics) })
 }
+
+/// Says that the window's next present is a swap; for translators from other graphics APIs.
+/// From the first call on, its other presents are in no round, and its acquires wait for a
+/// held present whatever their time-out.
+#[unsafe(no_mangle)]
+pub extern "C" fn swaplock_announce_swap(window: swaplock_window) -> swaplock_result {
+    layer::with(|layer| (layer.announce_swap)(window))
+}
+
+/// Sleeps until the window's held presents have gone to the driver. It does not wait if this
+/// thread owes the round another present, and not long if another thread does.
+#[unsafe(no_mangle)]
+pub extern "C" fn swaplock_wait_swap(window: swaplock_window) -> swaplock_result {
+    layer::with(|layer| (layer.wait_swap)(window))
+}

@@ -10,6 +10,8 @@ use crate::{Barrier, BarrierState, Group, Span, State, ThreadId, Time, Window, W
 pub enum Wait {
     /// An acquire, which times out at this time.
     Acquire(Time),
+    /// A call that should follow the swap, such as a query of the counter that it swapped at.
+    Swap,
     /// A submit to the queue that the present will use, which would wait behind the new work.
     Submit,
     /// The present call itself. If `in_order`, the program's next requests to its window system
@@ -28,6 +30,10 @@ impl<P, B: Barrier> Gate<P, B> {
         let until = match wait {
             Wait::Acquire(_) if is_held && self.owes_present(window, thread) => None,
             Wait::Acquire(deadline) => self.frame_start(window, is_held, deadline),
+            Wait::Swap if !is_held || self.owes_present(window, thread) => None,
+            Wait::Swap if self.has_presented_all(window) => Some(Time::NEVER),
+            // The thread that owes a present may be stuck behind this call.
+            Wait::Swap => self.hold_limit(window),
             Wait::Submit => self.submit_hold(window, now),
             Wait::Return { .. } if !is_held || window.is_hidden() => None,
             Wait::Return { .. } if self.holds_long(window) => Some(Time::NEVER),

@@ -48,6 +48,9 @@ pub struct Surface {
     /// How many presents the program has made, and what orders the windows by their first.
     pub frames: AtomicU64,
     pub first_present: AtomicU64,
+    /// The program announces its swaps, and has announced one that it has yet to present.
+    pub announces: AtomicBool,
+    pub announced: AtomicBool,
     pub clock: RwLock<Option<Clock>>,
     pub setup: Mutex<Setup>,
     pub wish: Mutex<Wish>,
@@ -93,6 +96,8 @@ impl Surface {
             frames: AtomicU64::new(0),
             wish: Mutex::default(),
             first_present: AtomicU64::new(0),
+            announces: AtomicBool::new(false),
+            announced: AtomicBool::new(false),
             clock: RwLock::new(None),
             setup: Mutex::default(),
         });
@@ -125,6 +130,11 @@ impl Surface {
     /// Whether the layer has any part in its presents.
     pub fn is_engaged(&self) -> bool {
         self.active.load(Acquire) || self.held.load(Acquire) > 0
+    }
+
+    /// Whether the present that is being made is a swap. It uses up the announcement.
+    pub fn take_swap(&self) -> bool {
+        !self.announces.load(Acquire) || self.announced.swap(false, AcqRel)
     }
 
     /// Counts a present. Vulkan lets only one thread at a time make one.

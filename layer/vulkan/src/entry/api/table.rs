@@ -3,11 +3,12 @@
 use super::out::Out;
 use super::windows::{self, by_id};
 use super::{Result, call, change, counters, groups, video_sync};
-use crate::engine::membership;
+use crate::engine::{ENGINE, membership};
 use std::ffi::c_void;
+use std::sync::atomic::Ordering::Release;
 use swaplock_abi::{SWAPLOCK_VERSION, Table, swaplock_next_present, swaplock_statistics};
 use swaplock_abi::{swaplock_result as Code, swaplock_window as Window};
-use swaplock_gate::{MAX_BARRIERS, MAX_GROUPS};
+use swaplock_gate::{MAX_BARRIERS, MAX_GROUPS, Wait};
 
 #[unsafe(export_name = "swaplock_layer_table_1")]
 pub static TABLE: Table = Table {
@@ -32,6 +33,8 @@ pub static TABLE: Table = Table {
     get_video_sync,
     wait_video_sync,
     query_statistics,
+    announce_swap,
+    wait_swap,
 };
 
 /// Defines entry points whose last parameter is a pointer for the answer.
@@ -125,4 +128,21 @@ extern "C" fn reset_frame_count(window: Window) -> Code {
 
 extern "C" fn set_swap_interval(window: Window, interval: u32) -> Code {
     change(|| by_id(window).map(|surface| membership::set_interval(&surface, interval)))
+}
+
+extern "C" fn announce_swap(window: Window) -> Code {
+    call(|| {
+        let surface = by_id(window)?;
+        surface.announced.store(true, Release);
+        surface.announces.store(true, Release);
+        Ok(())
+    })
+}
+
+extern "C" fn wait_swap(window: Window) -> Code {
+    call(|| {
+        let id = by_id(window)?.id;
+        ENGINE.wait(id, Wait::Swap);
+        Ok(())
+    })
 }

@@ -67,6 +67,9 @@ unsafe fn acquire_with(
         return call(timeout);
     };
     let (window, deadline) = (swapchain.surface.id, deadline(timeout));
+    // A translator polls with short time-outs, and gives up sooner than a slow peer is ready.
+    let is_patient = swapchain.surface.announces.load(Acquire);
+    let patience = if is_patient { Time::NEVER } else { deadline };
     let is_held = || swapchain.held.load(Acquire) > 0;
     // SAFETY: as required.
     let call = |timeout| match unsafe { reacquire(&swapchain, signals.0, signals.1) } {
@@ -78,7 +81,8 @@ unsafe fn acquire_with(
             .unwrap_or_default(),
     };
     let admitted = swapchain.deferred_error().is_none() && {
-        let (thread, has_timeout) = (this_thread(), (1..u64::MAX).contains(&timeout));
+        let has_timeout = !is_patient && (1..u64::MAX).contains(&timeout);
+        let thread = this_thread();
         ENGINE.with(|state, now| {
             inject("acquire");
             state.gate.handle(
@@ -90,7 +94,7 @@ unsafe fn acquire_with(
                 now,
             );
         });
-        ENGINE.wait(window, Wait::Acquire(deadline))
+        ENGINE.wait(window, Wait::Acquire(patience))
     };
     let result = match swapchain.deferred_error() {
         Some(error) => error,

@@ -33,7 +33,11 @@ pub unsafe extern "system" fn present(handle: vk::Queue, info: *const Info<'_>) 
             .filter_map(|it| device.swapchains.get(it.as_raw()))
             .collect();
         let queue = device.queue(handle);
-        if swapchains.iter().any(|each| each.is_engaged()) {
+        let swaps = swapchains.iter().filter(|each| each.surface.take_swap());
+        let is_swap = swaps.count() > 0;
+        if !is_swap {
+            swapchains.iter().for_each(|each| follow_swaps(each));
+        } else if swapchains.iter().any(|each| each.is_engaged()) {
             let known = queue.filter(|_| swapchains.len() == handles.len());
             if let Some(result) = known.and_then(|queue| hold(&device, queue, info, &swapchains)) {
                 return Some(result);
@@ -41,7 +45,9 @@ pub unsafe extern "system" fn present(handle: vk::Queue, info: *const Info<'_>) 
             swapchains.iter().for_each(|each| stand_aside(each));
         }
         for swapchain in &swapchains {
-            swapchain.surface.note_present();
+            if is_swap {
+                swapchain.surface.note_present();
+            }
             swapchain.next_serial();
         }
         if let Some(queue) = queue.filter(|it| it.pending.load(Relaxed) > 0) {
@@ -58,6 +64,13 @@ pub unsafe extern "system" fn present(handle: vk::Queue, info: *const Info<'_>) 
         }
         Some(result)
     })
+}
+
+/// A present that is no swap is in no round. It follows the swaps before it, and the others go on
+/// waiting for its window.
+fn follow_swaps(swapchain: &Swapchain) {
+    ENGINE.wait(swapchain.surface.id, Wait::Swap);
+    ENGINE.flush(swapchain);
 }
 
 /// A present that cannot be held goes through at once, after those before it, and no one waits for
