@@ -12,27 +12,40 @@ fn main() {
     let root = variable("CARGO_MANIFEST_DIR").join("..");
     let out = variable("OUT_DIR");
     println!("cargo::rerun-if-changed=build.rs");
-    for input in ["Cargo.toml", "Cargo.lock", "layer", "manifest", "capi"] {
+    for input in [
+        "Cargo.toml",
+        "Cargo.lock",
+        "layer",
+        "manifest",
+        "capi",
+        "gl",
+    ] {
         println!("cargo::rerun-if-changed=../{input}");
     }
 
-    let built = build(&root, &out, &["swaplock-layer", "swaplock-capi"]);
+    let built = build(
+        &root,
+        &out,
+        &["swaplock-layer", "swaplock-capi", "swaplock-gl"],
+    );
     let files = [
-        ("lib", built.join("libVkLayer_swaplock.so")),
-        ("lib", built.join("libswaplock.so")),
-        ("include", root.join("capi/include/swaplock.h")),
-        ("include", root.join("capi/include/swaplock_vulkan.h")),
+        ("lib", built.join("libVkLayer_swaplock.so"), ""),
+        ("lib", built.join("libswaplock.so"), ""),
+        // libglvnd opens a vendor's library by its versioned name.
+        ("lib", built.join("libGLX_swaplock.so"), ".0"),
+        ("include", root.join("capi/include/swaplock.h"), ""),
+        ("include", root.join("capi/include/swaplock_vulkan.h"), ""),
     ];
 
     let mut hasher = DefaultHasher::new();
     read(&root.join("manifest/VkLayer_swaplock.json")).hash(&mut hasher);
     let mut entries = String::new();
-    for (folder, path) in files {
+    for (folder, path, version) in files {
         let name = path.file_name().expect("a file").to_string_lossy();
         let bytes = read(&path);
         bytes.hash(&mut hasher);
         fs::write(out.join(&*name), bytes).expect("OUT_DIR is writable");
-        entries += &format!("(\"{folder}/{name}\", include_bytes!(\"{name}\")),");
+        entries += &format!("(\"{folder}/{name}{version}\", include_bytes!(\"{name}\")),");
     }
     let source = format!(
         "static FILES: &[(&str, &[u8])] = &[{entries}];\npub const BUILD_ID: &str = \"{:016x}\";\n",

@@ -2,6 +2,7 @@
 
 mod carried;
 mod doctor;
+mod gl;
 mod help;
 mod install;
 #[cfg(feature = "link")]
@@ -59,6 +60,9 @@ enum Command {
     /// Write the manual pages into a folder
     #[command(hide = true)]
     Manual { folder: PathBuf },
+    /// Be the child process that finds out which OpenGL driver a program would get
+    #[command(hide = true)]
+    GlProbe { way: String },
 }
 
 impl Command {
@@ -78,6 +82,7 @@ impl Command {
             Self::Report(args) => report::run(args)?,
             Self::Completions { shell } => help::completions(shell)?,
             Self::Manual { folder } => help::manual(&folder)?,
+            Self::GlProbe { way } => gl::probe::run(&way)?,
         }
         Ok(ExitCode::SUCCESS)
     }

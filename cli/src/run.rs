@@ -1,6 +1,6 @@
 //! `swaplock run`.
 
-use crate::{loader, unpacked};
+use crate::{gl, loader, unpacked};
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{Arg, ArgMatches, ValueHint};
 use std::ffi::OsString;
@@ -13,6 +13,9 @@ use swaplock_settings::{Environment, Key};
 #[derive(clap::Args)]
 #[command(after_help = "Each option sets the variable of its name, such as SWAPLOCK_BARRIER.")]
 pub struct Args {
+    /// Run an OpenGL program: on Mesa's Zink, with the GLX swap-group calls
+    #[arg(long)]
+    gl: bool,
     #[command(flatten)]
     settings: Options,
     /// The program and its arguments
@@ -77,6 +80,12 @@ pub fn run(args: Args) -> ExitCode {
     command.args(&args.words[1..]);
     turn_on(&mut command, &prefix);
     command.envs(args.settings.0);
+    if args.gl
+        && let Err(error) = gl::turn_on(&mut command)
+    {
+        eprintln!("swaplock: {error:#}");
+        return ExitCode::from(125);
+    }
     if Environment::current().disables_layer() {
         log::warn!("SWAPLOCK_DISABLE is set, so the program runs without the layer");
     } else {

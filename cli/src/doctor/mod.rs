@@ -3,6 +3,7 @@
 mod display;
 mod manifests;
 mod meeting;
+mod opengl;
 mod probe;
 pub mod reach;
 mod variables;
@@ -142,6 +143,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     };
     report.add("layer", layer);
     report.add("reach", reach::check(&args.words));
+    report.add("opengl", [opengl::check()]);
     report.add("clock", [display::clock(&settings.clock)]);
     report.add("drm", display::cards("/dev/dri".as_ref()));
     report.add("priority", settings.realtime.then(display::priority));
