@@ -7,7 +7,6 @@ mod bug_report;
 mod picture;
 mod tally;
 mod verdict;
-mod window;
 
 use crate::run::{Options, turn_on};
 use crate::status::sample::Sample;
@@ -28,9 +27,9 @@ use std::time::{Duration, Instant};
 use swaplock_gate::policy::QUORUM_LIMIT;
 use swaplock_settings::{Environment, Settings};
 use swaplock_wall::picture::Place;
+use swaplock_window::Wish;
 use tally::{Reading, Tally};
 use verdict::Verdict;
-use window::Wish;
 
 /// The layer learns each display's deadline by missing it, so the first frames are not judged.
 const SETTLE: Duration = Duration::from_millis(1500);

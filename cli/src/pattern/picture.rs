@@ -1,6 +1,5 @@
 //! Draws the wall sample's picture, with this member's state and a patch for a photodiode over it.
 
-use super::window::{self, Window, Wish};
 use ash::vk::{self, Handle};
 use std::ffi::CStr;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -9,6 +8,7 @@ use std::time::{Duration, Instant};
 use swaplock::{State, Statistics};
 use swaplock_wall::picture::{self, Colour, INK, Patch, Place};
 use swaplock_wall::{Gpu, Old, Result, Surface, Tile, Vulkan};
+use swaplock_window::{Window, Wish};
 
 const GOOD: Colour = [110, 220, 130];
 const BAD: Colour = [255, 110, 110];
@@ -42,7 +42,7 @@ pub fn draw(display: Option<usize>, wish: Wish, place: Place, progress: &Progres
     // First, so that it outlives its surface.
     let mut window = match display {
         Some(_) => None,
-        None => Some(window::open(wish)?),
+        None => Some(swaplock_window::open(wish)?),
     };
     let compositor = window.as_ref().map(|it| it.compositor());
     let direct = || "none (VK_KHR_display)".into();

@@ -134,7 +134,8 @@ impl Chores {
             wake_all(&view.slots().futex);
         }
         // Others may have died with it. Those who wait then count again.
-        if ((reaped || due.sweep) && view.reap_all()) || reaped {
+        let swept = (reaped || due.sweep) && view.reap_all();
+        if swept || reaped {
             wake_all(&view.slots().futex);
         }
     }

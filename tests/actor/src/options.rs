@@ -35,6 +35,9 @@ pub struct Options {
     /// Use displays (VK_KHR_display), not X11 windows
     #[arg(long)]
     pub display: bool,
+    /// Use Wayland windows, not X11 ones
+    #[arg(long)]
+    pub wayland: bool,
     #[arg(long, value_enum, default_value_t = Pattern::Turns)]
     pub pattern: Pattern,
     /// fifo, relaxed, mailbox or immediate

@@ -13,6 +13,9 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
         .iter()
         .any(|&it| options.uses(it));
     let mut extensions = vec![khr::xcb_surface::NAME];
+    if options.wayland {
+        extensions.push(khr::wayland_surface::NAME);
+    }
     if options.display || options.uses(Extra::Shared) {
         extensions.push(khr::display::NAME);
     }
@@ -44,6 +47,9 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
         let cell = (options.cell + index) as i16;
         if options.display {
             return Surface::on_display(&vulkan, index);
+        }
+        if options.wayland {
+            return on_wayland(&vulkan, size);
         }
         Surface::on_window(
             &vulkan,
@@ -100,6 +106,18 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
     };
     let tiles = (0..).zip(surfaces).map(tile).collect::<Result<_>>()?;
     Ok((gpu, tiles))
+}
+
+fn on_wayland(vulkan: &Arc<Vulkan>, size: (u16, u16)) -> Result<Surface> {
+    let window = Box::leak(swaplock_window::open(swaplock_window::Wish {
+        size,
+        cell: None,
+        screen: None,
+    })?);
+    // SAFETY: the window is never dropped.
+    let mut surface = unsafe { Surface::on_handles(vulkan, window.handles())? };
+    surface.size = window.size();
+    Ok(surface)
 }
 
 fn show_splash(gpu: &Arc<Gpu>, surface: Surface, frames: u64) -> Result<()> {

@@ -70,9 +70,6 @@ pub fn report(length: Duration) {
     println!("| Load | X11 | Wayland | Driver model |\n| --- | --- | --- | --- |");
     for load in LOADS {
         let cells = [Display::X11, Display::Wayland, Display::Model].map(|display| {
-            if matches!(display, Display::Wayland) && std::env::var_os("NOWL").is_some() {
-                return String::new();
-            }
             let [alone, member] = [false, true].map(|joins| fps(display, load, joins, length));
             format!("{alone:.1}, {member:.1}, {:.0}%", member / alone * 100.0)
         });

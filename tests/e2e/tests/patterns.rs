@@ -29,6 +29,11 @@ fn one_thread_presents_two_windows_in_one_call() {
 }
 
 #[test]
+fn a_pool_of_threads_presents_two_windows_in_turn() {
+    holds_full_rate(&Rig::new(20), "--windows 2 --pattern pool");
+}
+
+#[test]
 fn a_group_needs_no_barrier() {
     let rig = Rig::new(20);
     let actor = rig

@@ -30,6 +30,7 @@ enum Job {
 }
 
 /// What came of a job.
+#[expect(clippy::large_enum_variant, reason = "a box would allocate each frame")]
 enum Done {
     Nothing,
     Event(Event<Present>),

@@ -58,8 +58,8 @@ pub fn for_swapchain(
         .surface
         .get_physical_device_surface_present_modes_khr;
     let offered = |mode| match listed {
-        // SAFETY: both handles are live, and `list` passes a count and an array that agree.
         [] => {
+            // SAFETY: both handles are live, and `list` passes a count and an array that agree.
             chain::list(|count, out| unsafe { query(device.physical, surface.handle, count, out) })
                 .contains(&mode)
         }
@@ -113,8 +113,8 @@ pub fn image_count(device: &Device, surface: &Surface, asked: u32) -> u32 {
         .instance
         .surface
         .get_physical_device_surface_capabilities_khr;
-    // SAFETY: both handles are live.
     if lag == 0
+        // SAFETY: both handles are live.
         || unsafe { query(device.physical, surface.handle, &mut limits) } != vk::Result::SUCCESS
     {
         return asked;

@@ -108,8 +108,10 @@ fn a_member_with_a_delay_gets_each_frame_that_much_sooner() {
                 .start()
         });
         members.iter().for_each(|it| it.wait_for_presents(25));
-        let pictures = wall.measure(&format!("a delay of {delay}"), refreshes(0), 45);
-        assert_holds(&pictures.less(&[0, delay as i64]), 55.0);
+        let pictures = wall.during(now()..now() + refreshes(46));
+        let pictures = pictures.less(&[0, delay as i64]);
+        println!("less a delay of {delay}: {}", pictures.summary());
+        assert_holds(&pictures, 55.0);
     }
 }
 

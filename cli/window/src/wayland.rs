@@ -1,14 +1,13 @@
 //! A top-level window on Wayland. The driver and the layer read the same connection, on queues of
 //! their own.
 
-use super::{TITLE, Window, Wish, choose};
+use crate::{Result, TITLE, Window, Wish, choose};
 use raw_window_handle::{
     RawDisplayHandle, RawWindowHandle, WaylandDisplayHandle, WaylandWindowHandle,
 };
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::ffi::CStr;
 use std::ptr::NonNull;
-use swaplock_wall::Result;
 use wayland_client::globals::{GlobalListContents, registry_queue_init};
 use wayland_client::protocol::wl_compositor::WlCompositor;
 use wayland_client::protocol::wl_keyboard::{self, KeyState, WlKeyboard};

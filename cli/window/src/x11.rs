@@ -1,11 +1,10 @@
 //! A window that X11's window manager, if there is one, looks after.
 
-use super::{TITLE, Window, Wish, choose};
+use crate::{Result, TITLE, Window, Wish, choose};
 use raw_window_handle::{RawDisplayHandle, RawWindowHandle, XcbDisplayHandle, XcbWindowHandle};
 use std::ffi::CStr;
 use std::num::NonZeroU32;
 use std::ptr::NonNull;
-use swaplock_wall::Result;
 use x11rb::connection::{Connection, RequestConnection};
 use x11rb::properties::{WmSizeHints, WmSizeHintsSpecification::UserSpecified};
 use x11rb::protocol::Event;

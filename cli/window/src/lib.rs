@@ -3,11 +3,10 @@
 mod wayland;
 mod x11;
 
-use crate::loader::variable;
-use crate::text::count;
 use raw_window_handle::{RawDisplayHandle, RawWindowHandle};
 use std::ffi::CStr;
-use swaplock_wall::Result;
+
+pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 const TITLE: &str = "Swaplock pattern";
 
@@ -32,9 +31,10 @@ pub trait Window {
 }
 
 pub fn open(wish: Wish) -> Result<Box<dyn Window>> {
-    if variable("WAYLAND_DISPLAY").is_some() {
+    let is_set = |name| std::env::var_os(name).is_some_and(|it| !it.is_empty());
+    if is_set("WAYLAND_DISPLAY") {
         Ok(Box::new(wayland::Wayland::open(wish)?))
-    } else if variable("DISPLAY").is_some() {
+    } else if is_set("DISPLAY") {
         Ok(Box::new(x11::X11::open(wish)?))
     } else {
         Err(
@@ -48,7 +48,8 @@ pub fn open(wish: Wish) -> Result<Box<dyn Window>> {
 /// One of the screens, counted row by row from their top left corners.
 fn choose<T>(mut screens: Vec<T>, index: usize, corner: fn(&T) -> (i32, i32)) -> Result<T> {
     screens.sort_by_key(|it| (corner(it).1, corner(it).0));
-    let found = count(screens.len(), "screen");
+    let plural = if screens.len() == 1 { "" } else { "s" };
+    let found = format!("{} screen{plural}", screens.len());
     let screen = screens.into_iter().nth(index);
     Ok(screen.ok_or(format!(
         "there is no screen {index}: this desktop has {found}, counted from 0"
