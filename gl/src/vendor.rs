@@ -55,8 +55,8 @@ unsafe fn start(
     imports: *mut Imports,
 ) -> Option<()> {
     // Mesa starts only once, and keeps libglvnd's table, so neither may ever be unloaded.
-    // SAFETY: these are the libraries that libglvnd would have used without us.
     let open = |name: &CStr| {
+        // SAFETY: these are the libraries that libglvnd would have used without us.
         Some(unsafe { libc::dlopen(name.as_ptr(), libc::RTLD_LAZY) }).filter(|it| !it.is_null())
     };
     let (mesa, glvnd) = (open(c"libGLX_mesa.so.0")?, open(c"libGLX.so.0")?);

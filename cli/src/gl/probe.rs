@@ -88,9 +88,9 @@ pub fn run(way: &str) -> Result<()> {
         std::process::abort();
     })?;
     let probe = ways().find(|it| it.0 == way).map(|it| it.1);
-    // SAFETY: no other thread uses these libraries.
     if let Some(driver) = probe
         .filter(|_| has_vulkan())
+        // SAFETY: no other thread uses these libraries.
         .and_then(|probe| unsafe { probe() })
     {
         println!("{PREFIX}{driver}");
