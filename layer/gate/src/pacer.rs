@@ -207,7 +207,7 @@ impl Pacer {
         release.desired + grid.period * late.max(0)
     }
 
-    /// A present that nothing was queued ahead of was shown `late` refreshes after it was meant to.
+    /// A present that the queue did not hold back was shown `late` refreshes after it was meant to.
     pub fn learn(&mut self, release: &Release, called: Time, late: i64, now: Time) {
         let (period, guard, margin) = (self.grid().period, self.guard(), self.margin());
         let slack = (release.desired - period * release.depth - called).min(period);

@@ -152,6 +152,20 @@ fn any_depth_is_followed_up_and_down_at_the_full_rate() {
 }
 
 #[test]
+fn several_depths_are_learnt_at_once() {
+    for source in SOURCES {
+        for depths in [[0, 2, 3], [1, 2, 5], [4, 0, 2]] {
+            let mut sim = wall(Some(source), |_| {});
+            sim.program(1).depth = depths[1];
+            sim.run(SECOND);
+            (0..3).for_each(|at| sim.program(at).depth = depths[at]);
+            sim.run(SECOND * 2);
+            assert_eq!(sim.mixed_and_frames(60), (0, 60), "{source:?} {depths:?}");
+        }
+    }
+}
+
+#[test]
 fn a_new_rate_starts_the_estimates_anew() {
     let mut sim = wall(Some(Source::Events), |_| {});
     sim.program(1).depth = 2;

@@ -35,6 +35,9 @@ pub struct Options {
     /// Use displays (VK_KHR_display), not X11 windows
     #[arg(long)]
     pub display: bool,
+    /// Replace a swapchain that is suboptimal
+    #[arg(long)]
+    pub remake: bool,
     /// Use Wayland windows, not X11 ones
     #[arg(long)]
     pub wayland: bool,

@@ -227,6 +227,9 @@ impl<'a> Stage<'a> {
 
     /// Does what a well-written program does about a result.
     fn recover(&mut self, tile: usize, call: &str, result: vk::Result) -> Result<()> {
+        if result == vk::Result::SUBOPTIMAL_KHR && self.options.remake {
+            return Ok(self.tiles[tile].1.recreate(Old::Named)?);
+        }
         if matches!(result, vk::Result::SUCCESS | vk::Result::SUBOPTIMAL_KHR) {
             return Ok(());
         }

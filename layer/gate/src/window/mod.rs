@@ -117,6 +117,14 @@ impl<P> Window<P> {
         (self.depth() - self.pacer.depth()) as u32
     }
 
+    /// If it has a lag, how many images that and its own display's depth keep from the program.
+    pub fn images_in_transit(&self) -> u32 {
+        match self.lag() {
+            0 => 0,
+            lag => lag + self.pacer.learnt.depth.max(0) as u32,
+        }
+    }
+
     /// The presents that have not gone to the driver, oldest first.
     pub fn payloads(&self) -> impl Iterator<Item = &P> {
         self.presents.iter().filter_map(|it| it.payload.as_ref())

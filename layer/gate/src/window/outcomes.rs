@@ -125,6 +125,7 @@ impl<P> Window<P> {
         let Stage::Queued { poll, .. } = stage else {
             return;
         };
+        let predicted = story.vblank;
         story.vblank = match feedback.answer {
             Answer::Unknown => return *poll = None,
             Answer::NotYet => {
@@ -146,7 +147,9 @@ impl<P> Window<P> {
         self.assume(index);
         let late = grid.refreshes_in(story.vblank - story.release.desired);
         self.pacer.is_on_time = late == 0;
-        if self.outcomes.realigns && !story.delayed {
+        // The queue explains a delay only as far as was predicted.
+        let is_explained = story.delayed && grid.refreshes_in(story.vblank - predicted) <= 0;
+        if self.outcomes.realigns && !is_explained {
             self.pacer.learn(&story.release, story.called, late, now);
         }
         if !story.never_shown {

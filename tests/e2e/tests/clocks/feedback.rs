@@ -86,10 +86,11 @@ cases! { heals:
     present_timing_reveals_silent_lateness("ext-timing", "");
 }
 
-/// Members at 30 Hz, each with one of these values of `DRIVER_DEPTH`.
+/// Members at 30 Hz, each with one of these values of `DRIVER_DEPTH`. The shallow ones need more
+/// images, and so a new swapchain.
 fn at_depths(rig: &Rig, offers: &str, depths: &[&str]) -> Vec<Member> {
     let start = |depth: &&str| {
-        let launch = model::actor(rig, 30, offers, "").barrier_of(depths.len());
+        let launch = model::actor(rig, 30, offers, "--remake").barrier_of(depths.len());
         launch.env("DRIVER_DEPTH", depth).start()
     };
     depths.iter().map(start).collect()

@@ -35,9 +35,10 @@ pub unsafe extern "system" fn present(handle: vk::Queue, info: *const Info<'_>) 
         let queue = device.queue(handle);
         let swaps = swapchains.iter().filter(|each| each.surface.take_swap());
         let is_swap = swaps.count() > 0;
+        let is_engaged = swapchains.iter().any(|each| each.is_engaged());
         if !is_swap {
             swapchains.iter().for_each(|each| follow_swaps(each));
-        } else if swapchains.iter().any(|each| each.is_engaged()) {
+        } else if is_engaged {
             let known = queue.filter(|_| swapchains.len() == handles.len());
             if let Some(result) = known.and_then(|queue| hold(&device, queue, info, &swapchains)) {
                 return Some(result);
@@ -54,8 +55,8 @@ pub unsafe extern "system" fn present(handle: vk::Queue, info: *const Info<'_>) 
             ENGINE.hold_submit(queue);
         }
         let mut result = {
-            let engaged = swapchains.iter().filter(|each| each.is_engaged());
-            let _swapchains: Each<_> = engaged.map(|each| each.lock.lock()).collect();
+            let locks = swapchains.iter().map(|each| each.lock.lock());
+            let _swapchains = is_engaged.then(|| locks.collect::<Each<_>>());
             let _queue = queue.map(|it| it.lock.lock());
             (device.swapchain.queue_present_khr)(handle, info)
         };
@@ -244,7 +245,7 @@ fn enqueue(mut present: Present) {
         state
             .gate
             .window(id)
-            .map(|it| (it.lag(), it.counts().missed))
+            .map(|it| (it.images_in_transit(), it.counts().missed))
     });
     let (lag, missed) = known.flatten().unwrap_or_default();
     modes::note_lag(&swapchain, lag);
