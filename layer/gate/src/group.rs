@@ -278,7 +278,6 @@ impl<B: Barrier> Group<B> {
         let due = |told| since + if told { QUORUM_LIMIT } else { QUORUM_NOTICE };
         if now >= due(quorum.told) {
             notices.push(Notice::Quorum {
-                group: self.id,
                 wanted: quorum.wanted,
                 bound: self.barrier().groups(),
                 given_up: quorum.told,

@@ -23,7 +23,6 @@ pub enum Notice {
     /// A round of this group left without some other group.
     TimedOut(GroupId),
     Quorum {
-        group: GroupId,
         wanted: u64,
         bound: u64,
         given_up: bool,

@@ -95,6 +95,13 @@ fn feedback_that_stops_and_comes_back_is_used_again() {
 }
 
 #[test]
+fn a_driver_whose_answer_fits_no_present_is_not_asked_again() {
+    let mut sim = wall(Some(Source::Timeless), |_| {});
+    sim.assert_locked(1);
+    assert_eq!(sim.program(1).gate.windows()[0].source(), None);
+}
+
+#[test]
 fn any_deadline_is_learnt_within_three_seconds() {
     let loads = [(false, 30_000, 480), (true, 10_000, 590)];
     for (source, (low, work, frames)) in SOURCES

@@ -222,7 +222,6 @@ fn the_first_swap_waits_for_a_quorum_but_not_for_ever() {
     sim.run(PERIOD);
     sim.assert_locked(1);
     let told = |given_up| Notice::Quorum {
-        group: GroupId::FIRST,
         wanted: 3,
         bound: 1,
         given_up,

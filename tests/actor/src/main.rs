@@ -1,6 +1,7 @@
 //! A scripted Vulkan program for the end-to-end tests. `actor --help` lists what it can do.
 
 mod calls;
+mod exit;
 mod feedback;
 mod gpu_load;
 mod meeting;
@@ -73,6 +74,7 @@ fn print_usage() -> Result<()> {
 
 fn main() -> Result<()> {
     let options = Options::parse();
+    exit::join_render_loops(&options);
     let orders = Orders::from_standard_input(&options);
     for _ in 0..options.cycles {
         cycle(&options, &orders)?;

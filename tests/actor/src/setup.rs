@@ -28,12 +28,11 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
     if (options.uses(Extra::Barrier) || options.uses(Extra::Id2)) && !maintenance {
         extensions.push(khr::get_surface_capabilities2::NAME);
     }
-    let setting = options
-        .layer_interval
-        .as_ref()
-        .map(|value| vk::LayerSettingEXT {
-            value_count: 1,
-            p_values: std::ptr::from_ref(value).cast(),
+    let setting = Some(&options.layer_interval)
+        .filter(|values| !values.is_empty())
+        .map(|values| vk::LayerSettingEXT {
+            value_count: values.len() as u32,
+            p_values: values.as_ptr().cast(),
             ..vk::LayerSettingEXT::default()
                 .layer_name(c"VK_LAYER_SWAPLOCK_swap_group")
                 .setting_name(c"interval")

@@ -28,8 +28,10 @@ pub enum Event<P> {
     },
     /// It takes effect from the next present.
     Interval(u32),
-    /// Whether it is on a display and has had a swapchain. If not, it is always ready.
+    /// Whether it is on a display and has had a swapchain. If not, no one waits for it.
     Live(bool),
+    /// A frame went to the driver without being held, so it is no longer live.
+    PassedThrough,
     /// What its clock says. A `parked` window's presents must not go to the driver.
     Clock {
         timing: Option<DisplayTiming>,
@@ -135,6 +137,9 @@ impl<P, B: Barrier> Gate<P, B> {
             }
             Event::Interval(interval) => window.interval = Some(interval.min(MAX_INTERVAL)),
             Event::Live(live) => window.member.live = live,
+            Event::PassedThrough => {
+                (window.member.live, window.member.frames) = (false, window.member.frames + 1);
+            }
             Event::Clock {
                 timing,
                 hidden,

@@ -94,6 +94,10 @@ impl<P> Window<P> {
         self.counts
     }
 
+    pub fn is_live(&self) -> bool {
+        self.member.live
+    }
+
     pub fn is_hidden(&self) -> bool {
         self.member.hidden
     }

@@ -114,6 +114,15 @@ impl<P> Window<P> {
             _ => false,
         };
         let Some(index) = self.presents.iter().position(is_meant) else {
+            // The driver would only give the same answer again.
+            for present in &mut self.presents {
+                match &mut present.stage {
+                    Stage::Queued { serial, poll } if *serial == feedback.serial => {
+                        poll.take_if(|poll| *poll <= now);
+                    }
+                    _ => {}
+                }
+            }
             self.outcomes.unmatched = Some(feedback);
             if let Trust::Silent(_) = self.outcomes.trust {
                 self.outcomes.trust = Trust::Trying(0);

@@ -38,6 +38,7 @@ pub struct Pane {
     latched: Vec<Time>,
     /// The serials and vblanks that the window system has yet to tell of.
     untold: VecDeque<(u32, Time)>,
+    asked: Option<u32>,
     /// It is drawn in one iteration of this many.
     pub seldom: usize,
 }
@@ -48,6 +49,8 @@ pub enum Source {
     Events,
     /// The driver can say whether one has been shown.
     Polls,
+    /// The driver's records have no time.
+    Timeless,
 }
 
 pub struct Program {
@@ -235,7 +238,7 @@ impl Program {
             }
             let (serial, polls) = (
                 Some(pane.latched.len() as u32),
-                self.source == Some(Source::Polls),
+                matches!(self.source, Some(Source::Polls | Source::Timeless)),
             );
             self.gate.handle(
                 id,
@@ -255,7 +258,10 @@ impl Program {
             Task::AwaitGpu(..) => self.gate.handle(id, Event::Rendered, now),
             Task::Poll(serial) => {
                 let is_shown = pane.latched[serial as usize - 1] <= now;
-                let answer = if is_shown {
+                let answer = if self.source == Some(Source::Timeless) {
+                    assert!(pane.asked.replace(serial) != Some(serial), "asked again");
+                    Answer::Shown(Time::LONG_AGO)
+                } else if is_shown {
                     Answer::ShownByNow
                 } else {
                     Answer::NotYet

@@ -24,6 +24,8 @@ pub(super) struct Requests {
     surface: Wrapper,
     pub feedback: Feedback,
     pub sync: Call<u32>,
+    /// A `sync` whose answer is left on the socket.
+    nudge: Call<u32>,
     pub frame: Call<u32>,
     /// When the unanswered frame callback was requested.
     pub unanswered: Option<Time>,
@@ -62,6 +64,7 @@ impl Link {
             surface: surface?,
             feedback: Feedback::default(),
             sync: Call::default(),
+            nudge: Call::default(),
             frame: Call::default(),
             unanswered: None,
             awaited: false,
@@ -100,6 +103,25 @@ impl Link {
             requests.unanswered = requests.frame.object.map(|_| now());
         }
         requests.feedback.request(&requests.surface, serial);
+    }
+
+    /// A program that polls the socket without preparing to read sleeps through events that we
+    /// have read for it. If there are any, this asks for an answer that wakes it, as long as we do
+    /// not read that too.
+    pub(super) fn nudge(&self) -> bool {
+        if self.is_disconnected() || !self.queue.program_has_events() {
+            return false;
+        }
+        let requests = &mut *self.lock();
+        let request = (requests.display.0, REQ_SYNC_OPCODE);
+        // SAFETY: the argument and the listener are the protocol's.
+        unsafe {
+            requests
+                .nudge
+                .send::<WlCallback>(request, &mut [NEW], &NUMBER)
+        };
+        self.queue.flush();
+        true
     }
 
     pub fn commit_failed(&self) {

@@ -30,6 +30,10 @@ use swaplock_gate::{Span, Time};
 const PATIENCE: (i64, Span) = (3, Span::millis(50));
 /// A poll keeps the socket open after the program has closed it, so none lasts longer.
 const LONGEST_POLL: Span = Span::millis(250);
+/// After this long a silence, the compositor may be waiting for the program to see an event.
+const SILENCE: Span = Span::millis(50);
+/// How long the socket is left to a program that has been nudged.
+const HEAD_START: Span = Span::millis(20);
 const DISCONNECTED: &str = "the program has disconnected from the compositor";
 
 pub(crate) struct Wayland {
@@ -45,6 +49,10 @@ pub(crate) struct Wayland {
     doubted: Option<Time>,
     /// When the latest `sync` was answered.
     synced: Option<Time>,
+    /// When we last read the socket, until the program is sure to know of what that brought it.
+    read_at: Option<Time>,
+    /// The socket is left alone until then.
+    resume: Time,
 }
 
 impl Wayland {
@@ -58,6 +66,8 @@ impl Wayland {
             on_vblank: None,
             doubted: None,
             synced: None,
+            read_at: None,
+            resume: Time::LONG_AGO,
         };
         {
             let requests = &mut *link.lock();
@@ -91,6 +101,7 @@ impl Wayland {
                 return Err(DISCONNECTED.into());
             } else if is_readable {
                 reader.read();
+                self.read_at = Some(now());
             }
         }
         let mut requests = link.lock();
@@ -173,10 +184,18 @@ impl Window for Wayland {
         let since = self.link.lock().unanswered;
         let look = since.and_then(|since| self.patience_ends(since));
         self.shared.set_hidden(since.is_some() && look.is_none());
-        if since.is_some() || self.link.lock().feedback.is_due() {
-            self.read(look.map_or(until, |look| look.min(until)))?;
-        } else {
+        let is_due = since.is_some() || self.link.lock().feedback.is_due();
+        let is_over = |read_at: &mut Time| !is_due || now() >= *read_at + SILENCE;
+        if self.read_at.take_if(is_over).is_some() && self.link.nudge() && is_due {
+            self.resume = now() + HEAD_START;
+        }
+        if !is_due {
             self.shared.wait(None, until);
+        } else if now() < self.resume {
+            self.shared.wait(None, until.min(self.resume));
+        } else {
+            let silent = self.read_at.map(|read_at| read_at + SILENCE);
+            self.read(look.into_iter().chain(silent).fold(until, Time::min))?;
         }
         Ok(self.tick.take().filter(|_| wants_tick))
     }

@@ -67,12 +67,29 @@ impl Queue {
     /// Sends our requests, and keeps other threads from reading behind our back. `None` if events
     /// are here already.
     pub fn prepare_read(&self) -> Option<Reader<'_>> {
+        self.flush();
         // SAFETY: both are live. A failed connection is reported by `dispatch`.
         unsafe {
-            (library().wl_display_flush)(self.0);
             let busy = (library().wl_display_prepare_read_queue)(self.0, self.1.as_ptr());
             (busy == 0).then(|| Reader(self))
         }
+    }
+
+    /// Whether events that have been read wait in the program's default queue.
+    pub fn program_has_events(&self) -> bool {
+        // SAFETY: the display is live, and a read that was prepared is cancelled.
+        unsafe {
+            let is_empty = (library().wl_display_prepare_read)(self.0) == 0;
+            if is_empty {
+                (library().wl_display_cancel_read)(self.0);
+            }
+            !is_empty
+        }
+    }
+
+    pub fn flush(&self) {
+        // SAFETY: the display is live. A failed connection is reported by `dispatch`.
+        unsafe { (library().wl_display_flush)(self.0) };
     }
 
     /// Puts the events that have been read into their calls' answers.

@@ -169,7 +169,6 @@ pub fn say(notice: Notice) {
             wanted,
             bound,
             given_up,
-            ..
         } => {
             let (missing, limit) = (
                 wanted.saturating_sub(bound),

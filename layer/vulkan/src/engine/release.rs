@@ -80,7 +80,9 @@ pub fn run(surface: Arc<Surface>) {
         ENGINE.unlock(state);
         for present in left {
             if ENGINE.exiting.load(Acquire) {
+                // Another thread may be waiting for it, or for its image.
                 present.work.wait(GPU_SLICE);
+                present.discard();
             } else {
                 present.let_through();
             }

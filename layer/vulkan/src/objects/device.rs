@@ -46,6 +46,8 @@ pub struct Abilities {
     pub swap_group: bool,
     /// `VK_NV_present_barrier` is ours to implement.
     pub present_barrier: bool,
+    /// The program enabled present ids, of either version.
+    pub present_ids: bool,
     pub display_control: bool,
     /// Of feedback, best first.
     pub sources: Vec<Source>,

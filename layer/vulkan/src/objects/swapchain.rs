@@ -4,7 +4,8 @@ use crate::objects::device::Device;
 use crate::objects::history::History;
 use crate::objects::surface::Surface;
 use ash::vk::{self, PresentModeKHR as Mode};
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
+use smallvec::SmallVec;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32, AtomicU64, AtomicUsize};
@@ -113,6 +114,14 @@ impl Swapchain {
 
     pub fn is_engaged(&self) -> bool {
         self.surface.is_engaged() && !self.shared
+    }
+
+    /// Locks each once, in the order of their handles.
+    pub fn lock_all(all: &[Arc<Self>]) -> SmallVec<[MutexGuard<'_, History>; 4]> {
+        let mut all: SmallVec<[_; 4]> = all.iter().collect();
+        all.sort_unstable_by_key(|each| each.handle);
+        all.dedup_by_key(|each| each.handle);
+        all.into_iter().map(|each| each.lock.lock()).collect()
     }
 
     pub fn modes(&self) -> Modes {

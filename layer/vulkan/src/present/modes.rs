@@ -104,7 +104,12 @@ pub fn review(surface: &Surface) {
 const IMAGES_IN_USE: u32 = 3;
 
 /// The images for a new swapchain of a window whose presents wait for deeper displays.
-pub fn image_count(device: &Device, surface: &Surface, asked: u32) -> u32 {
+pub fn image_count(
+    device: &Device,
+    surface: &Surface,
+    info: &vk::SwapchainCreateInfoKHR<'_>,
+) -> u32 {
+    let asked = info.min_image_count;
     let (lag, mut limits) = (
         surface.wish.lock().lag,
         vk::SurfaceCapabilitiesKHR::default(),
@@ -114,6 +119,7 @@ pub fn image_count(device: &Device, surface: &Surface, asked: u32) -> u32 {
         .surface
         .get_physical_device_surface_capabilities_khr;
     if lag == 0
+        || is_shared(info.present_mode)
         // SAFETY: both handles are live.
         || unsafe { query(device.physical, surface.handle, &mut limits) } != vk::Result::SUCCESS
     {

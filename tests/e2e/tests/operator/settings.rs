@@ -21,13 +21,19 @@ fn variables_beat_the_file_which_beats_the_program_and_a_wrong_value_stops_nothi
             .env("SWAPLOCK_INTERVAL", "fast")
             .env("SWAPLOCK_BARRIER", ""),
         asking(),
+        asking().args("--layer-interval 2"),
     ]
     .map(Launch::start);
-    for (member, interval) in members.iter().zip(1..) {
+    for (member, interval) in members.iter().zip([1, 2, 3, 3]) {
         rig.observe(&[member], 14).assert_every(interval);
     }
     let warnings = members.each_ref().map(|member| member.said("ignoring"));
-    assert_eq!(warnings.each_ref().map(Vec::len), [0, 1, 0], "{warnings:?}");
+    assert_eq!(
+        warnings.each_ref().map(Vec::len),
+        [0, 1, 0, 1],
+        "{warnings:?}"
+    );
+    assert!(warnings[3][0].contains("\"3,2\""), "{warnings:?}");
     for part in ["SWAPLOCK_INTERVAL", "\"fast\"", "0 to 255"] {
         assert!(warnings[1][0].contains(part), "{warnings:?}");
     }

@@ -43,16 +43,16 @@ pub fn reset_frame_count(surface: &Surface) -> Result {
 
 fn state_of(state: &State, surface: &Surface) -> swaplock_state {
     let is_starting = group_of(state, surface).is_ok_and(Group::awaits_quorum);
-    match state
-        .gate
-        .window(surface.id)
-        .map(|it| it.state())
-        .unwrap_or_default()
-    {
+    let Some(window) = state.gate.window(surface.id) else {
+        return SWAPLOCK_STATE_FREE;
+    };
+    match window.state() {
         Member::Free => SWAPLOCK_STATE_FREE,
         Member::Idle => SWAPLOCK_STATE_IDLE,
+        Member::Dropped { .. } if !window.is_live() => SWAPLOCK_STATE_IDLE,
         _ if is_starting => SWAPLOCK_STATE_STARTING,
         Member::Hidden => SWAPLOCK_STATE_HIDDEN,
+        Member::Dropped { .. } if window.is_hidden() => SWAPLOCK_STATE_HIDDEN,
         Member::Dropped { .. } => SWAPLOCK_STATE_DROPPED,
         Member::CatchingUp { .. } => SWAPLOCK_STATE_CATCHING_UP,
         Member::Locked => SWAPLOCK_STATE_LOCKED,

@@ -11,6 +11,7 @@ use crate::present::feedback::enable;
 use crate::support::chain::{self, Without};
 use crate::support::extensions::{self, Enabled};
 use crate::support::functions::{typed, untyped};
+use crate::support::newer::ID_2;
 use crate::support::registry::{Registry, dispatch_key};
 use ash::vk::{self, Handle};
 use std::ffi::CStr;
@@ -42,6 +43,7 @@ pub unsafe extern "system" fn create(
         let mut abilities = Abilities {
             swap_group: enabled.remove(extensions::SWAP_GROUP),
             present_barrier: instance.provides_barrier(physical),
+            present_ids: enabled.has(ash::khr::present_id::NAME) || enabled.has(ID_2.name),
             ..Abilities::default()
         };
         let hidden = abilities.present_barrier.then(|| {

@@ -4,7 +4,8 @@ use crate::support::{chain, extensions};
 use ash::vk::{self, LayerSettingTypeEXT as Type};
 use std::ffi::{CStr, c_char, c_void};
 
-/// Our settings in an instance's chain, each as a name and the text of its first value.
+/// Our settings in an instance's chain, each as a name and a text. Several values come as the first,
+/// and then as a list, which wins if the setting takes one and is warned of if not.
 ///
 /// # Safety
 ///
@@ -19,25 +20,31 @@ pub unsafe fn read(first: *const c_void) -> Vec<(String, String)> {
             .filter(|setting| setting.layer_name_as_c_str() == Some(extensions::LAYER))
             .filter_map(|setting| {
                 let name = setting.setting_name_as_c_str()?.to_string_lossy();
-                Some((name.into_owned(), text(setting)?))
+                let values = (0..setting.value_count as usize).map(|index| text(setting, index));
+                Some((name.into_owned(), values.collect::<Option<Vec<_>>>()?))
+            })
+            .flat_map(|(name, values)| {
+                let list = (values.len() > 1).then(|| values.join(","));
+                let texts = values.into_iter().take(1).chain(list);
+                texts.map(move |text| (name.clone(), text))
             })
             .collect()
     }
 }
 
-unsafe fn text(setting: &vk::LayerSettingEXT<'_>) -> Option<String> {
-    let value = Some(setting.p_values).filter(|it| !it.is_null() && setting.value_count > 0)?;
-    // SAFETY: the setting states the type of its values.
+unsafe fn text(setting: &vk::LayerSettingEXT<'_>, index: usize) -> Option<String> {
+    let values = Some(setting.p_values).filter(|it| !it.is_null())?;
+    // SAFETY: the setting states the type and number of its values.
     unsafe {
         Some(match setting.ty {
-            Type::BOOL32 | Type::UINT32 => value.cast::<u32>().read().to_string(),
-            Type::INT32 => value.cast::<i32>().read().to_string(),
-            Type::INT64 => value.cast::<i64>().read().to_string(),
-            Type::UINT64 => value.cast::<u64>().read().to_string(),
-            Type::FLOAT32 => value.cast::<f32>().read().to_string(),
-            Type::FLOAT64 => value.cast::<f64>().read().to_string(),
+            Type::BOOL32 | Type::UINT32 => values.cast::<u32>().add(index).read().to_string(),
+            Type::INT32 => values.cast::<i32>().add(index).read().to_string(),
+            Type::INT64 => values.cast::<i64>().add(index).read().to_string(),
+            Type::UINT64 => values.cast::<u64>().add(index).read().to_string(),
+            Type::FLOAT32 => values.cast::<f32>().add(index).read().to_string(),
+            Type::FLOAT64 => values.cast::<f64>().add(index).read().to_string(),
             Type::STRING => {
-                let string = value.cast::<*const c_char>().read().as_ref()?;
+                let string = values.cast::<*const c_char>().add(index).read().as_ref()?;
                 CStr::from_ptr(string).to_string_lossy().into_owned()
             }
             _ => return None,

@@ -55,8 +55,7 @@ pub unsafe extern "system" fn present(handle: vk::Queue, info: *const Info<'_>) 
             ENGINE.hold_submit(queue);
         }
         let mut result = {
-            let locks = swapchains.iter().map(|each| each.lock.lock());
-            let _swapchains = is_engaged.then(|| locks.collect::<Each<_>>());
+            let _swapchains = is_engaged.then(|| Swapchain::lock_all(&swapchains));
             let _queue = queue.map(|it| it.lock.lock());
             (device.swapchain.queue_present_khr)(handle, info)
         };
@@ -79,7 +78,7 @@ fn follow_swaps(swapchain: &Swapchain) {
 fn stand_aside(swapchain: &Swapchain) {
     ENGINE.flush(swapchain);
     swapchain.aside.store(true, Relaxed);
-    ENGINE.send(swapchain.surface.id, Event::Live(false));
+    ENGINE.send(swapchain.surface.id, Event::PassedThrough);
 }
 
 /// Reports what the driver said of earlier presents. `filled` says whether `pResults` has answers.

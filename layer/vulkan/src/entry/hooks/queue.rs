@@ -94,7 +94,10 @@ pub unsafe extern "system" fn device_wait_idle(handle: vk::Device) -> vk::Result
         if !device.has_held.load(Acquire) {
             return Some((device.core.fp_v1_0().device_wait_idle)(handle));
         }
-        let mut queues = device.queues.iter().filter(|queue| !queue.spare);
+        // The acquire of a discarded image signals the program's objects from a spare queue.
+        let swapchains = device.swapchains.all();
+        let spares_too = swapchains.iter().any(|it| it.has_discarded.load(Acquire));
+        let mut queues = device.queues.iter().filter(|it| spares_too || !it.spare);
         Some(
             queues
                 .try_for_each(|queue| device.wait_idle(queue, u64::MAX, Vec::new()))

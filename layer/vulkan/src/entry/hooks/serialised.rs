@@ -2,6 +2,7 @@
 
 use crate::entry::guard::guard;
 use crate::objects::device::Device;
+use crate::objects::swapchain::Swapchain;
 use crate::support::chain::{array, find};
 use crate::support::functions::lookup;
 use crate::support::functions::typed;
@@ -33,13 +34,11 @@ fn locked<T>(device: &Device, touches: Touches<'_>, call: impl FnOnce() -> T) ->
             &[Handle::from_raw(raw)][..],
         ),
     };
-    let mut swapchains: SmallVec<[_; 4]> = handles
+    let swapchains: SmallVec<[_; 4]> = handles
         .iter()
         .filter_map(|it| device.swapchains.get(it.as_raw()))
         .collect();
-    swapchains.sort_by_key(|each| each.handle);
-    swapchains.dedup_by_key(|each| each.handle);
-    let _swapchains: SmallVec<[_; 4]> = swapchains.iter().map(|each| each.lock.lock()).collect();
+    let _swapchains = Swapchain::lock_all(&swapchains);
     let _queue = queue.map(|queue| queue.lock.lock());
     call()
 }

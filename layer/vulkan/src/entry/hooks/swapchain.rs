@@ -58,7 +58,7 @@ impl<'a> Request<'a> {
             let mut ours = Info {
                 p_next: chain.as_ref().map_or(info.p_next, Without::first),
                 present_mode: modes.given,
-                min_image_count: modes::image_count(device, &surface, info.min_image_count),
+                min_image_count: modes::image_count(device, &surface, info),
                 ..*info
             };
             Self {

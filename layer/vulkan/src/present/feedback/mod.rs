@@ -1,5 +1,6 @@
 //! Asking the driver when a present was shown, without disturbing the program. Each source is a
-//! file with a `label`, which marks a present, and an `ask`. `enable` makes them available.
+//! file with an `ask`, and a `label` if an id does not mark a present for it. `enable` makes them
+//! available.
 //!
 //! The driver is only asked if the window system has not answered first.
 
@@ -20,6 +21,9 @@ pub fn label(
     serial: u32,
     extras: &mut Extras,
 ) -> bool {
+    // A present that passed through may have had an id, and ids must grow.
+    let has_seen_all = serial == (history.own_id as u32).wrapping_add(1);
+    history.own_ids &= has_seen_all || !swapchain.device.abilities.present_ids;
     let id = present_id(history, extras);
     let room = history.labels.len();
     let label = (0..history.sources.len()).find_map(|index| {
