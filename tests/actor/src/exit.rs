@@ -1,21 +1,34 @@
-//! `--join-at-exit`.
+//! An exit whose last handler joins the render loops, as a C++ static destructor may.
 
-use crate::options::Options;
-use std::sync::RwLock;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{RwLock, RwLockReadGuard};
 
-/// Read by each render loop while it is in a frame.
-pub static FRAME: RwLock<()> = RwLock::new(());
+static JOINING: AtomicBool = AtomicBool::new(false);
+static FRAME: RwLock<()> = RwLock::new(());
 
 unsafe extern "C" {
     safe fn atexit(handler: extern "C" fn()) -> i32;
 }
 
 /// Handlers run newest first, so this one follows the layer's.
-pub fn join_render_loops(options: &Options) {
+pub fn prepare() {
     extern "C" fn join() {
-        std::mem::forget(FRAME.write());
+        if JOINING.load(SeqCst) {
+            drop(FRAME.write());
+        }
     }
-    if options.join_at_exit {
-        atexit(join);
+    atexit(join);
+}
+
+pub fn joining() -> ! {
+    JOINING.store(true, SeqCst);
+    std::process::exit(0)
+}
+
+/// A render loop holds this through each frame.
+pub fn frame() -> RwLockReadGuard<'static, ()> {
+    while JOINING.load(SeqCst) {
+        std::thread::park();
     }
+    FRAME.read().unwrap()
 }

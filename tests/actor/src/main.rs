@@ -74,7 +74,7 @@ fn print_usage() -> Result<()> {
 
 fn main() -> Result<()> {
     let options = Options::parse();
-    exit::join_render_loops(&options);
+    exit::prepare();
     let orders = Orders::from_standard_input(&options);
     for _ in 0..options.cycles {
         cycle(&options, &orders)?;

@@ -17,7 +17,7 @@ Orders, one a line on standard input, are carried out before the next frame:
   guest FRAMES             on another thread, make a second instance and device, present this
                            many frames (0: make no window), and destroy them
   exit clean|abrupt        destroy everything first, or call exit() with live objects
-  exit aside               call exit() at once, on another thread
+  exit joining             call exit() on another thread, whose last handler waits for the frame to end
 
 Standard output has a line for each order done (`done ORDER`), each error from Vulkan
 (`error CALL RESULT`), and each reading of resources (`usage rss_kb=N threads=N files=N`).";
@@ -39,9 +39,6 @@ pub struct Options {
     /// Replace a swapchain that is suboptimal
     #[arg(long)]
     pub remake: bool,
-    /// At exit(), wait for the frames in progress, as a destructor that joins a render thread does
-    #[arg(long)]
-    pub join_at_exit: bool,
     /// Use Wayland windows, not X11 ones
     #[arg(long)]
     pub wayland: bool,

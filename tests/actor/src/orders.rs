@@ -61,7 +61,7 @@ impl Orders {
             ["exit", how @ ("clean" | "abrupt")] => Order::Exit {
                 clean: how == "clean",
             },
-            ["exit", "aside"] => std::process::exit(0),
+            ["exit", "joining"] => crate::exit::joining(),
             ["guest", frames] => {
                 crate::guest(options, frames.parse()?)?;
                 println!("done {line}");

@@ -60,7 +60,7 @@ impl<'a> Stage<'a> {
                 if stage().obey(orders)?.is_break() {
                     break;
                 }
-                let _frame = crate::exit::FRAME.read();
+                let _frame = crate::exit::frame();
                 stage().begin_frame(number)?;
                 let jobs = stage().jobs(number..number + stride);
                 if jobs.is_empty() {

@@ -75,15 +75,15 @@ fn a_member_whose_present_is_held_for_a_frozen_peer_can_exit() {
 #[test]
 fn an_exit_ends_another_threads_wait_for_a_held_present() {
     let rig = Rig::new(20);
-    let [peer, leaver] = ["", "--use id,wait --join-at-exit"].map(|arguments| {
-        let launch = rig.actor(arguments).unvalidated().modelled(20, "wait");
+    let [peer, leaver] = ["", "--use id,wait"].map(|arguments| {
+        let launch = rig.actor(arguments).modelled(20, "wait");
         launch.barrier_of(2).env("SWAPLOCK_TIMEOUT_MS", "0").start()
     });
     leaver.wait_for_presents(3);
     peer.signal(Signal::STOP);
     std::thread::sleep(ms(300));
     let told = now();
-    leaver.tell("exit aside");
+    leaver.tell("exit joining");
     leaver.succeed();
     // The program's own patience is longer.
     assert!(now() - told < ms(2000), "{:?}", now() - told);

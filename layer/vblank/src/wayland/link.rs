@@ -106,11 +106,10 @@ impl Link {
     }
 
     /// A program that polls the socket without preparing to read sleeps through events that we
-    /// have read for it. If there are any, this asks for an answer that wakes it, as long as we do
-    /// not read that too.
-    pub(super) fn nudge(&self) -> bool {
-        if self.is_disconnected() || !self.queue.program_has_events() {
-            return false;
+    /// have read for it. The answer to this wakes it, as long as we do not read that too.
+    pub(super) fn nudge(&self) {
+        if self.is_disconnected() {
+            return;
         }
         let requests = &mut *self.lock();
         let request = (requests.display.0, REQ_SYNC_OPCODE);
@@ -121,7 +120,6 @@ impl Link {
                 .send::<WlCallback>(request, &mut [NEW], &NUMBER)
         };
         self.queue.flush();
-        true
     }
 
     pub fn commit_failed(&self) {

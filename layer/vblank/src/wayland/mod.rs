@@ -31,7 +31,7 @@ const PATIENCE: (i64, Span) = (3, Span::millis(50));
 /// A poll keeps the socket open after the program has closed it, so none lasts longer.
 const LONGEST_POLL: Span = Span::millis(250);
 /// After this long a silence, the compositor may be waiting for the program to see an event.
-const SILENCE: Span = Span::millis(50);
+const SILENCE: Span = Span::millis(100);
 /// How long the socket is left to a program that has been nudged.
 const HEAD_START: Span = Span::millis(20);
 const DISCONNECTED: &str = "the program has disconnected from the compositor";
@@ -186,8 +186,9 @@ impl Window for Wayland {
         self.shared.set_hidden(since.is_some() && look.is_none());
         let is_due = since.is_some() || self.link.lock().feedback.is_due();
         let is_over = |read_at: &mut Time| !is_due || now() >= *read_at + SILENCE;
-        if self.read_at.take_if(is_over).is_some() && self.link.nudge() && is_due {
-            self.resume = now() + HEAD_START;
+        if self.read_at.take_if(is_over).is_some() {
+            self.link.nudge();
+            self.resume = now() + if is_due { HEAD_START } else { Span::ZERO };
         }
         if !is_due {
             self.shared.wait(None, until);

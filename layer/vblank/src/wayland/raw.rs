@@ -75,18 +75,6 @@ impl Queue {
         }
     }
 
-    /// Whether events that have been read wait in the program's default queue.
-    pub fn program_has_events(&self) -> bool {
-        // SAFETY: the display is live, and a read that was prepared is cancelled.
-        unsafe {
-            let is_empty = (library().wl_display_prepare_read)(self.0) == 0;
-            if is_empty {
-                (library().wl_display_cancel_read)(self.0);
-            }
-            !is_empty
-        }
-    }
-
     pub fn flush(&self) {
         // SAFETY: the display is live. A failed connection is reported by `dispatch`.
         unsafe { (library().wl_display_flush)(self.0) };
