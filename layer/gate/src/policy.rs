@@ -71,6 +71,8 @@ pub const FULL_FRAME: Share = Share(15, 16);
 pub const LONGEST_GPU: Span = Span::millis(100);
 /// Of the longest recent GPU work: a submit waits for a present that is due within this.
 pub const SUBMIT_REACH: Share = Share(2, 1);
+/// The most that this reaches in a window whose presents wait for deeper displays.
+pub const LAGGING_REACH: Share = Share(3, 4);
 /// A submit that is done within this may get ahead of a present, for this many frames.
 pub const LIGHT_SUBMIT: Span = Span::millis(1);
 pub const LIGHT_SUBMIT_MEMORY: u32 = 600;

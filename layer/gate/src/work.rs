@@ -17,6 +17,8 @@ pub(crate) struct Work {
     pub has_timeout: bool,
     /// When the GPU last finished a frame.
     pub rendered: Time,
+    /// When a present was last given its release. The GPU is watched for one present at a time.
+    pub decided: Time,
     /// From acquire, and from present, to the end of the GPU work.
     pub frame: Recent,
     pub gpu: Recent,
@@ -26,6 +28,12 @@ impl Work {
     /// Whether its frames are so long that the next must begin while the last is held.
     pub fn must_overlap(&self, slot: Span) -> bool {
         slot > Span::ZERO && self.frame.usual > slot * FULL_FRAME
+    }
+
+    /// How long the GPU took for a present that was `issued` then. It may have finished unseen
+    /// while the one before waited for its round.
+    pub fn gpu_time(&self, issued: Time, now: Time) -> Span {
+        (now - issued).min((now - self.decided).max(self.gpu.usual))
     }
 
     /// A frame took `drawing` until its present, and `gpu` after that. `slot` is the time that its

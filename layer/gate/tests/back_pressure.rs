@@ -7,7 +7,7 @@
 )]
 mod sim;
 
-use sim::{GRID, PERIOD, Sim, THREAD, window};
+use sim::{GRID, PERIOD, Sim, Source, THREAD, window};
 use swaplock_gate::{Span, ThreadId, Time, Wait};
 
 /// Members that have run for a second, just before a vblank.
@@ -123,4 +123,33 @@ fn a_held_submit_does_not_wait_for_a_peer_that_stalls() {
     };
     assert!(is_held_after(PERIOD * 4));
     assert!(!is_held_after(Span::millis(150)));
+}
+
+#[test]
+fn a_window_that_waits_for_a_deeper_display_can_submit_in_every_refresh() {
+    for gpu in [1, 9, 14].map(Span::millis) {
+        let mut sim = running(2, |it| (it.source, it.gpu) = (Some(Source::Events), gpu));
+        sim.program(1).depth = 3;
+        sim.run(Span::secs(3));
+        let mut held_since = sim.now;
+        for _ in 0..1000 {
+            sim.run(Span::micros(200));
+            if !holds_submit(&sim, sim.now) {
+                held_since = sim.now;
+            }
+            assert!(sim.now - held_since < PERIOD, "{gpu:?}");
+        }
+    }
+}
+
+#[test]
+fn the_wait_for_a_round_is_not_taken_for_work() {
+    // Such a frame begins while the one before still waits for its round.
+    let mut sim = running(2, |it| it.work = (15_000, 15_000));
+    sim.run(Span::secs(2));
+    let before = latency(&mut sim);
+    sim.program(1).stalled = sim.now + PERIOD * 6;
+    sim.run(Span::millis(500));
+    let after = latency(&mut sim);
+    assert!(after < before + PERIOD / 4, "{before:?} {after:?}");
 }

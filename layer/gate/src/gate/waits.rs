@@ -1,7 +1,7 @@
 //! Back pressure: when a thread of the program must wait.
 
 use super::Gate;
-use crate::policy::{HOLD_LIMIT, HOLD_PATIENCE, SUBMIT_REACH, WAKE_ALLOWANCE, WORK_ALLOWANCE};
+use crate::policy::*;
 use crate::present::{Present, Stage};
 use crate::{Barrier, BarrierState, Group, Span, State, ThreadId, Time, Window, WindowId};
 
@@ -139,17 +139,15 @@ impl<P, B: Barrier> Gate<P, B> {
 
     fn submit_hold(&self, window: &Window<P>, now: Time) -> Option<Time> {
         let is_due = window.scheduled().is_some() || self.has_presented_all(window);
-        let reach = window
-            .pacer
-            .grid()
-            .period
-            .max(window.work.gpu.peak * SUBMIT_REACH);
-        // A window that releases later than its rounds must draw ahead, and so holds nothing that is
-        // further off than its work is long.
-        let reach = if window.lag() > 0 {
-            window.work.gpu.peak * SUBMIT_REACH
-        } else {
-            reach
+        let (period, work) = (
+            window.pacer.grid().period,
+            window.work.gpu.peak * SUBMIT_REACH,
+        );
+        // A window that releases later than its rounds has a present due each refresh, and must draw
+        // between them.
+        let reach = match window.lag() {
+            0 => work.max(period),
+            _ => work.min(period * LAGGING_REACH),
         };
         (window.gates() && is_due && now + reach >= window.next_release())
             .then(|| self.hold_limit(window))?

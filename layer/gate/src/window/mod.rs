@@ -271,7 +271,7 @@ impl<P> Window<P> {
             partial,
             ..self.pacer.schedule(common, state.depth, interval)
         };
-        self.leave(release, notices);
+        self.leave(release, notices, now);
     }
 
     /// Releases its presents by its own display alone, as they are ready.
@@ -288,7 +288,7 @@ impl<P> Window<P> {
             true => self.pacer.schedule(plan.release, self.depth(), interval),
             false => Release::default(),
         };
-        self.leave(release, notices);
+        self.leave(release, notices, now);
     }
 
     /// The least number of refreshes between its swaps, from its next present on.
@@ -309,8 +309,9 @@ impl<P> Window<P> {
         self.presents.remove(self.front_index()?)?.payload
     }
 
-    fn leave(&mut self, release: Release, notices: &mut Vec<Notice>) {
+    fn leave(&mut self, release: Release, notices: &mut Vec<Notice>, now: Time) {
         let (id, offset) = (self.id, self.counts.offset);
+        self.work.decided = now;
         match self.presents.iter_mut().find(|it| it.is_undecided()) {
             Some(front) if front.payload.is_some() => {
                 (front.stage, front.story.release) =
@@ -341,7 +342,7 @@ impl<P> Window<P> {
             let slot = period * i64::from(story.interval);
             let spans = [
                 story.issued - story.started,
-                now - story.issued,
+                self.work.gpu_time(story.issued, now),
                 slot,
                 period,
             ];
