@@ -61,8 +61,8 @@ pub const SHORT_MEMORY: Span = Span::secs(4);
 pub const LONG_MEMORY: Span = Span::secs(16);
 /// The weight of a new sample in a usual value.
 pub const USUAL_WEIGHT: Share = Share(1, 16);
-/// Of the longest recent frame: what is allowed for the next, unless latency comes first.
-pub const WORK_ALLOWANCE: Share = Share(5, 4);
+/// Of the longest recent frame: what is allowed for the next.
+pub const WORK_ALLOWANCE: Share = Share(9, 8);
 /// For the program's thread to wake, which its measured work does not include.
 pub const WAKE_ALLOWANCE: Share = Share(1, 8);
 /// Of its interval: frames that usually take longer are not held in the present call.

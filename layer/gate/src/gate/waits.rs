@@ -85,12 +85,13 @@ impl<P, B: Barrier> Gate<P, B> {
         let (peak, usual) = works.fold((Span::ZERO, Span::ZERO), |sum, it| {
             (sum.0 + it.peak, sum.1 + it.usual)
         });
+        let needed = latest - peak * WORK_ALLOWANCE - grid.period * WAKE_ALLOWANCE;
         let start = match self.config.low_latency {
-            true => latest - peak,
+            true => needed,
             // A usual frame is in time for the earliest release, which leaves room for a surprise.
-            false => (latest - peak * WORK_ALLOWANCE).min(earliest - usual),
+            false => needed.min(earliest - usual),
         };
-        let start = start - grid.period * WAKE_ALLOWANCE - state.trip;
+        let start = start - state.trip;
         match undecided {
             // Pacing is a courtesy, and never the cause of a time-out.
             0 => (start <= deadline).then_some(start),
