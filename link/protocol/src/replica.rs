@@ -13,6 +13,11 @@ const REFRESH: Span = Span::millis(50);
 /// What an answer may take beyond the round trip, before the report is taken for lost.
 const SLACK: Span = Span::micros(1_500);
 
+/// How long a report is left unanswered, on a network with this `round_trip`.
+pub fn answer_time(round_trip: Span) -> Span {
+    round_trip * 3 / 2 + SLACK
+}
+
 /// The last barrier state taken from the master.
 #[derive(Clone, Copy, Debug)]
 struct Shared {
@@ -98,15 +103,17 @@ impl Replica {
         if is_news {
             out.counts.reports += 1;
             self.told_in = sequence;
-            self.backoff = Some(contact.clock.round_trip() * 3 / 2 + SLACK);
+            self.backoff = Some(answer_time(contact.clock.round_trip()));
         } else {
             out.counts.repeats += 1;
             self.backoff = self.backoff.map(|wait| (wait * 2).min(REFRESH));
         }
         self.due = match (self.backoff, summary.ready) {
-            // While the round cannot be released anyway, a lost report costs nothing.
+            // A lost report or decision costs nothing until the round could no longer make its vblank.
             (Some(wait), Some(ready)) => {
-                (now + wait).max((ready.not_before - wait).min(now + REFRESH))
+                let vblank = ready.displays.plan(ready.not_before, now).first;
+                let deadline = vblank - state.spread - state.margin.max(ready.displays.margin);
+                (now + wait).max((deadline - wait).min(now + REFRESH))
             }
             (Some(wait), None) => now + wait,
             (None, _) if summary.bound => now + REFRESH,

@@ -6,6 +6,7 @@
 use crate::clock::Offset;
 use crate::message::{Barrier, Body, Decision, HostReport, Reset};
 use crate::outbox::{Event, Outbox};
+use crate::replica::answer_time;
 use crate::roster::{HostId, HostMap};
 use crate::summary::Summary;
 use crate::table::{Table, adopt, succeeds};
@@ -14,7 +15,7 @@ use swaplock_gate::{
     BarrierId, BarrierState, Offer, Readiness, Report, Round, Span, Standing, Time, Verdict,
 };
 
-/// A decision goes out a second time after this long, in case the first was lost.
+/// A decision goes out a second time after this long, unless every host that loses it will ask in time.
 const SECOND_COPY: Span = Span::millis(1);
 /// From a decision's arrival until the members are awake and know it.
 const HAND_OVER: Span = Span::micros(300);
@@ -37,6 +38,8 @@ struct Host {
     summary: Summary,
     sequence: u64,
     is_awaited: bool,
+    /// Whether it repeats its report until a decision comes.
+    will_ask: bool,
     /// The barrier state that it came with, until that has been weighed.
     history: Option<Box<BarrierState>>,
 }
@@ -92,6 +95,7 @@ impl Rounds {
         }
         (host.sequence, host.sender) = (sequence, sender);
         let mut summary = report.summary.to_local(&Offset::NONE);
+        host.will_ask = summary.ready.is_some() && !report.repeated && report.history.is_none();
         if let Some(history) = report.history {
             summary = summary.arriving(self.state.serial);
             if is_new {
@@ -209,11 +213,13 @@ impl Rounds {
             Verdict::Go(offer) => {
                 let (offer, heard) = self.across_hosts(offer, now, out.id);
                 let next = self.state.advance(&offer, heard);
-                if self.commit(next, table, now, out) {
-                    now + LEISURE
-                } else {
-                    now
+                let needs_copy = self.needs_copy(&next, now, out.id);
+                if !self.commit(next, table, now, out) {
+                    return now;
+                } else if !needs_copy {
+                    self.announce_at = now + REPEAT;
                 }
+                now + LEISURE
             }
         }
     }
@@ -324,6 +330,17 @@ impl Rounds {
             };
         }
         (offer, heard)
+    }
+
+    /// Whether some host that loses the decision of `next` would not ask for it before its deadline.
+    fn needs_copy(&self, next: &BarrierState, now: Time, own: HostId) -> bool {
+        let deadline = next.desired - next.master.period * next.depth - next.margin;
+        self.hosts.iter().any(|(id, host)| {
+            let round_trip = host.sender.transit * 2;
+            let asks = host.will_ask && host.summary.seen == self.state.serial;
+            let in_time = now + answer_time(round_trip) + round_trip <= deadline;
+            *id != own && host.summary.bound && !(asks && in_time)
+        })
     }
 
     fn commit(

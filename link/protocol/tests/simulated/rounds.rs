@@ -28,6 +28,22 @@ fn a_host_reports_once_a_round_however_many_members_it_has() {
 }
 
 #[test]
+fn a_round_that_is_decided_early_is_told_once() {
+    let mut sim = Sim::wall(3, 1, 1);
+    let decisions = std::rc::Rc::new(std::cell::Cell::new(0));
+    let (count, round) = (decisions.clone(), sim.round(0));
+    sim.network.filter = Some(Box::new(move |from, to, packet| {
+        count.set(count.get() + u64::from((from, to) == (0, 1) && packet.lane == Lane::Round));
+        false
+    }));
+    sim.assert_in_step(0..3);
+    assert!(
+        decisions.get().abs_diff(sim.round(0) - round) <= 1,
+        "{decisions:?}"
+    );
+}
+
+#[test]
 fn loss_duplication_and_reordering_drop_no_one_and_cost_little() {
     for seed in 0..5 {
         let mut sim = Sim::wall(4, 2, seed);
@@ -68,6 +84,23 @@ fn any_one_lost_packet_of_a_round_costs_no_refresh() {
             packet.lane == Lane::Round && count == victim + 24
         }));
         sim.assert_in_step(0..3);
+    }
+}
+
+#[test]
+fn a_lost_decision_splits_no_refresh_whenever_the_round_is_decided() {
+    for slow in 0..3 {
+        let mut sim = Sim::wall(3, 1, 7);
+        sim.machines[slow].host.members[0].work = 5_000..45_000;
+        let mut count = 0;
+        sim.network.filter = Some(Box::new(move |from, to, packet| {
+            let counts = (from, to) == (0, 1) && packet.lane == Lane::Round;
+            count += usize::from(counts);
+            counts && count % 5 == 0
+        }));
+        let span = sim.run(Span::secs(20));
+        let verdict = sim.judge(0..3, &span);
+        assert!(verdict.full > 400 && verdict.split == 0, "{verdict:?}");
     }
 }
 
