@@ -169,6 +169,12 @@ impl Message {
         }
     }
 
+    /// Who sent an encoded message, without the cost of decoding it.
+    pub fn sender(bytes: &[u8]) -> Option<HostId> {
+        let rest = bytes.strip_prefix(&VERSION.to_le_bytes())?;
+        Some(postcard::take_from_bytes(rest).ok()?.0)
+    }
+
     fn is_sound(&self) -> bool {
         match &self.body {
             Body::Claim(card) | Body::Ping(Ping { card, .. }) => {

@@ -8,6 +8,8 @@ use std::net::SocketAddr;
 use std::path::Path;
 use zenoh::Config;
 
+const LEASE: u32 = 1_000;
+
 /// Makes configurations that carry the cluster's certificates.
 pub struct Configs {
     tls: Value,
@@ -17,7 +19,7 @@ pub struct Configs {
 
 impl Configs {
     pub fn new(tls: Value) -> Self {
-        Self { tls, lease: 1_000 }
+        Self { tls, lease: LEASE }
     }
 
     /// For connections with standbys, which are many and idle, and need fewer keep-alives.
@@ -116,7 +118,8 @@ fn defaults(lease: u32) -> Value {
             "link": {
                 "tx": {
                     "lease": lease,
-                    "keep_alive": 4,
+                    // QUIC repeats a lost one.
+                    "keep_alive": if lease > LEASE { 2 } else { 4 },
                     // What Zenoh's own thread puts must wait here until it returns to Zenoh.
                     "queue": { "size": { "real_time": 16, "interactive_high": 16 } },
                 },

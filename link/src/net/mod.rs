@@ -2,7 +2,8 @@
 //!
 //! A Zenoh session's endpoints are fixed when it opens, and Zenoh keeps them connected from then
 //! on. So there is one session for each address that is listened on or dialled. A message is
-//! put on them all, and Zenoh sends it only where its key has a subscriber.
+//! put on those where its host was just heard, or else on all, and Zenoh sends it only where its
+//! key has a subscriber.
 //!
 //! Keys are `swaplock/HOST/TOPIC`, where `HOST` is an id or `all`.
 
@@ -21,9 +22,9 @@ pub use log::{Failure, watch};
 use crate::faults::Faults;
 use crate::seal::{self, Seal};
 use crate::system::now;
-use std::sync::{Arc, PoisonError, RwLock};
-use swaplock_gate::Time;
-use swaplock_protocol::{HostId, Lane, MAX_MESSAGE_BYTES};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use swaplock_gate::{Span, Time};
+use swaplock_protocol::{HostId, Lane, MAX_MESSAGE_BYTES, Message};
 use zenoh::qos::{CongestionControl, Priority, Reliability};
 use zenoh::sample::{Locality, Sample};
 use zenoh::{Config, Session, Wait};
@@ -63,13 +64,32 @@ impl Topic {
 /// Takes each message that a holder of the key sent, with the time that it came. It must not block.
 type Deliver = dyn Fn(Topic, Vec<u8>, Time) + Send + Sync;
 
+/// How long a session is taken to lead to the host that was last heard on it.
+const ROUTE_MEMORY: Span = Span::millis(50);
+
+#[derive(Clone)]
+struct Route {
+    session: Session,
+    heard: Arc<Heard>,
+}
+
+/// Who sent a session's latest message, and when.
+type Heard = Mutex<Option<(HostId, Time)>>;
+
+impl Route {
+    fn leads_to(&self, host: HostId, now: Time) -> bool {
+        let heard = self.heard.lock().ok().and_then(|it| *it);
+        heard.is_some_and(|(from, at)| from == host && now < at + ROUTE_MEMORY)
+    }
+}
+
 pub struct Net {
     id: HostId,
     seal: Seal,
     faults: Arc<Faults>,
     deliver: Box<Deliver>,
     /// Replaced as a whole, so that nobody holds the lock while Zenoh works.
-    sessions: RwLock<Arc<[Session]>>,
+    routes: RwLock<Arc<[Route]>>,
 }
 
 impl Net {
@@ -79,30 +99,35 @@ impl Net {
             seal,
             faults,
             deliver,
-            sessions: RwLock::default(),
+            routes: RwLock::default(),
         })
     }
 
     pub fn open(self: &Arc<Self>, config: Config) -> zenoh::Result<Session> {
         let session = zenoh::open(config).wait()?;
+        let heard = Arc::<Heard>::default();
         for topic in [Topic::Protocol, Topic::Status] {
             for to in [None, Some(self.id)] {
-                let net = self.clone();
+                let (net, heard) = (self.clone(), heard.clone());
                 session
                     .declare_subscriber(topic.key(to))
                     .allowed_origin(Locality::Remote)
-                    .callback(move |sample| net.arrive(topic, &sample))
+                    .callback(move |sample| net.arrive(topic, &sample, &heard))
                     .background()
                     .wait()?;
             }
         }
-        self.edit(|sessions| sessions.push(session.clone()));
+        let route = Route {
+            session: session.clone(),
+            heard,
+        };
+        self.edit(|routes| routes.push(route));
         Ok(session)
     }
 
     /// This can take seconds if the other end is gone.
     pub fn close(&self, session: &Session) {
-        self.edit(|sessions| sessions.retain(|each| each.zid() != session.zid()));
+        self.edit(|routes| routes.retain(|each| each.session.zid() != session.zid()));
         let _ = session.close().wait();
     }
 
@@ -113,9 +138,7 @@ impl Net {
     }
 
     pub fn close_all(&self) {
-        self.sessions()
-            .iter()
-            .for_each(|session| self.close(session));
+        self.routes().iter().for_each(|it| self.close(&it.session));
     }
 
     /// Never waits for the network. What cannot be sent is lost, which the protocol allows for.
@@ -130,7 +153,13 @@ impl Net {
             topic.key(to),
             zenoh::bytes::ZBytes::from(self.seal.close(message)),
         );
-        for session in self.sessions().iter() {
+        // Zenoh takes as long to find no subscriber as to send.
+        let (routes, now) = (self.routes(), now());
+        let leads = |route: &Route| to.is_some_and(|host| route.leads_to(host, now));
+        let known: Vec<_> = routes.iter().map(leads).collect();
+        let is_unknown = !known.contains(&true);
+        let chosen = routes.iter().zip(known).filter(|it| it.1 || is_unknown);
+        for (Route { session, .. }, _) in chosen {
             let put = session
                 .put(&key, sealed.clone())
                 .priority(priority)
@@ -142,32 +171,32 @@ impl Net {
         }
     }
 
-    fn arrive(&self, topic: Topic, sample: &Sample) {
+    fn arrive(&self, topic: Topic, sample: &Sample, heard: &Heard) {
         let arrived = now();
         if sample.payload().len() > topic.max_bytes() {
             return;
         }
-        match self.seal.open(&sample.payload().to_bytes()) {
-            Some(message) => (self.deliver)(topic, message, arrived),
-            None => self.faults.wrong_key(),
+        let Some(message) = self.seal.open(&sample.payload().to_bytes()) else {
+            return self.faults.wrong_key();
+        };
+        if let (Topic::Protocol, Ok(mut heard)) = (topic, heard.lock()) {
+            *heard = Message::sender(&message).map(|host| (host, arrived));
         }
+        (self.deliver)(topic, message, arrived);
     }
 
-    fn sessions(&self) -> Arc<[Session]> {
-        self.sessions
+    fn routes(&self) -> Arc<[Route]> {
+        self.routes
             .read()
             .unwrap_or_else(PoisonError::into_inner)
             .clone()
     }
 
-    fn edit(&self, change: impl FnOnce(&mut Vec<Session>)) {
-        let mut shared = self
-            .sessions
-            .write()
-            .unwrap_or_else(PoisonError::into_inner);
-        let mut sessions = shared.to_vec();
-        change(&mut sessions);
-        *shared = sessions.into();
+    fn edit(&self, change: impl FnOnce(&mut Vec<Route>)) {
+        let mut shared = self.routes.write().unwrap_or_else(PoisonError::into_inner);
+        let mut routes = shared.to_vec();
+        change(&mut routes);
+        *shared = routes.into();
     }
 }
 
