@@ -3,8 +3,9 @@
 use ash::prelude::VkResult;
 use ash::vk;
 use rustix::time::{ClockId, clock_gettime};
+use std::path::Path;
 use std::sync::Arc;
-use swaplock_wall::Gpu;
+use swaplock_wall::{Gpu, Result};
 
 const BYTES: u64 = 1 << 20;
 
@@ -52,9 +53,23 @@ impl GpuLoad {
         Ok(load)
     }
 
-    /// Work that takes lavapipe about `millis` when nothing else runs.
-    pub fn new(gpu: &Arc<Gpu>, millis: f64) -> VkResult<Self> {
+    /// Work that takes lavapipe about `millis` when nothing else runs. Runs that share a
+    /// `calibration` file do the same work.
+    pub fn new(gpu: &Arc<Gpu>, millis: f64, calibration: Option<&Path>) -> Result<Self> {
         let load = Self::tiny(gpu)?;
+        let fill = match calibration {
+            Some(file) if file.exists() => std::fs::read_to_string(file)?.parse()?,
+            _ => load.time_of_a_fill()?,
+        };
+        if let Some(file) = calibration {
+            std::fs::write(file, fill.to_string())?;
+        }
+        load.record((millis / fill).ceil() as u32, BYTES)?;
+        Ok(load)
+    }
+
+    /// In milliseconds.
+    fn time_of_a_fill(&self) -> VkResult<f64> {
         // Lavapipe works in this process's other threads, and this one runs the layers. A busy
         // neighbour can still halve a core's speed, so the best of many short trials counts.
         const TRIAL: u32 = 16;
@@ -64,16 +79,15 @@ impl GpuLoad {
                 .map(|time| time.tv_sec as f64 * 1e3 + time.tv_nsec as f64 / 1e6);
             all - own
         };
-        load.record(TRIAL, BYTES)?;
+        self.record(TRIAL, BYTES)?;
         let mut fastest = f64::MAX;
         for _ in 0..32 {
             let start = spent();
-            load.submit()?;
-            gpu.wait_idle()?;
+            self.submit()?;
+            self.gpu.wait_idle()?;
             fastest = fastest.min(spent() - start);
         }
-        load.record((millis / fastest * f64::from(TRIAL)).ceil() as u32, BYTES)?;
-        Ok(load)
+        Ok(fastest / f64::from(TRIAL))
     }
 
     fn record(&self, fills: u32, bytes: u64) -> VkResult<()> {

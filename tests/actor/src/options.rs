@@ -71,6 +71,9 @@ pub struct Options {
     /// About this many milliseconds of GPU work a frame
     #[arg(long)]
     pub gpu_load: Option<f64>,
+    /// Keep the calibration of --gpu-load in this file, for later runs
+    #[arg(long)]
+    pub calibration: Option<PathBuf>,
     /// Do --load and --gpu-load before the acquire, not after
     #[arg(long)]
     pub load_first: bool,

@@ -39,7 +39,7 @@ impl<'a> Stage<'a> {
             load: Load::parse(&options.load, options.seed + first)?,
             gpu_load: options
                 .gpu_load
-                .map(|millis| GpuLoad::new(gpu, millis))
+                .map(|millis| GpuLoad::new(gpu, millis, options.calibration.as_deref()))
                 .transpose()?,
             upload: options.upload.then(|| GpuLoad::tiny(gpu)).transpose()?,
             seldom: options.seldom,

@@ -95,7 +95,7 @@ fn main() -> Result<()> {
     }
 
     if only_sole {
-        sole::report(Duration::from_secs(seconds));
+        sole::report(Duration::from_secs(seconds), turns);
         return Ok(());
     }
     let whole = one.members == 0;
@@ -118,7 +118,7 @@ fn main() -> Result<()> {
         }
     }
     if whole {
-        sole::report(Duration::from_secs(seconds));
+        sole::report(Duration::from_secs(seconds), turns);
         println!("\n{}", idle::report());
     }
     Ok(())

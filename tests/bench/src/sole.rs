@@ -1,6 +1,7 @@
 //! What being a member costs a program in frame rate, under loads like a real engine's.
 
 use crate::case::with_installed_layer;
+use std::path::Path;
 use std::time::Duration;
 use swaplock_e2e::{Launch, Monitor, Pictures, Rig, Weston, now, sleep_until};
 
@@ -26,6 +27,7 @@ fn fps(
     (_, arguments, gpu): (&str, &str, u32),
     joins: bool,
     length: Duration,
+    calibration: &Path,
 ) -> f64 {
     let weston =
         matches!(display, Display::Wayland).then(|| Weston::with_monitor(Monitor::new(60)));
@@ -43,7 +45,9 @@ fn fps(
         _ => actor,
     };
     let actor = match display {
-        Display::X11 | Display::Wayland if gpu > 0 => actor.args(&format!("--gpu-load {gpu}")),
+        Display::X11 | Display::Wayland if gpu > 0 => actor
+            .args(&format!("--gpu-load {gpu} --calibration"))
+            .arg(calibration),
         _ => actor,
     };
     let actor = if joins { actor.barrier() } else { actor }.start();
@@ -65,12 +69,18 @@ fn fps(
     shown.filter(|it| span.contains(it)).count() as f64 / length.as_secs_f64()
 }
 
-pub fn report(length: Duration) {
+pub fn report(length: Duration, turns: usize) {
+    let folder = Rig::on(None);
+    let calibration = folder.path("calibration");
     println!("\n**A sole member: fps alone, as a member, and the ratio**\n");
     println!("| Load | X11 | Wayland | Driver model |\n| --- | --- | --- | --- |");
     for load in LOADS {
         let cells = [Display::X11, Display::Wayland, Display::Model].map(|display| {
-            let [alone, member] = [false, true].map(|joins| fps(display, load, joins, length));
+            let [mut alone, mut member] = [0.0; 2];
+            for _ in 0..turns {
+                alone += fps(display, load, false, length, &calibration) / turns as f64;
+                member += fps(display, load, true, length, &calibration) / turns as f64;
+            }
             format!("{alone:.1}, {member:.1}, {:.0}%", member / alone * 100.0)
         });
         println!("| {} | {} |", load.0, cells.join(" | "));
