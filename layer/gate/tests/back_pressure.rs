@@ -1,10 +1,6 @@
 //! When a submit waits, and when a frame begins, in virtual time.
 
-#[expect(
-    dead_code,
-    unused_imports,
-    reason = "the simulator has more than these tests use"
-)]
+#[expect(dead_code, reason = "the simulator has more than these tests use")]
 mod sim;
 
 use sim::{GRID, PERIOD, Sim, Source, THREAD, window};

@@ -172,6 +172,8 @@ pub enum Extra {
     TwoQueues,
     /// Wait for each frame's rendering before presenting it, as Swaplock does
     Finish,
+    /// Present each frame only after the next is drawn
+    Ahead,
     /// vkAcquireNextImage2KHR
     Acquire2,
     /// vkQueueSubmit2KHR

@@ -27,6 +27,8 @@ pub struct Stage<'a> {
     seldom: NonZeroU64,
     meeting: Option<Meeting>,
     orders_done: usize,
+    /// With `Extra::Ahead`, the frames that are yet to be presented.
+    drawn: Vec<Frame>,
 }
 
 impl<'a> Stage<'a> {
@@ -45,6 +47,7 @@ impl<'a> Stage<'a> {
             seldom: options.seldom,
             meeting: options.meet.as_deref().map(Meeting::open).transpose()?,
             orders_done: 0,
+            drawn: Vec::new(),
         })
     }
 
@@ -196,6 +199,13 @@ impl<'a> Stage<'a> {
         frames
             .iter()
             .try_for_each(|frame| calls::submit(options, gpu, frame))?;
+        let frames = match options.uses(Extra::Ahead) {
+            true => std::mem::replace(&mut self.drawn, frames),
+            false => frames,
+        };
+        if frames.is_empty() {
+            return Ok(());
+        }
         if options.uses(Extra::Finish) {
             let fences: Vec<_> = frames.iter().map(|frame| frame.finished).collect();
             // SAFETY: the fences have just been submitted.

@@ -199,7 +199,6 @@ impl Member {
             let mistaken = || {
                 detail.starts_with("vkQueuePresentKHR(): WRITE_AFTER_PRESENT")
                     && detail.contains("previously written by another vkQueuePresentKHR")
-                    && self.record().windows() > 1
                     && validation_keeps_stale_presents()
             };
             ["Validation Error", "Validation Warning"]
@@ -241,8 +240,8 @@ impl Member {
 }
 
 /// Before 1.4.350, a wait for a fence makes validation forget the rendering between two presents of
-/// an image, but not the first present, which another swapchain's records then bring back.
-/// `actor --windows 2 --pattern together --use finish` draws that report without Swaplock.
+/// an image, but not the first present, which another image's records then bring back.
+/// docs/testing.md says how to draw that report without Swaplock.
 fn validation_keeps_stale_presents() -> bool {
     Layer::validation().api_version() < vec![1, 4, 350]
 }

@@ -1,6 +1,6 @@
 //! A private headless Weston.
 
-use crate::{Launch, Monitor, Process, Signal, artefact, installed, wait_for};
+use crate::{Launch, Monitor, Process, Rig, Signal, artefact, installed, wait_for};
 use rustix::process::{Pid, kill_process};
 use std::os::unix::net::UnixStream;
 use std::process::{Command, Stdio};
@@ -58,6 +58,15 @@ impl Weston {
         match self.monitor {
             Some(_) => launch.env("VK_ICD_FILENAMES", artefact("../mesa/icd.json")),
             None => launch,
+        }
+    }
+
+    /// Newer releases have one program for all window systems.
+    pub fn vkcube(rig: &Rig) -> Launch {
+        let cube = installed("vkcube", "vulkan-tools");
+        match cube.with_file_name("vkcube-wayland") {
+            own if own.exists() => rig.program(own),
+            _ => rig.program(cube).args("--wsi wayland"),
         }
     }
 

@@ -9,7 +9,7 @@ use swaplock_e2e::{Launch, Member, Monitor, Rig, Weston, installed};
 const REFRESH: Duration = Duration::from_nanos(16_666_666);
 
 fn cube(rig: &Rig, weston: &Weston, arguments: &str) -> Launch {
-    let cube = rig.program(installed("vkcube-wayland", "vulkan-tools"));
+    let cube = Weston::vkcube(rig);
     weston.client(cube.args("--width 64 --height 64").args(arguments))
 }
 

@@ -4,9 +4,7 @@ use crate::wall::{assert_holds, hz, refreshes, scaled};
 use std::ops::Range;
 use std::sync::MutexGuard;
 use std::time::Duration;
-use swaplock_e2e::{
-    Member, Monitor, Pictures, Rig, Signal, Weston, alone, installed, now, parameter,
-};
+use swaplock_e2e::{Member, Monitor, Pictures, Rig, Signal, Weston, alone, now, parameter};
 
 /// Vulkan's numbers for the two modes that Mesa offers on Weston.
 const MAILBOX: u32 = 1;
@@ -24,7 +22,7 @@ impl Cubes {
         let (_turn, rig) = (alone(), Rig::on(None));
         let westons = modes.map(|_| Weston::with_monitor(Monitor::new(hz())));
         let members = [0, 1].map(|at| {
-            let cube = rig.program(installed("vkcube-wayland", "vulkan-tools"));
+            let cube = Weston::vkcube(&rig);
             let cube = cube.args(&format!(
                 "--width 48 --height 48 --present_mode {}",
                 modes[at]
