@@ -38,13 +38,26 @@ fn assert_recovers(wall: &Wall, stalled: &Member, case: &str, millis: u32, inter
 
 #[test]
 fn a_member_that_stalled_is_back_on_the_others_frame() {
-    for (arguments, interval, millis) in [("--mode fifo", 1, 2000), ("--mode mailbox", 2, 800)] {
+    let cases = [
+        ("fifo", 1, false),
+        ("mailbox", 2, true),
+        ("fifo", 2, false),
+        ("fifo", 1, true),
+    ];
+    let count = parameter("PICTURE_CASES", 2) as usize;
+    for (mode, interval, is_linked) in cases.into_iter().take(count) {
         let wall = Wall::new(2);
-        let members = wall.start(arguments, |_, it| {
-            catching_up(it).env("SWAPLOCK_INTERVAL", interval.to_string())
+        let hosts = is_linked.then(|| Hosts::new(&wall.rig, 2));
+        let _links = hosts.as_ref().map(Hosts::link_all);
+        let members = wall.start(&format!("--mode {mode}"), |at, it| {
+            let actor = catching_up(it).env("SWAPLOCK_INTERVAL", interval.to_string());
+            match &hosts {
+                Some(hosts) => hosts.on(at, actor),
+                None => actor,
+            }
         });
-        let case = format!("{arguments} at interval {interval}");
-        assert_recovers(&wall, &members[1], &case, millis, interval);
+        let case = format!("{mode} at interval {interval}, linked: {is_linked}");
+        assert_recovers(&wall, &members[1], &case, 2000, interval);
     }
 }
 

@@ -19,8 +19,10 @@ fn any_mix_of_present_modes_shows_one_picture() {
     }
 }
 
-fn with_deadlines(deadlines: &[u32], latency: &str, work: (u32, u32), fps: f64) {
-    for &deadline in deadlines {
+fn with_deadlines(latency: &str, work: (u32, u32), fps: f64) {
+    let step = parameter("PICTURE_DEADLINE_STEP", 5) as usize;
+    let least = parameter("PICTURE_LEAST_DEADLINE", 7) as u32;
+    for deadline in (least..=12).step_by(step) {
         let wall = Wall::new(3);
         wall.monitor(1).set_deadline(scaled(deadline));
         let _members = wall.start(&load(work.0, work.1), |_, it| {
@@ -33,12 +35,12 @@ fn with_deadlines(deadlines: &[u32], latency: &str, work: (u32, u32), fps: f64) 
 
 #[test]
 fn a_deadline_is_learnt_with_uneven_work() {
-    with_deadlines(&[7, 12], "normal", (2, 30), 44.0);
+    with_deadlines("normal", (2, 30), 44.0);
 }
 
 #[test]
 fn a_deadline_is_learnt_in_low_latency() {
-    with_deadlines(&[7, 12], "low", (2, 10), 55.0);
+    with_deadlines("low", (2, 10), 55.0);
 }
 
 #[test]
