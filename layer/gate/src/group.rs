@@ -153,7 +153,12 @@ impl<B: Barrier> Group<B> {
                 self.barrier().publish(&report);
                 self.report = report;
             }
-            self.offered |= report.ready.get();
+            if report.ready.get() {
+                self.offered = true;
+                for window in windows.iter_mut().filter(|each| self.rides(each)) {
+                    window.is_offered = window.gates();
+                }
+            }
             if report.gates.get() && !report.ready.get() {
                 self.barrier_wake = Time::NEVER;
             } else if changed || look_again || now >= self.barrier_wake {
@@ -220,6 +225,9 @@ impl<B: Barrier> Group<B> {
             }
             self.quorum = None;
             self.has_swapped |= self.bound.is_some();
+        }
+        for window in windows.iter_mut().filter(|it| it.group() == Some(self.id)) {
+            window.is_offered = false;
         }
         self.settling = false;
         if state.cutoff > seen {

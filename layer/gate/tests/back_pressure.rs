@@ -25,6 +25,9 @@ fn holds_submit(sim: &Sim, now: Time) -> bool {
 #[test]
 fn a_submit_waits_until_the_driver_has_the_present_that_is_due() {
     let mut sim = running(2, |_| {});
+    while sim.programs[&0].gate.windows()[0].payloads().count() == 0 {
+        sim.run(Span::micros(20));
+    }
     let first = sim.swaps.len();
     while !sim.swaps[first..].iter().any(|it| it.program == 0) {
         assert!(holds_submit(&sim, sim.now));

@@ -39,7 +39,8 @@ fn drops(sim: &mut Sim, program: usize) -> u64 {
 fn the_offset_is_what_the_screens_show() {
     for windows in [1, 2] {
         let mut sim = wall(false, windows);
-        sim.program(1).stalled = sim.now + SECOND;
+        // A stall between two windows' presents takes two time-outs to drop them both.
+        sim.program(1).stalled = sim.now + Span::millis(1500);
         sim.run(SECOND * 3);
         let screen = sim.screens(1).remove(0);
         let behind = screen[0] - screen[1];

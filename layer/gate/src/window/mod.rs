@@ -46,6 +46,8 @@ pub struct Window<P> {
     pub(crate) presents: VecDeque<Present<P>>,
     /// A present now would block in the driver, so it must stay with us.
     pub(crate) parked: bool,
+    /// It gated and was ready when its group offered for the coming round.
+    pub(crate) is_offered: bool,
     /// The depth of its barrier's latest round.
     pub(crate) round_depth: i64,
     pub(crate) pacer: Pacer,
@@ -65,6 +67,7 @@ impl<P> Window<P> {
             interval: None,
             presents: VecDeque::with_capacity(16),
             parked: false,
+            is_offered: false,
             round_depth: 0,
             pacer,
             outcomes: Outcomes::new(config.realign),
@@ -222,10 +225,10 @@ impl<P> Window<P> {
         Some(since.max(self.outcomes.heard))
     }
 
-    /// Whether it has a present for a round that its group has offered for. One that gates was ready
-    /// then, and must not miss the round for what has been learnt since.
+    /// Whether it has a present for a round that its group has offered for. One that was offered must
+    /// not miss the round for what has been learnt since.
     pub(crate) fn can_board(&self) -> bool {
-        self.in_rounds() && self.rendered_at().is_some() && (self.gates() || !self.is_busy())
+        self.in_rounds() && self.rendered_at().is_some() && (self.is_offered || !self.is_busy())
     }
 
     pub(crate) fn not_before(&self) -> Time {
@@ -256,11 +259,11 @@ impl<P> Window<P> {
     ) {
         let ready = self.ready_at().unwrap_or(now).max(self.not_before());
         self.counts.waited = self.counts.waited + (now - ready).max(Span::ZERO);
-        // A hidden window may board a round that was planned without it.
-        let earliest = if self.is_hidden() {
-            self.not_before()
-        } else {
+        // One that is hidden, or has just come back, boards a round that was planned without it.
+        let earliest = if self.is_offered {
             Time::LONG_AGO
+        } else {
+            self.not_before()
         };
         let (common, interval) = (state.release.max(earliest), self.front_interval());
         let release = Release {
