@@ -66,7 +66,8 @@ fn the_key_links_two_hosts_whose_status_has_each_field() {
             all.find(|it| it.pointer(pointer).is_some_and(wanted))
         })
     };
-    let running = next_with("/barriers/0/members/0/fps", Value::is_number);
+    // Another host's record is up to 600 ms old, and so may be from before its first frame.
+    let running = next_with("/barriers/0/members/0/fps", |it| it.as_f64() > Some(0.0));
     tiles[1].signal(Signal::STOP);
     let stalled = next_with("/barriers/0/members/1/silent_ms", Value::is_number);
     links[0].signal(Signal::KILL);
