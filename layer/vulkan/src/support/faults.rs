@@ -2,6 +2,7 @@
 //! allocations.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::io::{Cursor, Write};
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -56,6 +57,9 @@ pub fn inject(event: &str) {
     if *COUNTS && event == "release" {
         let [clocks, others, bytes] =
             [&BY_CLOCKS, &BY_OTHERS, &LIVE_BYTES].map(|it| it.load(Relaxed));
-        eprintln!("heap clocks={clocks} others={others} bytes={bytes}");
+        // One write, or the program's lines could land within it; and none of the heap.
+        let mut line = Cursor::new([0; 96]);
+        let _ = writeln!(line, "heap clocks={clocks} others={others} bytes={bytes}");
+        let _ = std::io::stderr().write_all(&line.get_ref()[..line.position() as usize]);
     }
 }
