@@ -9,6 +9,7 @@ pub use waits::Wait;
 
 use crate::policy::PROMPT;
 use crate::present::{Present, Stage};
+use crate::window::IN_FLIGHT;
 use crate::{
     Barrier, BarrierId, Config, DisplayTiming, Feedback, Forecast, Group, GroupId, Notice,
 };
@@ -86,7 +87,7 @@ impl<P, B: Barrier> Gate<P, B> {
             config,
             windows: Vec::new(),
             groups: Vec::new(),
-            notices: Vec::with_capacity(16),
+            notices: Vec::new(),
         }
     }
 
@@ -110,6 +111,8 @@ impl<P, B: Barrier> Gate<P, B> {
     pub fn handle(&mut self, id: WindowId, event: Event<P>, now: Time) {
         if matches!(event, Event::Created) && self.index(id).is_none() {
             self.windows.push(Window::new(id, &self.config));
+            // Every window may retire all its presents in one step, and no frame is to allocate.
+            self.notices.reserve(self.windows.len() * IN_FLIGHT);
         }
         let Some(index) = self.index(id) else {
             return;

@@ -12,6 +12,9 @@ use crate::{BarrierState, Config, GroupId, Notice, Release, Round, Span, State, 
 use outcomes::Outcomes;
 use std::collections::VecDeque;
 
+/// Room for a window's presents, from the program's call to their outcome.
+pub(crate) const IN_FLIGHT: usize = 16;
+
 /// Counts since the window was made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counts {
@@ -65,7 +68,7 @@ impl<P> Window<P> {
             id,
             member: Member::default(),
             interval: None,
-            presents: VecDeque::with_capacity(16),
+            presents: VecDeque::with_capacity(IN_FLIGHT),
             parked: false,
             is_offered: false,
             round_depth: 0,
