@@ -100,7 +100,13 @@ pub fn run(args: Args) -> Result<ExitCode> {
     if let Some(report) = report {
         report.write(&verdict, &progress.facts())?;
     }
-    Ok(verdict?.exit_code())
+    let code = verdict?.exit_code();
+    if Arc::strong_count(&progress) > 1 {
+        // The drawing thread is stuck in the driver, whose destructors must not run under it.
+        // SAFETY: every line has been written, and nothing else needs closing.
+        unsafe { libc::_exit(code.into()) };
+    }
+    Ok(code.into())
 }
 
 fn show(args: &Args, progress: &Arc<Progress>) -> Result<Verdict> {

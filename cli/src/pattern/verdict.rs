@@ -2,7 +2,6 @@
 
 use super::tally::{Record, Tally};
 use crate::text::{Tone, count, plain};
-use std::process::ExitCode;
 use std::time::Duration;
 
 /// Any machine makes a present late now and then, which mixes up to two refreshes. So two are
@@ -76,11 +75,11 @@ impl Verdict {
         lines.join("\n")
     }
 
-    pub fn exit_code(&self) -> ExitCode {
+    pub fn exit_code(&self) -> u8 {
         match (&self.faults[..], &self.doubts[..]) {
-            ([], []) => ExitCode::SUCCESS,
-            ([], _) => ExitCode::from(3),
-            _ => ExitCode::FAILURE,
+            ([], []) => 0,
+            ([], _) => 3,
+            _ => 1,
         }
     }
 }
