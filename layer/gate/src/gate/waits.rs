@@ -29,7 +29,7 @@ impl<P, B: Barrier> Gate<P, B> {
             .any(|it| it.payload.is_some() || it.is_leaving());
         let until = match wait {
             Wait::Acquire(_) if is_held && self.owes_present(window, thread) => None,
-            Wait::Acquire(deadline) => self.frame_start(window, is_held, deadline),
+            Wait::Acquire(deadline) => self.frame_start(window, is_held, deadline, now),
             Wait::Swap if !is_held || self.owes_present(window, thread) => None,
             Wait::Swap if self.has_presented_all(window) => Some(Time::NEVER),
             // The thread that owes a present may be stuck behind this call.
@@ -57,7 +57,13 @@ impl<P, B: Barrier> Gate<P, B> {
     }
 
     /// A frame begins no sooner than its recent work needs.
-    fn frame_start(&self, window: &Window<P>, is_held: bool, deadline: Time) -> Option<Time> {
+    fn frame_start(
+        &self,
+        window: &Window<P>,
+        is_held: bool,
+        deadline: Time,
+        now: Time,
+    ) -> Option<Time> {
         let (grid, interval, undecided) = (window.pacer.grid(), window.pace(), window.undecided());
         if undecided > 1 {
             return is_held.then_some(Time::NEVER);
@@ -97,6 +103,8 @@ impl<P, B: Barrier> Gate<P, B> {
             0 => (start <= deadline).then_some(start),
             // It cannot wait until the round before its own is decided.
             _ if start < latest - slot || !is_held => Some(start),
+            // That round seldom moves the start, and need not wake the thread to say so.
+            _ if now < start => Some(start),
             _ => Some(Time::NEVER),
         }
     }

@@ -68,10 +68,11 @@ pub fn run(surface: Arc<Surface>) {
             .with(|state, now| thread.next(state, done, now))
             .flatten()
         {
-            done = thread.carry_out(job);
-            if realtime && swaplock_thread::is_realtime_limited() {
+            let is_driver = !matches!(job, Job::Sleep(..));
+            if realtime && is_driver && swaplock_thread::is_realtime_limited() {
                 realtime = swaplock_thread::be_punctual(false);
             }
+            done = thread.carry_out(job);
         }
     });
     contain(|| {
