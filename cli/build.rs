@@ -68,7 +68,7 @@ fn build(root: &Path, out: &Path, packages: &[&str]) -> PathBuf {
     let mut cargo = Command::new(variable("CARGO"));
     cargo
         .current_dir(root)
-        .args(["build", "--locked", "--lib", "--profile", "layer"]);
+        .args(["build", "--locked", "--lib", "--release"]);
     cargo.arg("--target-dir").arg(&folder);
     cargo.args(packages.iter().flat_map(|package| ["--package", package]));
     if variable("TARGET") != variable("HOST") {
@@ -92,7 +92,7 @@ fn build(root: &Path, out: &Path, packages: &[&str]) -> PathBuf {
     }
     let status = cargo.status().expect("Cargo runs");
     assert!(status.success(), "building {packages:?} failed; see above");
-    folder.join("layer")
+    folder.join("release")
 }
 
 fn variable(name: &str) -> PathBuf {

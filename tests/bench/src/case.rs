@@ -222,7 +222,7 @@ pub fn member(rig: &Rig, folder: &Path, load: &str, words: &str) -> Launch {
 }
 
 pub fn with_installed_layer(launch: Launch) -> Launch {
-    let carried = artefact("../carried/layer/libVkLayer_swaplock.so");
+    let carried = artefact("../carried/release/libVkLayer_swaplock.so");
     let layer = std::env::var_os("TESTED_LAYER").map_or(carried, Into::into);
     launch.swaplock(Some(Layer::swaplock_at(&layer)))
 }
