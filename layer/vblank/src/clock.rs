@@ -4,7 +4,8 @@ use crate::follower::Follower;
 use crate::plan::Plan;
 use crate::shared::Shared;
 use crate::wayland::Link;
-use crate::{Choice, Event, Reading, Target};
+use crate::x11::Inbox;
+use crate::{Choice, Event, Presented, Reading, Target};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -14,6 +15,7 @@ use std::{io, process};
 pub struct Clock {
     shared: Arc<Shared>,
     link: Option<Arc<Link>>,
+    inbox: Arc<Inbox>,
     /// With the process that it runs in: a forked child has no such thread to wait for.
     thread: Option<(JoinHandle<()>, u32)>,
 }
@@ -36,7 +38,7 @@ impl Clock {
     }
 
     pub(crate) fn follow(plan: Plan, on_event: Box<dyn Fn(Event) + Send + Sync>) -> Self {
-        let link = plan.link.clone();
+        let (link, inbox) = (plan.link.clone(), plan.inbox.clone());
         let shared = Arc::new(Shared::new(&plan.choices[0], on_event));
         shared.set_mode_period(plan.display.as_ref().and_then(|it| it.period()));
         let thread = spawn(plan, shared.clone())
@@ -50,6 +52,7 @@ impl Clock {
         Self {
             shared,
             link,
+            inbox,
             thread,
         }
     }
@@ -71,6 +74,16 @@ impl Clock {
             link.before_commit(serial);
             self.shared.wake();
         }
+    }
+
+    /// Whether the window system's feedback waits for [`Self::poll`].
+    pub fn is_polled(&self) -> bool {
+        self.inbox.is_open()
+    }
+
+    /// Gives `take` that feedback, without waiting. What is left for a second comes as events.
+    pub fn poll(&self, take: impl FnMut(Presented)) {
+        self.inbox.read(take);
     }
 
     /// Call this when the driver's present returns an error. It may have committed nothing, and

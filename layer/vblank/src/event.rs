@@ -1,6 +1,6 @@
 //! What a clock tells its owner.
 
-use swaplock_gate::{Grid, Span, Time};
+use swaplock_gate::{Answer, Feedback, Grid, Span, Time};
 
 /// What a clock knows at one moment.
 #[derive(Clone, Copy, Debug)]
@@ -35,4 +35,14 @@ pub struct Presented {
     pub serial: u32,
     /// When it was shown, on our monotonic clock. `None` if it never was.
     pub vblank: Option<Time>,
+}
+
+impl From<Presented> for Feedback {
+    fn from(it: Presented) -> Self {
+        Self {
+            source: it.source,
+            serial: it.serial,
+            answer: it.vblank.map_or(Answer::Never, Answer::Shown),
+        }
+    }
 }

@@ -3,7 +3,7 @@
 use crate::shared::Shared;
 use crate::source::{Failure, Window};
 use crate::wayland::{Link, Wayland};
-use crate::x11::{Server, X11};
+use crate::x11::{Inbox, Server, X11};
 use crate::{Choice, DisplayTarget, Target};
 use std::sync::Arc;
 
@@ -28,6 +28,7 @@ pub(crate) struct Plan {
     pub window: Option<OpenWindow>,
     pub display: Option<DisplayTarget>,
     pub link: Option<Arc<Link>>,
+    pub inbox: Arc<Inbox>,
 }
 
 impl Plan {
@@ -67,9 +68,10 @@ impl Plan {
 
     fn x11(&mut self, server: Result<Server, Failure>, window: u32) {
         self.system = Choice::X11;
+        let inbox = self.inbox.clone();
         self.window = Some(Box::new(move |shared| {
             let server = server.as_ref().map_err(ToString::to_string)?;
-            Ok(Box::new(X11::open(server, window, shared)?))
+            Ok(Box::new(X11::open(server, window, shared, inbox.clone())?))
         }));
     }
 

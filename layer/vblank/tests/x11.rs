@@ -173,16 +173,26 @@ fn xcb_and_xlib_windows_find_the_servers_own_grid_and_send_the_program_nothing()
 
 #[test]
 fn pictures_are_reported_as_shown_or_skipped_whatever_the_clock() {
+    // More than one read takes, so that an event is cut in two.
+    show_the_last_of(40, true);
+}
+
+#[test]
+fn feedback_that_no_one_polls_comes_as_events() {
+    show_the_last_of(2, false);
+}
+
+fn show_the_last_of(count: u32, polls: bool) {
     let desk = Desk::new();
     let (x, clock) = (&desk.x, Watched::new("timer", desk.xcb()));
     clock.until(|_| true);
     let pixmap = x.generate_id().unwrap();
     x.create_pixmap(24, pixmap, desk.window, 9, 9).unwrap();
-    // Xvfb counts from boot. The second picture for one vblank replaces the first.
+    // Xvfb counts from boot. A later picture for one vblank replaces the one before.
     let period = Span::millis(50);
     let msc = now().0 / period.0 + 10;
     x.present_notify_msc(desk.window, 1, 0, 0, 0).unwrap();
-    for serial in [1, 2] {
+    for serial in 1..=count {
         let (window, msc) = (desk.window, msc as u64);
         x.present_pixmap(
             window,
@@ -204,14 +214,23 @@ fn pictures_are_reported_as_shown_or_skipped_whatever_the_clock() {
         .unwrap();
     }
     x.flush().unwrap();
-    let next = || loop {
-        if let Event::Presented(it) = clock.1.recv_timeout(Span::secs(10).to_duration()).unwrap() {
-            break (it.serial, it.vblank);
+    let (mut heard, limit) = (Vec::new(), now() + Span::secs(10));
+    while heard.len() < count as usize {
+        assert!(now() < limit, "only {heard:?}");
+        std::thread::sleep(period.to_duration());
+        if polls {
+            clock.0.poll(|it| heard.push((it.serial, it.vblank)));
         }
-    };
-    assert_eq!(next(), (1, None));
-    let (serial, vblank) = next();
-    assert_eq!((serial, vblank.unwrap().0 % period.0), (2, 0));
+        for event in clock.1.try_iter() {
+            if let Event::Presented(it) = event {
+                assert!(!polls, "the clock's thread woke for {it:?}");
+                heard.push((it.serial, it.vblank));
+            }
+        }
+    }
+    let (serial, vblank) = heard.pop().unwrap();
+    assert_eq!(heard, Vec::from_iter((1..count).map(|it| (it, None))));
+    assert_eq!((serial, vblank.unwrap().0 % period.0), (count, 0));
     assert!((period.0 * msc..now().0 + period.0).contains(&vblank.unwrap().0));
 }
 

@@ -17,7 +17,7 @@
 //! 2. a swapchain's `lock`, then a queue's `lock`; held across driver calls
 //! 3. the engine's state, then a surface's `clock`; never held with those of 2, nor across a system call
 //!
-//! The rest are leaves: the maps from handles to objects, a surface's `wish`, a swapchain's `modes`,
+//! The rest are leaves: a clock's own, the maps from handles to objects, a surface's `wish`, a swapchain's `modes`,
 //! `signals` and `discarded`, a queue's `submits`, and a device's `strays`.
 //!
 //! # Safety

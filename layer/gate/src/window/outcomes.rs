@@ -217,6 +217,13 @@ impl<P> Window<P> {
         }
     }
 
+    /// From when there may be feedback to collect. A thread that is awake then saves the poll.
+    pub fn feedback_at(&self) -> Time {
+        let oldest = self.presents.iter().find(|it| it.is_queued());
+        let poll = self.next_poll().map_or(Time::NEVER, |it| it.1);
+        oldest.map_or(Time::NEVER, |it| it.story.vblank.min(poll))
+    }
+
     /// The next present to ask the driver about, and when.
     pub(crate) fn next_poll(&self) -> Option<(u32, Time)> {
         self.presents.iter().find_map(|it| match it.stage {

@@ -118,6 +118,12 @@ impl Stoppable {
     }
 }
 
+impl AsFd for Stoppable {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
 impl Stream for Stoppable {
     fn poll(&self, mode: PollMode) -> io::Result<()> {
         let mut flags = PollFlags::empty();

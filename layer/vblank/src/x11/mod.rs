@@ -8,6 +8,7 @@ mod stamps;
 mod visibility;
 
 pub(crate) use connect::Server;
+pub(crate) use feedback::Inbox;
 
 use crate::estimator::Tick;
 use crate::shared::Shared;
@@ -38,6 +39,7 @@ const SAME_RATE: i64 = 2000;
 pub(crate) struct X11 {
     connection: Connection,
     shared: Arc<Shared>,
+    inbox: Arc<Inbox>,
     number: Option<u16>,
     visibility: Visibility,
     outputs: Outputs,
@@ -55,7 +57,12 @@ pub(crate) struct X11 {
 
 impl X11 {
     /// Window 0 stands for the first screen.
-    pub fn open(server: &Server, window: u32, shared: Arc<Shared>) -> Result<Self, Failure> {
+    pub fn open(
+        server: &Server,
+        window: u32,
+        shared: Arc<Shared>,
+        inbox: Arc<Inbox>,
+    ) -> Result<Self, Failure> {
         let connection = server.connect(&shared)?;
         let watched = match window {
             0 => connection.setup().roots[0].root,
@@ -74,10 +81,17 @@ impl X11 {
         let probe = fault
             .is_none()
             .then(|| Probe::new(&connection, geometry.root));
+        if window != 0 && probe.is_some() {
+            let opened = server
+                .connect(&shared)
+                .and_then(|it| inbox.open(it, window));
+            _ = opened.inspect_err(|why| log::info!("no feedback from the X server: {why}"));
+        }
         let mut this = Self {
             visibility: Visibility::new(&connection, watched)?,
             connection,
             shared,
+            inbox,
             number: server.number(),
             outputs,
             probe: probe.transpose()?,
@@ -89,10 +103,6 @@ impl X11 {
             reconfigured: true,
         };
         this.look_again()?;
-        if window != 0 && this.probe.is_some() {
-            // It fails only if the window or the server has gone, which the next wait finds.
-            _ = feedback::subscribe(&this.connection, window);
-        }
         Ok(this)
     }
 
@@ -124,6 +134,8 @@ impl X11 {
                  SWAPLOCK_CLOCK=drm may do, but seldom on NVIDIA)"
             )
         });
+        self.inbox
+            .set_stamps(self.fault.is_none().then_some(self.stamps));
         Ok(())
     }
 
@@ -163,9 +175,6 @@ impl X11 {
                 self.ask_at = now() + ASK_AGAIN / 4 * i64::from(done.ust == 0);
                 return (done.ust != 0).then(|| self.stamps.tick(done.ust, done.msc));
             }
-            Event::PresentCompleteNotify(done) => {
-                self.shared.report(feedback::read(done, &self.stamps)?);
-            }
             _ => {}
         }
         None
@@ -185,6 +194,12 @@ impl Window for X11 {
     }
 
     fn wait(&mut self, mut until: Time, wants_tick: bool) -> Result<Option<Tick>, Failure> {
+        if now() >= self.inbox.due() {
+            let mut unread = Vec::new();
+            self.inbox.read(|it| unread.push(it));
+            unread.into_iter().for_each(|it| self.shared.report(it));
+        }
+        until = until.min(self.inbox.due());
         if let Some(probe) = self.probe.filter(|_| wants_tick) {
             if now() >= self.ask_at {
                 self.ask_at = now() + ASK_AGAIN;

@@ -7,10 +7,11 @@ use crate::objects::swapchain::Swapchain;
 use crate::present::feedback;
 use crate::present::held::{Present, Returned, Work};
 use crate::support::inject;
+use smallvec::SmallVec;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 use swaplock_barrier::{Futex, Listening};
-use swaplock_gate::{DisplayTiming, Event, Span, Task, Time};
+use swaplock_gate::{DisplayTiming, Event, Feedback, Span, Task, Time};
 use swaplock_vblank::now;
 
 /// The longest wait for a fence before looking for other work.
@@ -42,6 +43,9 @@ struct Thread {
     futex: Futex,
     /// The swapchain of the latest present, which polls ask about.
     latest: Option<Arc<Swapchain>>,
+    /// From when the window system may have feedback, and what it has given.
+    feedback_at: Time,
+    feedback: SmallVec<[Feedback; 8]>,
 }
 
 pub fn run(surface: Arc<Surface>) {
@@ -62,6 +66,8 @@ pub fn run(surface: Arc<Surface>) {
             surface,
             futex: Futex::private(),
             latest: None,
+            feedback_at: Time::NEVER,
+            feedback: SmallVec::new(),
         };
         let mut done = Done::Nothing;
         while let Some(job) = ENGINE
@@ -73,6 +79,7 @@ pub fn run(surface: Arc<Surface>) {
                 realtime = swaplock_thread::be_punctual(false);
             }
             done = thread.carry_out(job);
+            thread.poll_clock();
         }
     });
     contain(|| {
@@ -134,12 +141,16 @@ impl Thread {
                 state.note_failure(id, result, now);
             }
         }
+        for feedback in self.feedback.drain(..) {
+            state.gate.handle(id, Event::Feedback(feedback), now);
+        }
         if stop {
             return None;
         }
         // A present whose swapchain is going waits for its own refresh, if that is near. By then its
         // round is usually decided; if not, it leaves alone.
         let window = state.gate.window(id)?;
+        self.feedback_at = window.feedback_at();
         let is_hurried = |present: &Present| present.work.swapchain.hurried.load(Acquire);
         let (hurried, release) = (window.payloads().any(is_hurried), window.next_release());
         let in_time =
@@ -167,6 +178,14 @@ impl Thread {
                 Job::Sleep(futex, listening, until)
             }
         })
+    }
+
+    fn poll_clock(&mut self) {
+        if now() >= self.feedback_at
+            && let Some(clock) = &*self.surface.clock.read()
+        {
+            clock.poll(|it| self.feedback.push(it.into()));
+        }
     }
 
     fn read_clock(&self, state: &mut State, now: Time) {

@@ -5,8 +5,8 @@ use super::{account, display, ending, release};
 use crate::objects::device::Device;
 use crate::objects::surface::{Native, Setup, Surface};
 use std::sync::{Arc, Weak};
-use swaplock_gate::{Answer, Event, Feedback, WindowId};
-use swaplock_vblank::{self as vblank, Clock, Presented, Target};
+use swaplock_gate::{Event, WindowId};
+use swaplock_vblank::{self as vblank, Clock, Target};
 
 /// It has a swapchain on `device`.
 pub fn move_to_device(surface: &Surface, device: &Arc<Device>) {
@@ -46,21 +46,7 @@ pub fn start_clock(surface: &Surface) {
 fn on_clock_event(id: WindowId, event: vblank::Event) {
     match event {
         vblank::Event::Changed => ENGINE.nudge(id),
-        vblank::Event::Presented(Presented {
-            source,
-            serial,
-            vblank,
-        }) => {
-            let answer = vblank.map_or(Answer::Never, Answer::Shown);
-            ENGINE.send(
-                id,
-                Event::Feedback(Feedback {
-                    source,
-                    serial,
-                    answer,
-                }),
-            );
-        }
+        vblank::Event::Presented(it) => ENGINE.send(id, Event::Feedback(it.into())),
     }
 }
 

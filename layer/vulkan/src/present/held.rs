@@ -31,7 +31,7 @@ pub struct Returned {
     pub called: Time,
     pub at: Time,
     pub result: vk::Result,
-    /// What feedback will call it, if the driver took it; and whether the driver can give any.
+    /// What feedback will call it, if the driver took it; and whether any must be asked for.
     pub serial: Option<u32>,
     pub polls: bool,
 }
@@ -79,12 +79,14 @@ impl Present {
         let swapchain = &*self.work.swapchain;
         let device = &*swapchain.device;
         let serial = swapchain.next_serial();
+        let mut polls = false;
         if let Some(clock) = &*swapchain.surface.clock.read() {
             clock.before_present(serial);
+            polls = clock.is_polled();
         }
         let mut history = swapchain.lock.lock();
         let id = self.id();
-        let polls = feedback::label(swapchain, &mut history, serial, &mut self.extras);
+        polls |= feedback::label(swapchain, &mut history, serial, &mut self.extras);
         let queue = self.queue();
         let locked = queue.lock.lock();
         let (swapchains, images) = ([swapchain.handle], [self.image]);

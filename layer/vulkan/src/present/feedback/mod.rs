@@ -100,9 +100,17 @@ pub fn poll(swapchain: &Swapchain, serial: u32) -> Feedback {
         Source::Timing => "present_timing",
         Source::Google => "display_timing",
     });
+    drop(history);
+    let clock = swapchain.surface.clock.read();
+    let otherwise = match clock.as_ref().is_some_and(|it| it.is_polled()) {
+        true => Answer::NotYet,
+        false => Answer::Unknown,
+    };
     Feedback {
         source,
         serial,
-        answer: answer.unwrap_or(Answer::Unknown),
+        answer: answer
+            .filter(|it| *it != Answer::Unknown)
+            .unwrap_or(otherwise),
     }
 }
