@@ -17,6 +17,8 @@ use swaplock_gate::{
 
 /// How often a waiting member checks that those it waits for are alive.
 const PROBE: Span = Span::millis(12);
+/// From a probe that finds a dead slot until the round is decided without it.
+const REAPING: Span = Span::millis(1);
 /// How often dead slots that no one waits for are freed.
 const SWEEP: Span = Span::secs(1);
 
@@ -181,6 +183,15 @@ impl Slot {
     }
 }
 
+/// When to probe first for a round that is `due`: while it could still make its vblank.
+fn overdue(state: &BarrierState, due: Time) -> Time {
+    if !state.master.is_known() {
+        return due;
+    }
+    let last_call = state.master.next(due) - state.spread - state.margin - REAPING;
+    last_call.min(due + PROBE).max(due)
+}
+
 impl Barrier for Slot {
     fn state(&mut self) -> BarrierState {
         let view = self.claim.view();
@@ -205,12 +216,11 @@ impl Barrier for Slot {
             view.read_reports(&mut self.read);
             let Reports { reports, indices } = &self.read;
             let readiness = Readiness::of(&state, reports, view.elsewhere(linked));
+            let overdue = overdue(&state, readiness.waiting_since);
             match readiness.verdict(now) {
                 Verdict::Wait(_) if readiness.ready == 0 => return Time::NEVER,
                 // Asking whether a slot lives takes two system calls, which only an overdue round needs.
-                Verdict::Wait(_) if now < readiness.waiting_since => {
-                    return readiness.waiting_since;
-                }
+                Verdict::Wait(until) if now < overdue => return until.min(overdue),
                 Verdict::Wait(until) => {
                     if now >= self.probe_at {
                         let is_missing = |it: &Report| {

@@ -4,7 +4,7 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use swaplock_barrier::{Chores, Error, SLOTS, Slot, State, Table};
-use swaplock_gate::{Barrier, BarrierId, Report, Round, Span, Time};
+use swaplock_gate::{Barrier, BarrierId, Displays, Grid, Report, Round, Span, Time};
 
 const NOW: Time = Time(1_000_000_000);
 
@@ -76,6 +76,45 @@ fn a_slot_that_is_gone_is_noticed_when_the_round_is_due() {
     drop(leaving);
     assert_eq!(round(&mut waiting, due), Round(1));
     assert_eq!(waiting.state().release, due);
+}
+
+#[test]
+fn peers_are_first_probed_when_the_round_can_just_make_its_vblank() {
+    for hz in [24, 60, 240] {
+        let folder = tempfile::tempdir().unwrap();
+        let mut waiting = slot(folder.path());
+        let period = Span::secs(1) / hz;
+        let display = Grid {
+            vblank: NOW,
+            period,
+        };
+        let offer = |slot: &mut Slot, due| {
+            let seen = slot.state().serial;
+            slot.publish(&Report {
+                seen,
+                gates: true.into(),
+                ready: true.into(),
+                ready_at: NOW,
+                not_before: due,
+                display,
+                displays: Displays::one(display, period / 3, period / 16, 0),
+                ..Report::default()
+            });
+        };
+        offer(&mut waiting, NOW + period / 16);
+        assert_eq!(round(&mut waiting, NOW), Round(1));
+        let (mut leaving, due) = (slot(folder.path()), NOW + period + period / 16);
+        report(&mut leaving, false);
+        offer(&mut waiting, due);
+        let probe = waiting.decide(due);
+        assert!(waiting.chores().is_none(), "it probes in every round");
+        assert!(probe <= due + Span::millis(12));
+        waiting.decide(probe);
+        assert!(waiting.chores().is_some());
+        drop(leaving);
+        assert_eq!(round(&mut waiting, probe + Span::micros(500)), Round(2));
+        assert_eq!(waiting.state().desired, NOW + period * 2, "{hz} Hz");
+    }
 }
 
 #[test]

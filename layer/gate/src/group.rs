@@ -195,6 +195,7 @@ impl<B: Barrier> Group<B> {
             .filter(|each| each.group() == Some(self.id))
         {
             window.round_depth = state.depth.clamp(0, MAX_DEPTH + i64::from(MAX_DELAY));
+            window.round_was_late = state.delay > Span::ZERO;
         }
         if state.serial == seen {
             return false;

@@ -152,3 +152,28 @@ fn the_wait_for_a_round_is_not_taken_for_work() {
     let after = latency(&mut sim);
     assert!(after < before + PERIOD / 4, "{before:?} {after:?}");
 }
+
+#[test]
+fn an_early_window_is_woken_by_its_round_only_while_rounds_are_late() {
+    for (peers_work, is_late) in [(500, false), (12_000, true)] {
+        let mut sim = running(2, |_| {});
+        // With these head starts, short frames are ready well before any release.
+        (sim.program(0).work, sim.program(1).work) = ((20_000, 20_000), (16_000, 16_000));
+        sim.run(PERIOD * 2);
+        (sim.program(0).work, sim.program(1).work) = ((500, 500), (peers_work, peers_work));
+        sim.run(Span::millis(200));
+        let (mut listened, mut slept) = (0, 0);
+        for _ in 0..2_000 {
+            sim.run(Span::micros(100));
+            let window = &sim.programs[&0].gate.windows()[0];
+            let is_done = |it: &sim::Frame| it.done < sim.now;
+            let is_ready = window.scheduled().is_none() && window.payloads().any(is_done);
+            if is_ready && sim.now < window.next_release() {
+                listened += u32::from(window.awaits_round(sim.now));
+                slept += u32::from(!window.awaits_round(sim.now));
+            }
+        }
+        assert_eq!(listened > 0, is_late, "{listened}, {slept}");
+        assert!(is_late || slept > 0);
+    }
+}

@@ -48,7 +48,7 @@ impl<P, B: Barrier> Gate<P, B> {
             Task::Discard
         } else if let Some(payload) = rendering.and_then(|front| front.payload.as_ref()) {
             Task::AwaitGpu(payload, until)
-        } else if window.ready_at().is_some() && now < window.wake_at() {
+        } else if window.ready_at().is_some() && now < window.listens_from() {
             // Whatever the round decides, nothing leaves before this, so one wake-up will do.
             Task::Sleep(window.wake_at().min(until))
         } else {

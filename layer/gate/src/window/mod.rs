@@ -51,8 +51,9 @@ pub struct Window<P> {
     pub(crate) parked: bool,
     /// It gated and was ready when its group offered for the coming round.
     pub(crate) is_offered: bool,
-    /// The depth of its barrier's latest round.
+    /// The depth of its barrier's latest round, and whether that waited for a member.
     pub(crate) round_depth: i64,
+    pub(crate) round_was_late: bool,
     pub(crate) pacer: Pacer,
     outcomes: Outcomes,
     pub(crate) work: Work,
@@ -72,6 +73,7 @@ impl<P> Window<P> {
             parked: false,
             is_offered: false,
             round_depth: 0,
+            round_was_late: false,
             pacer,
             outcomes: Outcomes::new(config.realign),
             work: Work::default(),
@@ -155,7 +157,15 @@ impl<P> Window<P> {
     /// Whether a round that is decided now could release its present at once.
     pub fn awaits_round(&self, now: Time) -> bool {
         let waiting = self.in_rounds() && !self.is_busy() && self.front().is_some();
-        waiting && (self.ready_at().is_none() || now >= self.wake_at())
+        waiting && (self.ready_at().is_none() || now >= self.listens_from())
+    }
+
+    /// A ready window sleeps until its round or until `wake_at`, whichever is likely to come later.
+    pub(crate) fn listens_from(&self) -> Time {
+        match self.round_was_late {
+            true => Time::LONG_AGO,
+            false => self.wake_at(),
+        }
     }
 
     /// Before this, no round can release its next present.
