@@ -176,12 +176,14 @@ impl Driver {
     }
 
     pub fn run(mut self) {
+        system::be_punctual();
         let shared = self.core.clone();
         let mut chores_at = now();
         loop {
             let listening = self.futex.listen();
             let mut guard = lock(&shared);
             let Some(core) = guard.as_mut() else { return };
+            core.host.probe();
             core.host.refresh(now());
             if !self.take_inputs(core) {
                 break;

@@ -76,6 +76,15 @@ impl Host {
             .for_each(|merged| merged.is_current = false);
     }
 
+    /// Frees the slots of dead members that a round waits for.
+    pub fn probe(&mut self) {
+        for Served { link, parts, .. } in &mut self.tables {
+            for id in link.table().barriers() {
+                link.probe(id, &mut parts[id.index()].snapshot);
+            }
+        }
+    }
+
     /// Frees the slots of dead members, also those that no round waits for.
     pub fn sweep(&self) {
         for Served { link, .. } in &self.tables {

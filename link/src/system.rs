@@ -6,6 +6,10 @@ use std::num::NonZeroU64;
 use std::{io, ptr, thread};
 use swaplock_gate::{Span, Time};
 
+/// How late the timers of Zenoh's thread may be. No round waits for one, and most are QUIC's that
+/// have been put off since they were set. With slack, the next packet's wake-up serves them too.
+const TIMER_SLACK_NS: u64 = 10_000_000;
+
 pub fn now() -> Time {
     let time = clock_gettime(ClockId::Monotonic);
     Time(0) + Span::secs(time.tv_sec) + Span(time.tv_nsec)
@@ -22,8 +26,13 @@ pub fn host_name() -> String {
 /// Puts this thread, and those that it starts, ahead of the renderers, where that is permitted.
 /// Real-time priority would let a flood of packets take a core from them.
 pub fn hurry() {
-    let _ = rustix::thread::set_current_timer_slack(NonZeroU64::new(1));
+    let _ = rustix::thread::set_current_timer_slack(NonZeroU64::new(TIMER_SLACK_NS));
     let _ = rustix::process::setpriority_process(None, -15);
+}
+
+/// Takes the slack out of this thread's timers.
+pub fn be_punctual() {
+    let _ = rustix::thread::set_current_timer_slack(NonZeroU64::new(1));
 }
 
 /// Has Zenoh send, receive and run QUIC on one thread, unless the user has chosen otherwise. Its

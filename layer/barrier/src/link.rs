@@ -70,16 +70,19 @@ impl Link {
         self.table.shared.link_beat.store(now.0, SeqCst);
     }
 
-    /// Reads a barrier, freeing dead slots that its round waits for.
     pub fn read(&self, id: BarrierId, snapshot: &mut Snapshot) {
         let view = self.view(id);
         (snapshot.head, snapshot.state) = view.state();
         view.read_reports(&mut snapshot.read);
+    }
+
+    /// Frees the dead slots that a barrier's round waits for, which takes system calls.
+    pub fn probe(&self, id: BarrierId, snapshot: &mut Snapshot) {
+        self.read(id, snapshot);
+        let view = self.view(id);
         let elsewhere = view.slots().elsewhere.load(SeqCst).into();
         let groups = Readiness::of(&snapshot.state, snapshot.reports(), elsewhere).groups;
-        if view.reap_missing(&snapshot.read, &snapshot.state, groups) {
-            view.read_reports(&mut snapshot.read);
-        }
+        view.reap_missing(&snapshot.read, &snapshot.state, groups);
     }
 
     /// Frees every dead slot, also those that no one waits for. Call it now and then.

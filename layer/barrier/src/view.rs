@@ -116,14 +116,11 @@ impl<'a> View<'a> {
     }
 
     /// Frees dead slots that the round waits for, up to the first live one: the round must wait
-    /// for that one anyway. Returns whether it freed any.
-    pub fn reap_missing(&self, read: &Reports, state: &BarrierState, groups: u64) -> bool {
+    /// for that one anyway.
+    pub fn reap_missing(&self, read: &Reports, state: &BarrierState, groups: u64) {
         let slots = read.reports.iter().zip(&read.indices);
-        let missing = slots.filter(|(slot, _)| slot.standing(state, groups) == Standing::Missing);
-        missing
-            .take_while(|(slot, index)| self.reap(**index, slot.ticket))
-            .count()
-            > 0
+        let mut missing = slots.filter(|it| it.0.standing(state, groups) == Standing::Missing);
+        missing.all(|(slot, index)| self.reap(*index, slot.ticket));
     }
 
     /// Whether a link has run and not been found dead, and has shown within `timeout` that it is not

@@ -72,15 +72,23 @@ impl Contact {
         (self.pinged_at, self.hasty_pings) = (Time(i64::MIN), HASTY_PINGS);
     }
 
+    /// Whether a ping is due soon enough to go with a report, which saves both ends a wake-up.
+    pub fn may_ping(&self, now: Time) -> bool {
+        now >= self.ping_at() - self.interval() / 5
+    }
+
     pub fn ping_at(&self) -> Time {
-        self.pinged_at
-            + if self.hasty_pings > 0 && !self.enrolled {
-                HASTE
-            } else if self.early_pings > 0 || !self.enrolled {
-                INTERVAL
-            } else {
-                (self.patience / 5).clamp(INTERVAL, LONGEST_INTERVAL)
-            }
+        self.pinged_at + self.interval()
+    }
+
+    fn interval(&self) -> Span {
+        if self.hasty_pings > 0 && !self.enrolled {
+            HASTE
+        } else if self.early_pings > 0 || !self.enrolled {
+            INTERVAL
+        } else {
+            (self.patience / 5).clamp(INTERVAL, LONGEST_INTERVAL)
+        }
     }
 
     pub fn ping(&mut self, own: &Card, following: Option<Following>, now: Time, out: &mut Outbox) {

@@ -68,7 +68,18 @@ impl Follower {
         out: &mut Outbox,
     ) -> Time {
         let in_use = table.in_use();
-        if now >= self.contact.ping_at() {
+        let (mut wake, sent) = (self.contact.lost_at(), out.counts.sent);
+        if self.contact.enrolled {
+            for barrier in in_use.iter() {
+                self.replicas
+                    .entry(barrier)
+                    .or_insert_with(|| Replica::new(barrier));
+            }
+            for replica in self.replicas.values_mut() {
+                wake = wake.min(replica.step(&self.contact, table, now, out));
+            }
+        }
+        if now >= self.contact.ping_at() || (out.counts.sent > sent && self.contact.may_ping(now)) {
             let following = Following {
                 echo: self.contact.echo,
                 barriers: in_use
@@ -82,17 +93,6 @@ impl Follower {
             };
             self.contact.ping(own, Some(following), now, out);
         }
-        let mut wake = self.contact.ping_at().min(self.contact.lost_at());
-        if self.contact.enrolled {
-            for barrier in in_use.iter() {
-                self.replicas
-                    .entry(barrier)
-                    .or_insert_with(|| Replica::new(barrier));
-            }
-            for replica in self.replicas.values_mut() {
-                wake = wake.min(replica.step(&self.contact, table, now, out));
-            }
-        }
-        wake
+        wake.min(self.contact.ping_at())
     }
 }

@@ -44,6 +44,30 @@ fn a_round_that_is_decided_early_is_told_once() {
 }
 
 #[test]
+fn pings_go_with_reports_and_no_less_often() {
+    let mut sim = Sim::wall(3, 1, 1);
+    sim.run(Span::secs(2));
+    let (mut pings, mut alone) = (0, 0);
+    let lanes = std::rc::Rc::new(std::cell::RefCell::new(Vec::new()));
+    let sent = lanes.clone();
+    sim.network.filter = Some(Box::new(move |from, to, packet| {
+        sent.borrow_mut()
+            .extend(((from, to) == (1, 0)).then_some(packet.lane));
+        false
+    }));
+    for _ in 0..30_000 {
+        sim.run(Span::micros(100));
+        let together = lanes.take();
+        pings += u32::from(together.contains(&Lane::Clock));
+        alone += u32::from(together == [Lane::Clock]);
+    }
+    assert!(
+        (30..40).contains(&pings) && alone <= 3,
+        "{alone} of {pings}"
+    );
+}
+
+#[test]
 fn loss_duplication_and_reordering_drop_no_one_and_cost_little() {
     for seed in 0..5 {
         let mut sim = Sim::wall(4, 2, seed);
