@@ -188,7 +188,7 @@ impl Case {
             return Vec::new();
         }
         let (command, key) = (
-            || rig.program(artefact("swaplock")).unvalidated(),
+            || rig.program(artefact("swaplock")).layers([]).swaplock(None),
             rig.path("key"),
         );
         command().arg("keygen").arg(&key).start().succeed();
