@@ -15,7 +15,8 @@
 //! 1. `LIFECYCLE`, `membership::CHANGING`, then a surface's `setup`; the only ones held while waiting
 //!    for the table's file or for a thread to end
 //! 2. a swapchain's `lock`, then a queue's `lock`; held across driver calls
-//! 3. the engine's state, then a surface's `clock`; never held with those of 2, nor across a system call
+//! 3. the engine's state, then a surface's `clock`; never held with those of 2, nor the first across a
+//!    system call
 //!
 //! The rest are leaves: a clock's own, the maps from handles to objects, a surface's `wish`, a swapchain's `modes`,
 //! `signals` and `discarded`, a queue's `submits`, and a device's `strays`.
