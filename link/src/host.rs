@@ -229,6 +229,7 @@ fn translate(report: &Report, own: &BarrierState, merged: &BarrierState) -> Repo
     Report {
         seen: merged.serial,
         ready: (standing == Standing::Ready).into(),
+        settling: (report.settling.get() && report.seen == own.serial).into(),
         gates: (report.gates.get() && standing != Standing::Absent).into(),
         ..*report
     }

@@ -60,6 +60,22 @@ fn a_silent_slot_is_dropped_at_the_timeout_and_not_waited_for_again() {
 }
 
 #[test]
+fn a_slot_that_freezes_as_it_settles_is_given_way_to_once_and_then_dropped() {
+    let folder = tempfile::tempdir().unwrap();
+    let (mut waiting, mut frozen) = (slot(folder.path()), slot(folder.path()));
+    frozen.publish(&Report {
+        gates: true.into(),
+        settling: true.into(),
+        ..Report::default()
+    });
+    for (waited, rounds) in [(99, 0), (100, 1), (499, 1), (500, 2), (0, 3)] {
+        report(&mut waiting, true);
+        let now = NOW + Span::millis(waited);
+        assert_eq!(round(&mut waiting, now), Round(rounds), "after {waited} ms");
+    }
+}
+
+#[test]
 fn a_slot_that_is_gone_is_noticed_when_the_round_is_due() {
     let folder = tempfile::tempdir().unwrap();
     let (mut waiting, mut leaving) = (slot(folder.path()), slot(folder.path()));

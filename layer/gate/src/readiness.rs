@@ -83,7 +83,8 @@ impl<'a> Readiness<'a> {
                     }
                 }
             }
-            readiness.settling |= slot.settling.get();
+            // For one round only, or a slot that froze just then would never time out.
+            readiness.settling |= slot.settling.get() && slot.seen == state.serial;
         }
         readiness
     }
