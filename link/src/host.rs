@@ -31,7 +31,6 @@ struct Merged {
     reports: Vec<Report>,
     /// The oldest table with a member. Only its members may move the counters on by themselves.
     lead: usize,
-    is_current: bool,
 }
 
 /// Reads each barrier at most once between changes, however many messages arrive together.
@@ -40,6 +39,8 @@ pub struct Host {
     /// Oldest first.
     tables: Vec<Served>,
     barriers: Vec<Merged>,
+    /// Those that have been read since the last change.
+    current: Barriers,
 }
 
 impl Host {
@@ -48,6 +49,7 @@ impl Host {
             futex: link.as_ref().map_or_else(Futex::private, Link::futex),
             tables: Vec::from_iter(link.map(|link| Served::new(link, None))),
             barriers: (0..MAX_BARRIERS).map(|_| Merged::default()).collect(),
+            current: Barriers::default(),
         }
     }
 
@@ -71,9 +73,7 @@ impl Host {
     /// Shows the members that the link runs. They may have changed anything.
     pub fn refresh(&mut self, now: Time) {
         self.tables.iter().for_each(|it| it.link.beat(now));
-        self.barriers
-            .iter_mut()
-            .for_each(|merged| merged.is_current = false);
+        self.current = Barriers::default();
     }
 
     /// Frees the slots of dead members that a round waits for.
@@ -98,7 +98,7 @@ impl Host {
 
     fn read(&mut self, id: BarrierId) -> &Merged {
         let merged = &mut self.barriers[id.index()];
-        if std::mem::replace(&mut merged.is_current, true) {
+        if !self.current.insert(id) {
             return merged;
         }
         for Served { link, parts, .. } in &mut self.tables {
@@ -153,7 +153,7 @@ impl Table for Host {
     fn replace(&mut self, barrier: BarrierId, old: &BarrierState, new: &BarrierState) -> bool {
         let is_unchanged = self.state(barrier) == *old;
         let merged = &mut self.barriers[barrier.index()];
-        merged.is_current = false;
+        self.current.remove(barrier);
         if !is_unchanged {
             return false;
         }

@@ -28,6 +28,8 @@ const TRIPS: usize = 32;
 /// Twice the most that the kernel lets NTP trim a clock's rate.
 const MAX_DRIFT: f64 = 1e-3;
 const STEP: Span = Span::millis(1);
+/// With bounds this close, as on a switched network, more pings would gain little.
+const TIGHT: Span = Span::micros(400);
 
 /// An instant on the master's clock, in nanoseconds. Only an [`Offset`] makes one from a local
 /// [`Time`] or turns it into one, and it is the only kind of instant that messages carry.
@@ -133,6 +135,9 @@ pub struct Estimator {
     seconds: VecDeque<Second>,
     trips: VecDeque<Exchange>,
     offset: Offset,
+    is_tight: bool,
+    /// Kept, since every report asks for it.
+    round_trip: Span,
 }
 
 impl Estimator {
@@ -181,13 +186,22 @@ impl Estimator {
                 ahead: low / 2 + high / 2,
                 ..self.offset
             };
+            self.is_tight = high - low <= TIGHT;
         }
         push(&mut self.trips, exchange, TRIPS);
+        self.round_trip = self.quantile(50, |trip| {
+            (trip.returned - trip.sent) - (Time(trip.answered.0) - Time(trip.received.0))
+        });
     }
 
     /// Whether there have been enough exchanges to trust the offset.
     pub fn is_warm(&self) -> bool {
         self.trips.len() >= WARM_UP
+    }
+
+    /// Whether the offset is within half of [`TIGHT`] of the truth.
+    pub fn is_tight(&self) -> bool {
+        self.is_tight
     }
 
     pub fn offset(&self) -> Offset {
@@ -196,9 +210,7 @@ impl Estimator {
 
     /// The median time out and back, less the master's own delay.
     pub fn round_trip(&self) -> Span {
-        self.quantile(50, |trip| {
-            (trip.returned - trip.sent) - (Time(trip.answered.0) - Time(trip.received.0))
-        })
+        self.round_trip
     }
 
     /// The time within which nine in ten of the master's messages arrive.

@@ -7,14 +7,19 @@ use crate::roster::{Card, HostId};
 use std::collections::VecDeque;
 use swaplock_gate::{Span, Time};
 
-/// The interval between pings: a fifth of the patience within these bounds, and the shortest until
-/// the clock has had `EARLY_PINGS`.
+/// The interval between pings: a fifth of the patience within these bounds. It is the shortest for
+/// `EARLY_PINGS` at first, and for `LATE_PINGS` after a round that came late, which is enough to
+/// change the transit time.
 const INTERVAL: Span = Span::millis(50);
 const LONGEST_INTERVAL: Span = Span::millis(100);
 const EARLY_PINGS: u32 = 40;
+const LATE_PINGS: u32 = 4;
 /// The interval while a round may be waiting for the answer, and how many pings are sent at it.
 const HASTE: Span = Span::millis(2);
 const HASTY_PINGS: u32 = 12;
+/// For how long after a pong the rounds stand in for the next, since the master may be going on
+/// without us.
+const CREDIT: Span = Span::millis(200);
 const MAX_UNANSWERED: usize = 32;
 /// The patience with a master that has not yet stated one.
 const FIRST_PATIENCE: Span = Span::millis(400);
@@ -32,10 +37,12 @@ pub struct Contact {
     floor: Option<u64>,
     unanswered: VecDeque<(u64, Time)>,
     heard_at: Time,
+    /// The latest round that stood in for a pong.
+    served_at: Time,
     patience: Span,
     pinged_at: Time,
     hasty_pings: u32,
-    early_pings: u32,
+    quick_pings: u32,
 }
 
 impl Contact {
@@ -50,10 +57,11 @@ impl Contact {
             floor: None,
             unanswered: VecDeque::new(),
             heard_at: now,
+            served_at: Time(i64::MIN),
             patience: FIRST_PATIENCE,
             pinged_at: Time(i64::MIN),
             hasty_pings: HASTY_PINGS,
-            early_pings: EARLY_PINGS,
+            quick_pings: EARLY_PINGS,
         }
     }
 
@@ -62,9 +70,19 @@ impl Contact {
         from == self.master.id && self.floor.is_some_and(|floor| sequence > floor)
     }
 
-    /// Only a pong counts, because it shows that the master hears us too.
+    /// Only an answer counts, because it shows that the master hears us too.
     pub fn lost_at(&self) -> Time {
-        self.heard_at + self.patience
+        self.heard_at.max(self.served_at) + self.patience
+    }
+
+    /// A round that comes before its `release` shows that the master lives, and allows enough for
+    /// the network. If the clock is well known too, the next ping can wait.
+    pub fn hear_round(&mut self, release: Time, now: Time) {
+        if now > release {
+            self.quick_pings = self.quick_pings.max(LATE_PINGS);
+        } else if self.quick_pings == 0 && self.clock.is_tight() {
+            self.served_at = now.min(self.heard_at + CREDIT);
+        }
     }
 
     /// Pings at once, and in haste until the master has enrolled this host.
@@ -78,13 +96,13 @@ impl Contact {
     }
 
     pub fn ping_at(&self) -> Time {
-        self.pinged_at + self.interval()
+        self.pinged_at.max(self.served_at) + self.interval()
     }
 
     fn interval(&self) -> Span {
         if self.hasty_pings > 0 && !self.enrolled {
             HASTE
-        } else if self.early_pings > 0 || !self.enrolled {
+        } else if self.quick_pings > 0 || !self.enrolled {
             INTERVAL
         } else {
             (self.patience / 5).clamp(INTERVAL, LONGEST_INTERVAL)
@@ -104,7 +122,7 @@ impl Contact {
         self.unanswered.push_back((sequence, now));
         self.pinged_at = now;
         self.hasty_pings = self.hasty_pings.saturating_sub(1);
-        self.early_pings = self.early_pings.saturating_sub(1);
+        self.quick_pings = self.quick_pings.saturating_sub(1);
     }
 
     pub fn hear(&mut self, sequence: u64, pong: Pong, arrived: Time) {

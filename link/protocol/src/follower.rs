@@ -14,6 +14,8 @@ pub struct Follower {
     pub contact: Contact,
     replicas: BTreeMap<BarrierId, Replica>,
     edition: u64,
+    /// What the latest ping said.
+    ready_for: Option<HostId>,
 }
 
 impl Follower {
@@ -23,6 +25,7 @@ impl Follower {
             contact,
             replicas: BTreeMap::new(),
             edition: 0,
+            ready_for: None,
         }
     }
 
@@ -52,7 +55,7 @@ impl Follower {
                     .entry(barrier)
                     .or_insert_with(|| Replica::new(barrier));
                 let decision = (&*decision, message.sequence, message.to.is_some());
-                replica.decided(decision, &self.contact, table, now, out);
+                replica.decided(decision, &mut self.contact, table, now, out);
             }
             _ => {}
         }
@@ -79,7 +82,10 @@ impl Follower {
                 wake = wake.min(replica.step(&self.contact, table, now, out));
             }
         }
-        if now >= self.contact.ping_at() || (out.counts.sent > sent && self.contact.may_ping(now)) {
+        // The master's hand-over waits for this news.
+        let is_news = std::mem::replace(&mut self.ready_for, ready_for) != ready_for;
+        let has_company = out.counts.sent > sent && self.contact.may_ping(now);
+        if is_news || has_company || now >= self.contact.ping_at() {
             let following = Following {
                 echo: self.contact.echo,
                 barriers: in_use

@@ -39,6 +39,8 @@ struct Peer {
     /// The sequence numbers of the ping that enrolled it, and of its latest.
     first: u64,
     latest: u64,
+    /// That of its latest report.
+    reported: u64,
     /// The barriers on which it has yet to report for the first time.
     owed: Barriers,
     roster_at: Time,
@@ -189,6 +191,7 @@ impl Master {
             heard_at: now,
             first: sequence,
             latest: sequence,
+            reported: sequence,
             owed: following.barriers,
             roster_at: now,
         };
@@ -213,6 +216,10 @@ impl Master {
         };
         match message.body {
             Body::Report(report) => {
+                // A host puts off its pings while its reports are answered.
+                if message.sequence > peer.reported {
+                    (peer.reported, peer.heard_at) = (message.sequence, now);
+                }
                 let barrier = report.barrier.0;
                 peer.owed.remove(barrier);
                 if peer.owed.is_empty() {
@@ -254,8 +261,7 @@ impl Master {
                 || now < self.lively_until
                 || now >= self.claimed_at + CALM_CLAIM
             {
-                out.send(None, Body::Claim(own.clone()));
-                self.claimed_at = now;
+                self.claim(own, now, out);
             }
             self.tick_at = now
                 + if self.expected.is_empty() {
@@ -280,7 +286,18 @@ impl Master {
             .barriers
             .values_mut()
             .map(|rounds| rounds.step(holds, has_followers, table, now, out));
-        wakes.fold(self.tick_at, Time::min)
+        let wake = wakes.fold(self.tick_at, Time::min);
+        // Going with a decision, it wakes no one.
+        let has_company = out.packets.iter().any(|packet| packet.to.is_none());
+        if has_company && now >= self.claimed_at + CALM_CLAIM - TICK {
+            self.claim(own, now, out);
+        }
+        wake
+    }
+
+    fn claim(&mut self, own: &Card, now: Time, out: &mut Outbox) {
+        out.send(None, Body::Claim(own.clone()));
+        self.claimed_at = now;
     }
 
     fn tick(&mut self, roster: &mut Roster, table: &mut impl Table, now: Time, out: &mut Outbox) {

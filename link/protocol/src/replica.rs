@@ -134,7 +134,7 @@ impl Replica {
     pub fn decided(
         &mut self,
         (decision, sequence, addressed): (&Decision, u64, bool),
-        contact: &Contact,
+        contact: &mut Contact,
         table: &mut impl Table,
         now: Time,
         out: &Outbox,
@@ -191,6 +191,7 @@ impl Replica {
             self.must_tell = true;
         } else if is_round && self.told.ready.is_some() && self.told_reset.is_none() {
             self.answered(now);
+            contact.hear_round(next.release, now);
         }
         self.shared = Some(Shared {
             theirs: theirs.serial,

@@ -29,7 +29,14 @@ impl Barriers {
         BarrierId::all().filter(move |barrier| self.0 >> barrier.index() & 1 == 1)
     }
 
-    pub(crate) fn remove(&mut self, barrier: BarrierId) {
+    /// Returns whether it is new.
+    pub fn insert(&mut self, barrier: BarrierId) -> bool {
+        let before = self.0;
+        self.0 |= 1 << barrier.index();
+        self.0 != before
+    }
+
+    pub fn remove(&mut self, barrier: BarrierId) {
         self.0 &= !(1 << barrier.index());
     }
 

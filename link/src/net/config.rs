@@ -8,8 +8,6 @@ use std::net::SocketAddr;
 use std::path::Path;
 use zenoh::Config;
 
-const LEASE: u32 = 1_000;
-
 /// Makes configurations that carry the cluster's certificates.
 pub struct Configs {
     tls: Value,
@@ -19,7 +17,7 @@ pub struct Configs {
 
 impl Configs {
     pub fn new(tls: Value) -> Self {
-        Self { tls, lease: LEASE }
+        Self { tls, lease: 1_000 }
     }
 
     /// For connections with standbys, which are many and idle, and need fewer keep-alives.
@@ -118,8 +116,8 @@ fn defaults(lease: u32) -> Value {
             "link": {
                 "tx": {
                     "lease": lease,
-                    // QUIC repeats a lost one.
-                    "keep_alive": if lease > LEASE { 2 } else { 4 },
+                    // QUIC repeats a lost one. So few are due that the status stands in for them.
+                    "keep_alive": 2,
                     // What Zenoh's own thread puts must wait here until it returns to Zenoh.
                     "queue": { "size": { "real_time": 16, "interactive_high": 16 } },
                 },

@@ -43,28 +43,79 @@ fn a_round_that_is_decided_early_is_told_once() {
     );
 }
 
-#[test]
-fn pings_go_with_reports_and_no_less_often() {
-    let mut sim = Sim::wall(3, 1, 1);
-    sim.run(Span::secs(2));
-    let (mut pings, mut alone) = (0, 0);
+/// What goes from one host to another in the next `span`, by the lanes that go together.
+fn bursts(sim: &mut Sim, way: (usize, usize), span: Span) -> Vec<Vec<Lane>> {
     let lanes = std::rc::Rc::new(std::cell::RefCell::new(Vec::new()));
     let sent = lanes.clone();
     sim.network.filter = Some(Box::new(move |from, to, packet| {
         sent.borrow_mut()
-            .extend(((from, to) == (1, 0)).then_some(packet.lane));
+            .extend(((from, to) == way).then_some(packet.lane));
         false
     }));
-    for _ in 0..30_000 {
+    let mut step = |_| {
         sim.run(Span::micros(100));
-        let together = lanes.take();
-        pings += u32::from(together.contains(&Lane::Clock));
-        alone += u32::from(together == [Lane::Clock]);
+        lanes.take()
+    };
+    (0..span.0 / 100_000).map(&mut step).collect()
+}
+
+/// How many of the bursts have a message on the clock's lane, and how many nothing else.
+fn clocked(bursts: &[Vec<Lane>]) -> (usize, usize) {
+    let with = bursts.iter().filter(|it| it.contains(&Lane::Clock));
+    let alone = bursts.iter().filter(|it| **it == [Lane::Clock]);
+    (with.count(), alone.count())
+}
+
+#[test]
+fn pings_go_with_reports_and_are_few_only_while_the_clock_is_well_known() {
+    for (delay, expected) in [(100..300, 9..13), (300..3_000, 30..60)] {
+        let mut sim = Sim::wall(3, 1, 1);
+        sim.network.delay = delay;
+        sim.run(Span::secs(6));
+        let (pings, alone) = clocked(&bursts(&mut sim, (1, 0), Span::secs(3)));
+        assert!(
+            expected.contains(&pings) && alone * 4 <= pings,
+            "{alone} of {pings}"
+        );
     }
-    assert!(
-        (30..40).contains(&pings) && alone <= 3,
-        "{alone} of {pings}"
-    );
+}
+
+#[test]
+fn a_calm_masters_claims_go_with_its_decisions() {
+    let mut sim = Sim::wall(3, 1, 1);
+    sim.run(Span::secs(2));
+    let (all, alone) = clocked(&bursts(&mut sim, (0, 1), Span::secs(4)));
+    // Those that go alone are pongs.
+    assert!(all - alone >= 10 && alone <= 16, "{alone} of {all}");
+}
+
+#[test]
+fn a_network_that_slows_down_is_measured_at_once() {
+    for seed in 0..10 {
+        let mut sim = Sim::wall(3, 1, seed);
+        // Rounds are often released at once, so the slower network makes them late.
+        sim.machines[0].host.members[0].work = 17_000..40_000;
+        sim.run(Span::secs(2) + Span::millis(30) * seed as i64);
+        sim.network.delay = 4_000..4_200;
+        sim.run(Span::millis(300));
+        let span = sim.run(Span::secs(2));
+        let verdict = sim.judge(0..3, &span);
+        assert!(verdict.skew < Span::micros(300), "{verdict:?}");
+    }
+}
+
+#[test]
+fn a_host_whose_reports_are_answered_outlives_a_run_of_lost_pings() {
+    for seed in 0..10 {
+        let mut sim = Sim::wall(3, 1, seed);
+        sim.run(Span::secs(2) + Span::millis(30) * seed as i64);
+        sim.network.filter = Some(Box::new(|_, _, packet| packet.lane == Lane::Clock));
+        sim.run(Span::millis(300));
+        sim.network.filter = None;
+        assert_eq!(sim.assert_in_step(0..3).slips, 0);
+        let is_loss = |event: &Event| matches!(event, Event::HostLost(_) | Event::MasterLost(_));
+        assert!(!sim.machines.iter().flat_map(|it| &it.events).any(is_loss));
+    }
 }
 
 #[test]
