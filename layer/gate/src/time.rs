@@ -6,11 +6,13 @@ use std::time::Duration;
 
 /// An instant on this host's `CLOCK_MONOTONIC`, in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize))]
 #[repr(transparent)]
 pub struct Time(pub i64);
 
 /// A signed length of time, in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Pod, Zeroable)]
+#[cfg_attr(feature = "serde", derive(serde::Deserialize))]
 #[repr(transparent)]
 pub struct Span(pub i64);
 

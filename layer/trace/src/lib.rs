@@ -23,6 +23,7 @@ pub const VERSION: u32 = 1;
 
 /// One present of one window. Times are local; one that is not known is zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "read", derive(serde::Deserialize), serde(default))]
 pub struct Frame {
     pub window: u64,
     pub group: u32,
@@ -55,6 +56,7 @@ pub struct Frame {
     pub timed_out: bool,
     pub realigned: bool,
     /// What confirmed `shown`; empty if it is assumed.
+    #[cfg_attr(feature = "read", serde(deserialize_with = "read::name"))]
     pub feedback: Name,
     /// A later present took its place, at `shown`.
     pub never_shown: bool,

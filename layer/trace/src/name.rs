@@ -1,11 +1,11 @@
 //! Which process a trace is of, and the name of its file.
 
+use rustix::time::{ClockId, clock_gettime};
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 use swaplock_gate::Span;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,7 +22,7 @@ impl Process {
         Self {
             host: rustix::system::uname().nodename().to_string_lossy().into(),
             pid: std::process::id(),
-            to_unix: read_clock(libc::CLOCK_REALTIME) - read_clock(libc::CLOCK_MONOTONIC),
+            to_unix: read_clock(ClockId::Realtime) - read_clock(ClockId::Monotonic),
             program: program_names().next().unwrap_or_default(),
         }
     }
@@ -75,14 +75,9 @@ pub fn program_names() -> impl Iterator<Item = String> {
     paths.filter_map(|it| Some(it.file_name()?.to_string_lossy().replace(" (deleted)", "")))
 }
 
-fn read_clock(clock: libc::clockid_t) -> Span {
-    let mut time = libc::timespec {
-        tv_sec: 0,
-        tv_nsec: 0,
-    };
-    // SAFETY: `time` is a timespec that can be written.
-    unsafe { libc::clock_gettime(clock, &mut time) };
-    Span(Duration::new(time.tv_sec as u64, time.tv_nsec as u32).as_nanos() as i64)
+fn read_clock(clock: ClockId) -> Span {
+    let time = clock_gettime(clock);
+    Span::secs(time.tv_sec) + Span(time.tv_nsec)
 }
 
 /// Whether `file` has a name that `SWAPLOCK_TRACE=setting` gives.

@@ -1,8 +1,8 @@
 //! Reads a trace back.
 
 use crate::{Frame, Process, VERSION};
-use serde::Deserialize;
-use swaplock_gate::{Name, Span, Time};
+use serde::{Deserialize, Deserializer};
+use swaplock_gate::{Name, Span};
 
 #[derive(Clone, Debug, Default)]
 pub struct Trace {
@@ -25,55 +25,33 @@ pub enum ReadError {
 }
 
 #[derive(Deserialize)]
-struct Event {
+struct Event<A> {
     name: String,
     #[serde(default)]
     pid: u32,
     #[serde(default)]
-    args: Arguments,
+    args: A,
 }
 
-/// Those of every kind of event.
+/// Those of the events that hold no frame. Flattening a [`Frame`] into this halves the reader's speed.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 struct Arguments {
     version: u32,
     host: String,
     program: String,
-    to_unix: i64,
+    to_unix: Span,
     frames: u64,
-    window: u64,
-    group: u32,
-    barrier: u32,
-    round: u64,
-    frame_count: u64,
-    interval: u32,
-    started: i64,
-    presented: i64,
-    ready: i64,
-    release: i64,
-    called: i64,
-    returned: i64,
-    target: i64,
-    shown: i64,
-    period: i64,
-    to_timeline: i64,
-    timed_out: bool,
-    realigned: bool,
-    feedback: String,
-    never_shown: bool,
-    lag: i64,
-    offset: i64,
 }
 
 impl Trace {
     pub fn parse(bytes: &[u8]) -> Result<Self, ReadError> {
-        let mut rest = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-        if rest.trim_ascii().is_empty() {
+        let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+        if text.trim_ascii().is_empty() {
             return Err(ReadError::Empty);
         }
-        let Event { pid, args, .. } = next_event(&mut rest, b"[")
-            .filter(|event| event.name == "swaplock")
+        let (Event { pid, args, .. }, mut rest) = next_event::<Arguments>(text, b"[")
+            .filter(|(event, _)| event.name == "swaplock")
             .ok_or(ReadError::NotATrace)?;
         if args.version != VERSION {
             return Err(ReadError::Version(args.version));
@@ -82,58 +60,38 @@ impl Trace {
             host: args.host,
             pid,
             program: args.program,
-            to_unix: Span(args.to_unix),
+            to_unix: args.to_unix,
         };
         let mut trace = Self {
             process,
             ..Self::default()
         };
-        while let Some(Event { name, args, .. }) = next_event(&mut rest, b",") {
-            match &*name {
-                "held" => trace.frames.push(args.frame()),
-                "lost" => trace.lost = trace.lost.saturating_add(args.frames),
+        while let Some((event, after)) = next_event::<Frame>(rest, b",") {
+            match &*event.name {
+                "held" => trace.frames.push(event.args),
+                "lost" => match next_event::<Arguments>(rest, b",") {
+                    Some((lost, _)) => trace.lost = trace.lost.saturating_add(lost.args.frames),
+                    None => break,
+                },
                 _ => {}
             }
+            rest = after;
         }
         trace.incomplete = rest.trim_ascii() != b"]";
         Ok(trace)
     }
 }
 
-/// Takes `separator` and one event off the front, or leaves `rest` as it is.
-fn next_event(rest: &mut &[u8], separator: &[u8]) -> Option<Event> {
-    let text = rest.trim_ascii_start().strip_prefix(separator)?;
+/// The event after `separator`, and the text that follows it.
+fn next_event<'a, A>(text: &'a [u8], separator: &[u8]) -> Option<(Event<A>, &'a [u8])>
+where
+    A: Default + Deserialize<'a>,
+{
+    let text = text.trim_ascii_start().strip_prefix(separator)?;
     let mut events = serde_json::Deserializer::from_slice(text).into_iter();
-    let event = events.next()?.ok()?;
-    *rest = &text[events.byte_offset()..];
-    Some(event)
+    Some((events.next()?.ok()?, &text[events.byte_offset()..]))
 }
 
-impl Arguments {
-    fn frame(&self) -> Frame {
-        Frame {
-            window: self.window,
-            group: self.group,
-            barrier: self.barrier,
-            round: self.round,
-            frame_count: self.frame_count,
-            interval: self.interval,
-            started: Time(self.started),
-            presented: Time(self.presented),
-            ready: Time(self.ready),
-            release: Time(self.release),
-            called: Time(self.called),
-            returned: Time(self.returned),
-            target: Time(self.target),
-            shown: Time(self.shown),
-            period: Span(self.period),
-            to_timeline: Span(self.to_timeline),
-            timed_out: self.timed_out,
-            realigned: self.realigned,
-            feedback: Name::new(&self.feedback),
-            never_shown: self.never_shown,
-            lag: Span(self.lag),
-            offset: self.offset,
-        }
-    }
+pub(crate) fn name<'a, D: Deserializer<'a>>(from: D) -> Result<Name, D::Error> {
+    String::deserialize(from).map(|text| Name::new(&text))
 }
