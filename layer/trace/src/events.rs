@@ -4,7 +4,8 @@
 //! overlap. Event times are the host's own: the barrier's timeline jumps when it restarts.
 
 use crate::{Frame, Process, VERSION};
-use std::fmt::{self, Display, Write};
+use std::fmt::{self, Display, Write as _};
+use std::io::{self, Write};
 use swaplock_gate::{Span, Time};
 
 const STAGES: [&str; 4] = ["draw", "gpu", "held", "driver"];
@@ -29,7 +30,7 @@ pub struct Events {
 
 impl Events {
     /// Opens the array. Every later event starts with its comma.
-    pub fn begin(process: &Process, out: &mut String) -> Result<Self, fmt::Error> {
+    pub fn begin(process: &Process, out: &mut Vec<u8>) -> io::Result<Self> {
         let (pid, Span(to_unix)) = (process.pid, process.to_unix);
         let (host, program) = (Escaped(&process.host), Escaped(&process.program));
         write!(
@@ -46,7 +47,7 @@ impl Events {
         })
     }
 
-    pub fn frame(&mut self, frame: &Frame, out: &mut String) -> fmt::Result {
+    pub fn frame(&mut self, frame: &Frame, out: &mut Vec<u8>) -> io::Result<()> {
         let pid = self.pid;
         self.latest = frame.called;
         let tracks = self.tracks(frame.window, out)?;
@@ -77,13 +78,13 @@ impl Events {
             if stage == HELD {
                 arguments(frame, out)?;
             }
-            out.push('}');
+            out.push(b'}');
         }
         Ok(())
     }
 
     /// Marks frames that found the queue full.
-    pub fn lost(&self, frames: u64, out: &mut String) -> fmt::Result {
+    pub fn lost(&self, frames: u64, out: &mut Vec<u8>) -> io::Result<()> {
         write!(
             out,
             r#",
@@ -93,12 +94,8 @@ impl Events {
         )
     }
 
-    fn tracks(&mut self, window: u64, out: &mut String) -> Result<&mut Tracks, fmt::Error> {
-        if let Some(index) = self
-            .windows
-            .iter()
-            .position(|tracks| tracks.window == window)
-        {
+    fn tracks(&mut self, window: u64, out: &mut Vec<u8>) -> io::Result<&mut Tracks> {
+        if let Some(index) = self.windows.iter().position(|it| it.window == window) {
             return Ok(&mut self.windows[index]);
         }
         let (pid, first_id) = (self.pid, self.next_id);
@@ -111,58 +108,45 @@ impl Events {
         }
         self.next_id += STAGES.len();
         self.windows.truncate(MAX_WINDOWS - 1);
-        self.windows.insert(
-            0,
-            Tracks {
-                window,
-                first_id,
-                ends: Default::default(),
-            },
-        );
-        Ok(&mut self.windows[0])
+        let tracks = Tracks {
+            window,
+            first_id,
+            ends: Default::default(),
+        };
+        Ok(self.windows.insert_mut(0, tracks))
     }
 }
 
-fn arguments(frame: &Frame, out: &mut String) -> fmt::Result {
-    let Frame {
-        window,
-        group,
-        barrier,
-        round,
-        frame_count,
-        interval,
-        timed_out,
-        realigned,
-        never_shown,
-        offset,
-        ..
-    } = frame;
-    write!(
-        out,
-        r#","args":{{"window":{window},"group":{group},"barrier":{barrier},"round":{round},"frame_count":{frame_count},"interval":{interval}"#
-    )?;
-    let (Span(period), Span(to_timeline)) = (frame.period, frame.to_timeline);
-    for (name, nanos) in [
-        ("started", frame.started.0),
-        ("presented", frame.presented.0),
-        ("ready", frame.ready.0),
-        ("release", frame.release.0),
-        ("called", frame.called.0),
-        ("returned", frame.returned.0),
-        ("target", frame.target.0),
-        ("shown", frame.shown.0),
-        ("period", period),
-        ("to_timeline", to_timeline),
-        ("lag", frame.lag.0),
-    ] {
-        write!(out, r#","{name}":{nanos}"#)?;
+fn arguments(frame: &Frame, out: &mut Vec<u8>) -> io::Result<()> {
+    let feedback = format_args!(r#""{}""#, Escaped(frame.feedback.as_str()));
+    let others: [(&str, &dyn Display); _] = [
+        ("group", &frame.group),
+        ("barrier", &frame.barrier),
+        ("round", &frame.round),
+        ("frame_count", &frame.frame_count),
+        ("interval", &frame.interval),
+        ("started", &frame.started.0),
+        ("presented", &frame.presented.0),
+        ("ready", &frame.ready.0),
+        ("release", &frame.release.0),
+        ("called", &frame.called.0),
+        ("returned", &frame.returned.0),
+        ("target", &frame.target.0),
+        ("shown", &frame.shown.0),
+        ("period", &frame.period.0),
+        ("to_timeline", &frame.to_timeline.0),
+        ("lag", &frame.lag.0),
+        ("feedback", &feedback),
+        ("never_shown", &frame.never_shown),
+        ("offset", &frame.offset),
+        ("timed_out", &frame.timed_out),
+        ("realigned", &frame.realigned),
+    ];
+    write!(out, r#","args":{{"window":{}"#, frame.window)?;
+    for (name, value) in others {
+        write!(out, r#","{name}":{value}"#)?;
     }
-    let feedback = Escaped(frame.feedback.as_str());
-    write!(
-        out,
-        r#","feedback":"{feedback}","never_shown":{never_shown},"offset":{offset}"#
-    )?;
-    write!(out, r#","timed_out":{timed_out},"realigned":{realigned}}}"#)
+    write!(out, "}}")
 }
 
 /// Nanoseconds as the format's microseconds, with none of a float's rounding.
