@@ -57,3 +57,12 @@ pub(crate) struct Entry {
     pub status: Cell<{ size_of::<Status>() / 8 }>,
     pub proposals: [Words<STATE_WORDS>; 2],
 }
+
+impl Entry {
+    pub fn report(&self, ticket: u64) -> Report {
+        Report {
+            ticket,
+            ..self.report.read()
+        }
+    }
+}

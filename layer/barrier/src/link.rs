@@ -3,10 +3,10 @@
 use crate::futex::wake_all;
 use crate::layout::{LINK_BEAT, LINK_ENTRY};
 use crate::locks::Byte;
-use crate::view::{Reports, View};
+use crate::view::View;
 use crate::{Error, Futex, Table};
 use std::sync::atomic::Ordering::SeqCst;
-use swaplock_gate::{BarrierId, BarrierState, Readiness, Report, Span, Time};
+use swaplock_gate::{BarrierId, BarrierState, Readiness, Report, Span, Standing, Time};
 
 /// While this lives and beats, members ring its futex instead of committing rounds themselves.
 pub struct Link {
@@ -18,12 +18,12 @@ pub struct Link {
 pub struct Snapshot {
     pub state: BarrierState,
     head: u64,
-    read: Reports,
+    reports: Vec<Report>,
 }
 
 impl Snapshot {
     pub fn reports(&self) -> &[Report] {
-        &self.read.reports
+        &self.reports
     }
 }
 
@@ -50,11 +50,7 @@ impl Link {
     pub const BEAT: Span = LINK_BEAT;
 
     fn view(&self, id: BarrierId) -> View<'_> {
-        View {
-            table: &self.table,
-            id,
-            own: LINK_ENTRY,
-        }
+        self.table.view(id, LINK_ENTRY)
     }
 
     pub fn table(&self) -> &Table {
@@ -73,16 +69,17 @@ impl Link {
     pub fn read(&self, id: BarrierId, snapshot: &mut Snapshot) {
         let view = self.view(id);
         (snapshot.head, snapshot.state) = view.state();
-        view.read_reports(&mut snapshot.read);
+        view.read_reports(&mut snapshot.reports);
     }
 
     /// Frees the dead slots that a barrier's round waits for, which takes system calls.
     pub fn probe(&self, id: BarrierId, snapshot: &mut Snapshot) {
         self.read(id, snapshot);
         let view = self.view(id);
-        let elsewhere = view.slots().elsewhere.load(SeqCst).into();
-        let groups = Readiness::of(&snapshot.state, snapshot.reports(), elsewhere).groups;
-        view.reap_missing(&snapshot.read, &snapshot.state, groups);
+        let readiness = Readiness::of(&snapshot.state, &snapshot.reports, view.elsewhere(true));
+        // Only up to the first live one: the round must wait for that one anyway.
+        let mut missing = readiness.slots(Standing::Missing);
+        missing.all(|slot| view.reap_ticket(slot.ticket));
     }
 
     /// Frees every dead slot, also those that no one waits for. Call it now and then.

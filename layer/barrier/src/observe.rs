@@ -1,6 +1,6 @@
 //! Looking at the table. It writes nothing, so it cannot delay a frame.
 
-use crate::view::View;
+use crate::view::{OUTSIDE, View};
 use crate::{Status, Table};
 use swaplock_gate::{BarrierId, BarrierState, Readiness, Report, Standing};
 
@@ -42,21 +42,13 @@ pub struct Observed {
 
 impl Table {
     pub fn observe(&self) -> Vec<Observed> {
-        let all = self.barriers().map(|id| observe(&self.outside(id)));
+        let all = self.barriers().map(|id| observe(&self.view(id, OUTSIDE)));
         all.filter(|barrier| !barrier.members.is_empty()).collect()
     }
 
     /// Whether a link runs here.
     pub fn has_link(&self) -> bool {
-        self.outside(BarrierId::FIRST).link_is_alive()
-    }
-
-    fn outside(&self, id: BarrierId) -> View<'_> {
-        View {
-            table: self,
-            id,
-            own: usize::MAX,
-        }
+        self.view(BarrierId::FIRST, OUTSIDE).link_is_alive()
     }
 }
 
@@ -68,10 +60,7 @@ fn observe(view: &View<'_>) -> Observed {
         .map(|(index, ticket, entry)| Member {
             state: State::Idle,
             master: master == Some(index),
-            report: Report {
-                ticket,
-                ..entry.report.read()
-            },
+            report: entry.report(ticket),
             status: entry.status.read(),
         })
         .collect();

@@ -6,7 +6,7 @@
 use crate::futex::wake_all;
 use crate::layout::{Entry, SLOTS};
 use crate::locks::Byte;
-use crate::view::{ATTEMPTS, Reports, View};
+use crate::view::{ATTEMPTS, OUTSIDE, View};
 use crate::{Error, Futex, Status, Table};
 use std::cell::Cell;
 use std::sync::Arc;
@@ -25,7 +25,7 @@ const SWEEP: Span = Span::secs(1);
 /// Dropping it leaves the barrier, which takes system calls.
 pub struct Slot {
     claim: Arc<Claim>,
-    read: Reports,
+    reports: Vec<Report>,
     /// The barrier state as last read, with its head.
     cached: (u64, BarrierState),
     due: Cell<Due>,
@@ -46,8 +46,8 @@ struct Claim {
 struct Due {
     wake_members: bool,
     wake_link: bool,
-    /// The index and ticket of a slot that the round waits for.
-    probe: Option<(usize, u64)>,
+    /// The ticket of a slot that the round waits for.
+    probe: Option<u64>,
     sweep: bool,
 }
 
@@ -57,11 +57,7 @@ pub struct Chores(Arc<Claim>, Due);
 impl Table {
     /// Takes a slot at `barrier`. It gates no one until it publishes a report.
     pub fn slot(self, barrier: BarrierId) -> Result<Slot, Error> {
-        let mut view = View {
-            table: &self,
-            id: barrier,
-            own: usize::MAX,
-        };
+        let mut view = self.view(barrier, OUTSIDE);
         self.shared.used.fetch_or(1 << barrier.index(), SeqCst);
         view.reap_all();
         let slots = view.slots();
@@ -72,7 +68,7 @@ impl Table {
         let index = (0..SLOTS).find(is_free).ok_or(Error::Full(barrier))?;
         view.own = index;
         let (head, state) = view.state();
-        if view.taken().next().is_none() && !view.is_linked(None, Time(0)) {
+        if view.taken().next().is_none() && !view.is_linked() {
             view.commit(head, &state.restarted());
         }
         let entry = &slots.entries[index];
@@ -90,7 +86,7 @@ impl Table {
                 barrier,
                 index,
             }),
-            read: Reports::default(),
+            reports: Vec::new(),
             due: Cell::default(),
             probe_at: Time::LONG_AGO,
             sweep_at: Time::LONG_AGO,
@@ -101,11 +97,7 @@ impl Table {
 
 impl Claim {
     fn view(&self) -> View<'_> {
-        View {
-            table: &self.table,
-            id: self.barrier,
-            own: self.index,
-        }
+        self.table.view(self.barrier, self.index)
     }
 
     fn entry(&self) -> &Entry {
@@ -128,9 +120,7 @@ impl Chores {
         if due.wake_link {
             wake_all(&view.table.shared.link_futex);
         }
-        let reaped = due
-            .probe
-            .is_some_and(|(index, ticket)| view.reap(index, ticket))
+        let reaped = due.probe.is_some_and(|ticket| view.reap_ticket(ticket))
             | (due.wake_link && view.reap_link());
         if due.wake_members {
             wake_all(&view.slots().futex);
@@ -169,17 +159,11 @@ impl Slot {
 
     /// Frees every dead slot, as is needed before asking who is the master.
     pub fn sweep(&self) -> Chores {
-        Chores(
-            self.claim.clone(),
-            Due {
-                sweep: true,
-                ..Due::default()
-            },
-        )
-    }
-
-    fn is_linked(&self) -> bool {
-        self.claim.view().is_linked(None, Time(0))
+        let due = Due {
+            sweep: true,
+            ..Due::default()
+        };
+        Chores(self.claim.clone(), due)
     }
 }
 
@@ -207,32 +191,29 @@ impl Barrier for Slot {
     }
 
     fn decide(&mut self, now: Time) -> Time {
-        let (linked, view, due) = (self.is_linked(), self.claim.view(), self.due.get_mut());
+        let (view, due) = (self.claim.view(), self.due.get_mut());
         if now >= self.sweep_at {
             (due.sweep, self.sweep_at) = (true, now + SWEEP);
         }
         for _ in 0..ATTEMPTS {
             let (head, state) = view.state();
-            view.read_reports(&mut self.read);
-            let Reports { reports, indices } = &self.read;
-            let readiness = Readiness::of(&state, reports, view.elsewhere(linked));
-            let overdue = overdue(&state, readiness.waiting_since);
+            view.read_reports(&mut self.reports);
+            let readiness = Readiness::of(&state, &self.reports, view.elsewhere(view.is_linked()));
             match readiness.verdict(now) {
                 Verdict::Wait(_) if readiness.ready == 0 => return Time::NEVER,
-                // Asking whether a slot lives takes two system calls, which only an overdue round needs.
-                Verdict::Wait(until) if now < overdue => return until.min(overdue),
                 Verdict::Wait(until) => {
-                    if now >= self.probe_at {
-                        let is_missing = |it: &Report| {
-                            it.standing(&state, readiness.groups) == Standing::Missing
-                        };
-                        let missing = reports.iter().position(is_missing);
-                        due.probe = missing.map(|at| (indices[at], reports[at].ticket));
+                    // Asking whether a slot lives takes two system calls, which only an overdue round needs.
+                    let overdue = overdue(&state, readiness.waiting_since);
+                    if now < overdue {
+                        return until.min(overdue);
+                    } else if now >= self.probe_at {
+                        let missing = readiness.slots(Standing::Missing).next();
+                        due.probe = missing.map(|it| it.ticket);
                         self.probe_at = now + PROBE;
                     }
                     return until.min(self.probe_at);
                 }
-                Verdict::Go(_) if view.is_linked(readiness.timeout, now) => {
+                Verdict::Go(_) if view.link_beats(readiness.timeout, now) => {
                     if head != self.link_woken.0 || now >= self.link_woken.1 {
                         (due.wake_link, self.link_woken) = (true, (head, now + PROBE));
                     }
@@ -254,12 +235,13 @@ impl Barrier for Slot {
     }
 
     fn is_master(&self) -> bool {
-        self.claim.view().master(self.is_linked(), |_| true) == Some(self.claim.index)
+        let view = self.claim.view();
+        view.master(view.is_linked(), |_| true) == Some(self.claim.index)
     }
 
     fn groups(&self) -> u64 {
         let view = self.claim.view();
         let groups = |(.., entry): (_, _, &Entry)| u64::from(entry.report.read::<Report>().groups);
-        view.taken().map(groups).sum::<u64>() + view.elsewhere(self.is_linked())
+        view.taken().map(groups).sum::<u64>() + view.elsewhere(view.is_linked())
     }
 }

@@ -5,23 +5,29 @@ use crate::cell::{Register, Words};
 use crate::layout::{BarrierSlots, Entry, LINK_BEAT, SLOTS, STATE_WORDS};
 use crate::locks::Byte;
 use std::sync::atomic::Ordering::SeqCst;
-use swaplock_gate::{BarrierId, BarrierState, Report, Span, Standing, Time};
+use swaplock_gate::{BarrierId, BarrierState, Report, Span, Time};
 
 /// A commit only fails when another succeeds; corrupt memory must not make it spin.
 pub(crate) const ATTEMPTS: usize = 64;
-
-/// The reports of a barrier's slots. It is kept, so that reading them again does not allocate.
-#[derive(Debug, Default)]
-pub(crate) struct Reports {
-    pub reports: Vec<Report>,
-    pub indices: Vec<usize>,
-}
 
 /// One barrier, as seen from the entry `own`.
 pub(crate) struct View<'a> {
     pub table: &'a Table,
     pub id: BarrierId,
     pub own: usize,
+}
+
+/// The `own` of a view that has no entry.
+pub(crate) const OUTSIDE: usize = usize::MAX;
+
+impl Table {
+    pub(crate) fn view(&self, id: BarrierId, own: usize) -> View<'_> {
+        View {
+            table: self,
+            id,
+            own,
+        }
+    }
 }
 
 impl<'a> View<'a> {
@@ -39,16 +45,9 @@ impl<'a> View<'a> {
     }
 
     fn register(&self) -> Register<'a, impl Fn(usize) -> Option<&'a [Words<STATE_WORDS>; 2]>> {
-        let slots = self.slots();
-        Register {
-            head: &slots.head,
-            buffers: |index| {
-                slots
-                    .entries
-                    .get(index)
-                    .map(|entry: &Entry| &entry.proposals)
-            },
-        }
+        let BarrierSlots { head, entries, .. } = self.slots();
+        let buffers = |index| entries.get(index).map(|entry: &Entry| &entry.proposals);
+        Register { head, buffers }
     }
 
     /// The barrier state, and the head to pass to [`Self::commit`].
@@ -64,41 +63,38 @@ impl<'a> View<'a> {
     pub fn amend(&self, change: &dyn Fn(&BarrierState) -> BarrierState) {
         for _ in 0..ATTEMPTS {
             let (head, state) = self.state();
-            if self.register().commit(head, self.own, &change(&state)) {
+            if self.commit(head, &change(&state)) {
                 return;
             }
         }
     }
 
-    pub fn read_reports(&self, read: &mut Reports) {
-        read.reports.clear();
-        read.indices.clear();
-        for (index, ticket, entry) in self.taken() {
-            read.reports.push(Report {
-                ticket,
-                ..entry.report.read()
-            });
-            read.indices.push(index);
-        }
+    /// The caller keeps `reports`, so that reading them again does not allocate.
+    pub fn read_reports(&self, reports: &mut Vec<Report>) {
+        reports.clear();
+        reports.extend(self.taken().map(|(_, ticket, entry)| entry.report(ticket)));
     }
 
     pub fn is_alive(&self, index: usize) -> bool {
-        let has_died = || {
-            self.slots().entries[index]
-                .liveness
-                .has_died(self.table.pid_namespace)
-        };
-        index == self.own || (Byte::Slot(self.id, index).is_held(&self.table.file) && !has_died())
+        let (table, liveness) = (self.table, &self.slots().entries[index].liveness);
+        let is_locked = || Byte::Slot(self.id, index).is_held(&table.file);
+        index == self.own || (is_locked() && !liveness.has_died(table.pid_namespace))
     }
 
     /// Frees the slot if its process is dead. A new owner has another ticket, and keeps it.
-    pub fn reap(&self, index: usize, ticket: u64) -> bool {
+    fn reap(&self, index: usize, ticket: u64) -> bool {
         let dead = !self.is_alive(index);
         if dead {
             let slot = &self.slots().entries[index].ticket;
             let _ = slot.compare_exchange(ticket, 0, SeqCst, SeqCst);
         }
         dead
+    }
+
+    /// Whether the slot with this ticket has left, or is dead and now freed.
+    pub fn reap_ticket(&self, ticket: u64) -> bool {
+        let slot = self.taken().find(|(_, theirs, _)| *theirs == ticket);
+        slot.is_none_or(|(index, ..)| self.reap(index, ticket))
     }
 
     /// Frees every dead slot, and a dead link's place. Returns whether there was any.
@@ -115,24 +111,19 @@ impl<'a> View<'a> {
         last != 0 && !self.link_is_alive() && beat.compare_exchange(last, 0, SeqCst, SeqCst).is_ok()
     }
 
-    /// Frees dead slots that the round waits for, up to the first live one: the round must wait
-    /// for that one anyway.
-    pub fn reap_missing(&self, read: &Reports, state: &BarrierState, groups: u64) {
-        let slots = read.reports.iter().zip(&read.indices);
-        let mut missing = slots.filter(|it| it.0.standing(state, groups) == Standing::Missing);
-        missing.all(|(slot, index)| self.reap(*index, slot.ticket));
+    /// Whether a link has run, and not been found dead.
+    pub fn is_linked(&self) -> bool {
+        self.table.shared.link_beat.load(SeqCst) != 0
     }
 
-    /// Whether a link has run and not been found dead, and has shown within `timeout` that it is not
-    /// frozen.
-    pub fn is_linked(&self, timeout: Option<Span>, now: Time) -> bool {
+    /// Whether it has also shown within `timeout` that it is not frozen.
+    pub fn link_beats(&self, timeout: Option<Span>, now: Time) -> bool {
         let beat = Time(self.table.shared.link_beat.load(SeqCst));
         beat != Time(0) && timeout.is_none_or(|limit| now < beat + limit.max(LINK_BEAT * 3))
     }
 
     pub fn link_is_alive(&self) -> bool {
-        self.is_linked(None, Time(0))
-            && (self.table.is_link || Byte::Link.is_held(&self.table.file))
+        self.is_linked() && (self.table.is_link || Byte::Link.is_held(&self.table.file))
     }
 
     /// How many groups other hosts have bound.

@@ -89,19 +89,21 @@ impl<'a> Readiness<'a> {
         readiness
     }
 
+    /// The slots that stand so.
+    pub fn slots(&self, standing: Standing) -> impl Iterator<Item = &Report> {
+        let stands_so = move |slot: &&Report| slot.standing(self.state, self.groups) == standing;
+        self.reports.iter().filter(stands_so)
+    }
+
     pub fn verdict(&self, now: Time) -> Verdict {
         if self.ready == 0 {
             return Verdict::Wait(Time::NEVER);
         }
-        let timed_out = self
-            .timeout
-            .map_or(Time::NEVER, |limit| self.waiting_since + limit);
+        let after = |wait: Option<Span>| wait.map_or(Time::NEVER, |it| self.waiting_since + it);
+        let timed_out = after(self.timeout);
         // A program with a barrier of its own deadlocks with ours if one of its processes joins a
         // frame early or late. One round that leaves without dropping anyone puts that right.
-        let gives_way = match self.settling {
-            true => self.waiting_since + self.state.patience(),
-            false => Time::NEVER,
-        };
+        let gives_way = after(self.settling.then(|| self.state.patience()));
         if self.missing > 0 && now < timed_out.min(gives_way) {
             return Verdict::Wait(timed_out.min(gives_way));
         }
@@ -127,8 +129,7 @@ impl<'a> Readiness<'a> {
             ..Offer::default()
         };
         let mut runner_up = Time::LONG_AGO;
-        let is_ready = |slot: &&Report| slot.standing(self.state, self.groups) == Standing::Ready;
-        for slot in self.reports.iter().filter(is_ready) {
+        for slot in self.slots(Standing::Ready) {
             offer.not_before = offer.not_before.max(slot.not_before);
             offer.displays.merge(&slot.displays);
             offer.showing = offer.showing.merge(slot.showing);
