@@ -28,30 +28,25 @@ pub(crate) fn step<P>(
     now: Time,
 ) -> bool {
     let mut has_rejoined = false;
+    let gates = |it: &Window<P>| it.is_in(group) && it.gates();
+    let in_step = |it: &Window<P>| gates(it) && it.undecided() > 0 && it.place.suspect == 0;
     // The windows of one loop show one frame, even if it has passed over some of them.
     for index in 0..windows.len() {
         let window = &windows[index];
-        let in_step = |it: &Window<P>| {
-            it.group() == Some(group) && it.gates() && it.undecided() > 0 && it.place.suspect == 0
-        };
-        let siblings = windows
+        let is_sibling = |it: &&Window<P>| in_step(it) && it.place.shares_loop(&window.place);
+        let offsets = windows
             .iter()
-            .filter(|it| in_step(it) && it.place.shares_loop(&window.place));
-        let most = siblings
-            .map(|it| offset(it, round))
-            .max()
-            .filter(|_| in_step(window));
-        let short = most.map_or(0, |most| most.wrapping_sub(offset(window, round)));
-        windows[index].member.frames = window.member.frames.wrapping_add_signed(short);
+            .filter(is_sibling)
+            .map(|it| offset(it, round));
+        if let Some(most) = offsets.max().filter(|_| in_step(window)) {
+            let short = most.wrapping_sub(offset(window, round));
+            windows[index].member.frames = window.member.frames.wrapping_add_signed(short);
+        }
     }
-    let mine = || {
-        windows
-            .iter()
-            .filter(|it| it.group() == Some(group) && it.gates())
-    };
+    let mine = || windows.iter().filter(|it| gates(it));
     let is_behind = mine().all(|it| wrapped(offset(it, round), config) < 0);
     let is_whole = mine().all(|it| it.undecided() > 0);
-    for window in windows.iter_mut().filter(|it| it.group() == Some(group)) {
+    for window in windows.iter_mut().filter(|it| it.is_in(group)) {
         let offset = wrapped(offset(window, round), config);
         window.counts.offset = offset;
         match window.state() {

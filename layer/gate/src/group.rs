@@ -2,10 +2,8 @@
 
 use crate::barrier::Solo;
 use crate::policy::{MAX_DEPTH, PROMPT, QUORUM_LIMIT, QUORUM_NOTICE};
-use crate::{
-    Barrier, BarrierId, BarrierState, Config, GroupId, Notice, Report, Round, Span, State,
-};
-use crate::{MAX_DELAY, Time, Who, Window, catch_up};
+use crate::{Barrier, BarrierId, BarrierState, Config, GroupId, MAX_DELAY, Notice, Report};
+use crate::{Round, Span, State, Time, Who, Window, catch_up};
 
 /// The hold on a group's first swap.
 #[derive(Clone, Copy, Debug)]
@@ -173,11 +171,11 @@ impl<B: Barrier> Group<B> {
     /// Whether the others wait for `window`. One that is not mapped yet belongs to the first round.
     fn waits_for<P>(&self, window: &Window<P>) -> bool {
         let starting = self.awaits_quorum() && window.state() == State::Hidden;
-        window.group() == Some(self.id) && (window.gates() || starting)
+        window.is_in(self.id) && (window.gates() || starting)
     }
 
     fn rides<P>(&self, window: &Window<P>) -> bool {
-        window.group() == Some(self.id) && window.in_rounds() && window.ready_at().is_some()
+        window.is_in(self.id) && window.in_rounds() && window.ready_at().is_some()
     }
 
     /// Acts on a new round, if there is one.
@@ -190,10 +188,7 @@ impl<B: Barrier> Group<B> {
     ) -> bool {
         let (seen, state) = (self.state.serial, self.barrier().state());
         self.state = state;
-        for window in windows
-            .iter_mut()
-            .filter(|each| each.group() == Some(self.id))
-        {
+        for window in windows.iter_mut().filter(|each| each.is_in(self.id)) {
             window.round_depth = state.depth.clamp(0, MAX_DEPTH + i64::from(MAX_DELAY));
             window.round_was_late = state.delay > Span::ZERO;
         }
@@ -201,10 +196,7 @@ impl<B: Barrier> Group<B> {
             return false;
         }
         let offered = std::mem::take(&mut self.offered);
-        if self
-            .quorum
-            .is_some_and(|quorum| quorum.wanted > state.groups)
-        {
+        if self.quorum.is_some_and(|it| it.wanted > state.groups) {
             return true;
         }
         let left_out = state.cutoff > seen.saturating_add(offered.into());
@@ -220,14 +212,14 @@ impl<B: Barrier> Group<B> {
         }
         if offered || left_out {
             let partial = std::mem::take(&mut self.short) || state.partial.get();
-            let boards = |each: &Window<P>| each.group() == Some(self.id) && each.can_board();
-            for window in windows.iter_mut().filter(|each| boards(each)) {
+            let mine = windows.iter_mut().filter(|each| each.is_in(self.id));
+            for window in mine.filter(|each| each.can_board()) {
                 window.board(&state, partial, notices, now);
             }
             self.quorum = None;
             self.has_swapped |= self.bound.is_some();
         }
-        for window in windows.iter_mut().filter(|it| it.group() == Some(self.id)) {
+        for window in windows.iter_mut().filter(|it| it.is_in(self.id)) {
             window.is_offered = false;
         }
         self.settling = false;
@@ -302,7 +294,7 @@ impl<B: Barrier> Group<B> {
     }
 
     fn report_of<P>(&self, windows: &[Window<P>], config: &Config) -> Report {
-        let mine = || windows.iter().filter(|each| each.group() == Some(self.id));
+        let mine = || windows.iter().filter(|each| each.is_in(self.id));
         let whole = mine().all(|each| !self.waits_for(each) || each.ready_at().is_some());
         let ready = whole && mine().any(|each| self.rides(each));
         let mut displays = mine().map(|each| each.pacer.grid());
@@ -328,12 +320,8 @@ impl<B: Barrier> Group<B> {
         if ready {
             (report.ready_at, report.not_before) = (Time::LONG_AGO, Time::LONG_AGO);
             // No window is ready with more rounds than this under way.
-            let shown = Round(
-                self.state
-                    .round
-                    .0
-                    .saturating_sub(1 + self.state.depth.unsigned_abs()),
-            );
+            let under_way = 1 + self.state.depth.unsigned_abs();
+            let shown = Round(self.state.round.0.saturating_sub(under_way));
             for window in mine().filter(|each| self.rides(each)) {
                 report.ready_at = report.ready_at.max(window.ready_at().unwrap_or_default());
                 // A hidden window keeps its own interval, and imposes nothing on the rest.
@@ -342,9 +330,8 @@ impl<B: Barrier> Group<B> {
                 }
                 report.not_before = report.not_before.max(window.not_before());
                 report.showing = report.showing.merge(window.showing(shown));
-                report
-                    .displays
-                    .merge(&window.pacer.displays(window.front_interval()));
+                let displays = window.pacer.displays(window.front_interval());
+                report.displays.merge(&displays);
             }
         }
         report

@@ -2,7 +2,7 @@
 
 use crate::policy::{FULL_FRAME, LONG_MEMORY, LONGEST_GPU, SHORT_MEMORY};
 use crate::recent::Recent;
-use crate::{Span, Time};
+use crate::{PresentOutcome, Span, Time};
 
 #[derive(Debug, Default)]
 pub(crate) struct Work {
@@ -30,16 +30,12 @@ impl Work {
         slot > Span::ZERO && self.frame.usual > slot * FULL_FRAME
     }
 
-    /// How long the GPU took for a present that was `issued` then. It may have finished unseen
-    /// while the one before waited for its round.
-    pub fn gpu_time(&self, issued: Time, now: Time) -> Span {
-        (now - issued).min((now - self.decided).max(self.gpu.usual))
-    }
-
-    /// A frame took `drawing` until its present, and `gpu` after that. `slot` is the time that its
-    /// interval gives it, and `period` a refresh.
-    pub fn note(&mut self, [drawing, gpu, slot, period]: [Span; 4], low_latency: bool, now: Time) {
-        let own = drawing + gpu;
+    /// The GPU has just finished the frame of `story`. `period` is a refresh.
+    pub fn note(&mut self, story: &PresentOutcome, period: Span, low_latency: bool, now: Time) {
+        // It may have finished unseen while the one before waited for its round.
+        let gpu = (now - story.issued).min((now - self.decided).max(self.gpu.usual));
+        let own = story.issued - story.started + gpu;
+        let slot = period * i64::from(story.interval);
         // Work before the acquire has a slot of its own, and counts as far as it overruns that.
         let overrun = (self.away + own - slot).max(Span::ZERO).min(self.away);
         let memory = if low_latency {

@@ -10,10 +10,8 @@ pub use waits::Wait;
 use crate::policy::PROMPT;
 use crate::present::{Present, Stage};
 use crate::window::IN_FLIGHT;
-use crate::{
-    Barrier, BarrierId, Config, DisplayTiming, Feedback, Forecast, Group, GroupId, Notice,
-};
-use crate::{MAX_INTERVAL, Mode, PresentOutcome, Span, ThreadId, Time, Window, WindowId, order};
+use crate::{Barrier, BarrierId, Config, DisplayTiming, Feedback, Forecast, Group, GroupId, Mode};
+use crate::{MAX_INTERVAL, Notice, PresentOutcome, Span, ThreadId, Time, Window, WindowId, order};
 
 /// What can happen to a window.
 #[derive(Debug)]
@@ -201,12 +199,9 @@ impl<P, B: Barrier> Gate<P, B> {
             }
             Event::Feedback(feedback) => window.hear(feedback, &mut self.notices, now),
         }
-        self.windows[index].member.review();
-        if let (false, true, Some(group)) = (
-            gated,
-            self.windows[index].gates(),
-            self.windows[index].group(),
-        ) {
+        let window = &mut self.windows[index];
+        window.member.review();
+        if let Some(group) = window.group().filter(|_| !gated && window.gates()) {
             self.group_mut(group).settling |= order::admit(&mut self.windows, index, now);
         }
         self.step(false, now);
@@ -222,11 +217,8 @@ impl<P, B: Barrier> Gate<P, B> {
     pub fn bind(&mut self, group: GroupId, slot: Option<(BarrierId, B)>, now: Time) -> Option<B> {
         self.step(false, now);
         let members = self.config.members;
-        let mut windows = self
-            .windows
-            .iter()
-            .filter(|each| each.group() == Some(group));
-        let running = windows.any(|each| each.place.rank.is_some());
+        let has_run = |each: &Window<P>| each.is_in(group) && each.place.rank.is_some();
+        let running = self.windows.iter().any(has_run);
         let group = self.group_mut(group);
         let old = group.bind(slot, members);
         group.settling = running;
@@ -252,16 +244,11 @@ impl<P, B: Barrier> Gate<P, B> {
         self.windows[index].member.draws_by_round = true;
         self.step(false, now);
         let window = &self.windows[index];
-        let ahead = if window.in_rounds() {
-            window.undecided()
-        } else {
-            0
+        let ahead = match window.in_rounds() {
+            true => window.undecided() + 1,
+            false => 1,
         };
-        Some(
-            self.group(window.group()?)?
-                .state()
-                .forecast(ahead + 1, now),
-        )
+        Some(self.group_of(window)?.state().forecast(ahead, now))
     }
 
     /// Sets the frame counter to zero, if `group` is the master.
@@ -284,31 +271,28 @@ impl<P, B: Barrier> Gate<P, B> {
         self.windows.iter().position(|each| each.id() == id)
     }
 
+    fn group_of(&self, window: &Window<P>) -> Option<&Group<B>> {
+        self.group(window.group()?)
+    }
+
     /// A group exists from the first time it is named.
     fn group_mut(&mut self, id: GroupId) -> &mut Group<B> {
-        let index = self.groups.iter().position(|each| each.id() == id);
-        let index = index.unwrap_or_else(|| {
-            self.groups.push(Group::new(id));
-            self.groups.len() - 1
-        });
-        &mut self.groups[index]
+        match self.groups.iter().position(|each| each.id() == id) {
+            Some(index) => &mut self.groups[index],
+            None => self.groups.push_mut(Group::new(id)),
+        }
     }
 
     fn step(&mut self, look_again: bool, now: Time) {
-        for window in &mut self.windows {
-            window.retire(&mut self.notices, now);
+        let (windows, notices) = (&mut self.windows, &mut self.notices);
+        for window in windows.iter_mut() {
+            window.retire(notices, now);
         }
         for group in &mut self.groups {
-            group.step(
-                &mut self.windows,
-                &self.config,
-                &mut self.notices,
-                look_again,
-                now,
-            );
+            group.step(windows, &self.config, notices, look_again, now);
         }
-        for window in self.windows.iter_mut().filter(|each| !each.in_rounds()) {
-            window.run_free(&mut self.notices, now);
+        for window in windows.iter_mut().filter(|each| !each.in_rounds()) {
+            window.run_free(notices, now);
         }
     }
 
@@ -325,15 +309,14 @@ impl<P, B: Barrier> Gate<P, B> {
     }
 
     fn begin_frame(&mut self, index: usize, thread: ThreadId, now: Time) {
-        let mut overlaps = false;
-        for (other, window) in self.windows.iter_mut().enumerate() {
-            let is_elsewhere =
-                other != index && window.place.drawing.is_some_and(|it| it != thread);
-            window.place.overlaps |= is_elsewhere;
-            overlaps |= is_elsewhere;
+        self.windows[index].place.drawing = Some(thread);
+        for other in 0..self.windows.len() {
+            let drawing = self.windows[other].place.drawing;
+            if drawing.is_some_and(|it| it != thread) {
+                self.windows[other].place.overlaps = true;
+                self.windows[index].place.overlaps = true;
+            }
         }
-        let place = &mut self.windows[index].place;
-        (place.drawing, place.overlaps) = (Some(thread), place.overlaps || overlaps);
         order::level(&mut self.windows, index, now);
     }
 
@@ -359,24 +342,18 @@ impl<P, B: Barrier> Gate<P, B> {
     fn rendered(&mut self, index: usize, now: Time) {
         let silence = self.windows[index].rendered(&self.config, now);
         let window = &self.windows[index];
-        let (Some(silence), Some(group)) = (silence, window.group().and_then(|id| self.group(id)))
-        else {
+        let (Some(silence), Some(group)) = (silence, self.group_of(window)) else {
             return;
         };
+        let is_sibling = |it: &&Window<P>| {
+            it.is_in(group.id()) && it.gates() && it.place.shares_loop(&window.place)
+        };
+        let siblings = || self.windows.iter().filter(is_sibling);
+        let is_prompt = |limit| silence < limit * PROMPT;
         // One that its own loop passes over is not slow but seldom drawn, and no wait would end.
-        let is_sibling =
-            |it: &Window<P>| it.group() == window.group() && it.place.shares_loop(&window.place);
-        let is_alone = !self.windows.iter().any(|it| it.gates() && is_sibling(it));
-        let brisk = is_alone
-            && self
-                .config
-                .timeout
-                .is_none_or(|limit| silence < limit * PROMPT);
+        let brisk = siblings().next().is_none() && self.config.timeout.is_none_or(is_prompt);
+        let is_late = siblings().any(|it| order::has_gone_on(it, window));
         let (id, offset, round) = (window.id(), window.counts.offset, group.state().round);
-        let is_late = self
-            .windows
-            .iter()
-            .any(|it| it.gates() && is_sibling(it) && order::has_gone_on(it, window));
         let member = &mut self.windows[index].member;
         if member.serve_probation(round, brisk) {
             self.notices.push(Notice::Returned(id));

@@ -52,8 +52,7 @@ impl<P, B: Barrier> Gate<P, B> {
             // Whatever the round decides, nothing leaves before this, so one wake-up will do.
             Task::Sleep(window.wake_at().min(until))
         } else {
-            let group = window.group().filter(|_| window.front().is_some());
-            let group = group.and_then(|id| self.group(id));
+            let group = self.group_of(window).filter(|_| window.front().is_some());
             Task::Sleep(group.map_or(Time::NEVER, Group::wake).min(until))
         }
     }

@@ -23,10 +23,7 @@ impl<P, B: Barrier> Gate<P, B> {
     /// When `thread` should ask again, unless something happens first; `None` to go on now.
     pub fn poll_wait(&self, id: WindowId, wait: Wait, thread: ThreadId, now: Time) -> Option<Time> {
         let window = self.window(id)?;
-        let is_held = window
-            .presents
-            .iter()
-            .any(|it| it.payload.is_some() || it.is_leaving());
+        let is_held = window.count(|it| it.payload.is_some() || it.is_leaving()) > 0;
         let until = match wait {
             Wait::Acquire(_) if is_held && self.owes_present(window, thread) => None,
             Wait::Acquire(deadline) => self.frame_start(window, is_held, deadline, now),
@@ -37,23 +34,13 @@ impl<P, B: Barrier> Gate<P, B> {
             Wait::Submit => self.submit_hold(window, now),
             Wait::Return { .. } if !is_held || window.is_hidden() => None,
             Wait::Return { .. } if self.holds_long(window) => Some(Time::NEVER),
-            Wait::Return { .. }
-                if window
-                    .work
-                    .must_overlap(window.pacer.grid().period * i64::from(window.pace())) =>
-            {
-                None
-            }
+            Wait::Return { .. } if window.work.must_overlap(window.slot()) => None,
             Wait::Return { in_order: true } if !self.owes_present(window, thread) => {
                 self.hold_limit(window)
             }
             Wait::Return { .. } => None,
         };
         until.filter(|until| now < *until)
-    }
-
-    fn group_of(&self, window: &Window<P>) -> Option<&Group<B>> {
-        self.group(window.group()?)
     }
 
     /// A frame begins no sooner than its recent work needs.
@@ -73,24 +60,19 @@ impl<P, B: Barrier> Gate<P, B> {
             return is_held.then_some(Time::NEVER);
         }
         let idle = BarrierState::default();
-        let state = self
-            .group_of(window)
-            .filter(|_| window.gates())
-            .map_or(&idle, Group::state);
-        let slot = grid.period * i64::from(interval);
+        let group = self.group_of(window).filter(|_| window.gates());
+        let state = group.map_or(&idle, Group::state);
+        let slot = window.slot();
         // The earliest release of the frame, and the last moment at which its round can be decided.
         let earliest = window.pacer.not_before(interval, window.depth()) + slot * undecided as i64;
         let margin = state.margin.max(window.pacer.margin()) + state.spread;
         let latest = grid.next(earliest) - margin;
 
-        let in_loop = self
-            .windows
-            .iter()
-            .filter(|each| each.place.shares_loop(&window.place));
-        let works = in_loop.map(|each| each.work.frame);
-        let (peak, usual) = works.fold((Span::ZERO, Span::ZERO), |sum, it| {
-            (sum.0 + it.peak, sum.1 + it.usual)
-        });
+        let (mut peak, mut usual) = (Span::ZERO, Span::ZERO);
+        let in_loop = |each: &&Window<P>| each.place.shares_loop(&window.place);
+        for each in self.windows.iter().filter(in_loop) {
+            (peak, usual) = (peak + each.work.frame.peak, usual + each.work.frame.usual);
+        }
         let needed = latest - peak * WORK_ALLOWANCE - grid.period * WAKE_ALLOWANCE;
         let start = match self.config.low_latency {
             true => needed,
@@ -148,10 +130,8 @@ impl<P, B: Barrier> Gate<P, B> {
 
     fn submit_hold(&self, window: &Window<P>, now: Time) -> Option<Time> {
         let is_due = window.scheduled().is_some() || self.has_presented_all(window);
-        let (period, work) = (
-            window.pacer.grid().period,
-            window.work.gpu.peak * SUBMIT_REACH,
-        );
+        let period = window.pacer.grid().period;
+        let work = window.work.gpu.peak * SUBMIT_REACH;
         // A window that releases later than its rounds has a present due each refresh, and must draw
         // between them.
         let reach = match window.lag() {

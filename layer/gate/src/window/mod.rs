@@ -173,6 +173,10 @@ impl<P> Window<P> {
         self.not_before() - self.pacer.lead()
     }
 
+    pub(crate) fn is_in(&self, group: GroupId) -> bool {
+        self.member.group == Some(group)
+    }
+
     pub(crate) fn in_rounds(&self) -> bool {
         matches!(self.state(), State::Idle | State::Hidden | State::Locked)
     }
@@ -198,6 +202,10 @@ impl<P> Window<P> {
 
     pub(crate) fn undecided(&self) -> usize {
         self.count(Present::is_undecided)
+    }
+
+    fn first_at(&self, stage: Stage) -> Option<usize> {
+        self.presents.iter().position(|it| it.stage == stage)
     }
 
     fn front_index(&self) -> Option<usize> {
@@ -312,6 +320,11 @@ impl<P> Window<P> {
         self.interval.unwrap_or(0).max(self.work.paced.into())
     }
 
+    /// The time that this gives a frame.
+    pub(crate) fn slot(&self) -> Span {
+        self.pacer.grid().period * i64::from(self.pace())
+    }
+
     /// Whether its oldest present is ready, and is to go unshown so that the window catches up.
     pub(crate) fn discards(&self, now: Time) -> bool {
         let is_ready = |it: &Present<P>| it.stage == Stage::Ready && it.payload.is_some();
@@ -347,22 +360,14 @@ impl<P> Window<P> {
     /// The GPU has finished the oldest present that it had not. Returns how long the window had
     /// been silent.
     pub(crate) fn rendered(&mut self, config: &Config, now: Time) -> Option<Span> {
-        let present = self
-            .presents
-            .iter_mut()
-            .find(|it| it.stage == Stage::Rendering)?;
+        let index = self.first_at(Stage::Rendering)?;
+        let present = &mut self.presents[index];
         (present.stage, present.story.ready) = (Stage::Ready, now);
-        let (story, period) = (present.story, self.pacer.grid().period);
         // The first frames include loading.
         if self.counts.presents > 1 {
-            let slot = period * i64::from(story.interval);
-            let spans = [
-                story.issued - story.started,
-                self.work.gpu_time(story.issued, now),
-                slot,
-                period,
-            ];
-            self.work.note(spans, config.low_latency, now);
+            let period = self.pacer.grid().period;
+            self.work
+                .note(&present.story, period, config.low_latency, now);
         }
         let before = std::mem::replace(&mut self.work.rendered, now);
         Some(now - before.max(self.counts.presented))

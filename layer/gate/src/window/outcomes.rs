@@ -56,11 +56,7 @@ impl<P> Window<P> {
         notices: &mut Vec<Notice>,
         now: Time,
     ) {
-        let Some(index) = self
-            .presents
-            .iter()
-            .position(|it| it.stage == Stage::Presenting)
-        else {
+        let Some(index) = self.first_at(Stage::Presenting) else {
             return;
         };
         let (story, period) = (&mut self.presents[index].story, self.pacer.grid().period);
@@ -95,11 +91,8 @@ impl<P> Window<P> {
         if story.interval > 0 {
             self.queue_behind(index);
         }
-        if let Some(feedback) = self
-            .outcomes
-            .unmatched
-            .take()
-            .filter(|it| Some(it.serial) == serial)
+        if let Some(feedback) = self.outcomes.unmatched.take()
+            && Some(feedback.serial) == serial
         {
             self.hear(feedback, notices, now);
         }
@@ -116,11 +109,10 @@ impl<P> Window<P> {
         let Some(index) = self.presents.iter().position(is_meant) else {
             // The driver would only give the same answer again.
             for present in &mut self.presents {
-                match &mut present.stage {
-                    Stage::Queued { serial, poll } if *serial == feedback.serial => {
-                        poll.take_if(|poll| *poll <= now);
-                    }
-                    _ => {}
+                if let Stage::Queued { serial, poll } = &mut present.stage
+                    && *serial == feedback.serial
+                {
+                    poll.take_if(|poll| *poll <= now);
                 }
             }
             self.outcomes.unmatched = Some(feedback);
@@ -138,10 +130,8 @@ impl<P> Window<P> {
         story.vblank = match feedback.answer {
             Answer::Unknown => return *poll = None,
             Answer::NotYet => {
-                return *poll = Some(
-                    grid.nearest(now + grid.period * POLL_PHASE + grid.period / 4)
-                        + grid.period * POLL_PHASE,
-                );
+                let phase = grid.period * POLL_PHASE;
+                return *poll = Some(grid.nearest(now + phase + grid.period / 4) + phase);
             }
             Answer::Shown(time) => grid.nearest(time),
             Answer::ShownByNow => grid.last(poll.unwrap_or(now)),
@@ -180,12 +170,8 @@ impl<P> Window<P> {
     /// The presents after the one at `index` are shown a refresh apart at the soonest.
     fn queue_behind(&mut self, index: usize) {
         let (grid, mut vblank) = (self.pacer.grid(), self.presents[index].story.vblank);
-        for later in self
-            .presents
-            .iter_mut()
-            .skip(index + 1)
-            .filter(|it| !it.is_undecided())
-        {
+        let after = self.presents.range_mut(index + 1..);
+        for later in after.filter(|it| !it.is_undecided()) {
             let story = &mut later.story;
             let late = grid
                 .refreshes_in(vblank + grid.period - story.release.desired)
@@ -207,12 +193,8 @@ impl<P> Window<P> {
 
     /// Stops waiting for feedback on its first `count` presents.
     pub(crate) fn assume(&mut self, count: usize) {
-        for present in self
-            .presents
-            .iter_mut()
-            .take(count)
-            .filter(|it| it.is_queued())
-        {
+        let first = self.presents.iter_mut().take(count);
+        for present in first.filter(|it| it.is_queued()) {
             (present.stage, self.pacer.is_on_time) = (Stage::Done, false);
         }
     }
