@@ -14,28 +14,17 @@ pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<Joi
     confined::blocking(&[], |_| Builder::new().name(name.to_owned()).spawn(work))
 }
 
-/// The kernel's `struct sched_attr`, in its first version.
-#[derive(Default)]
-#[repr(C)]
-struct Scheduling {
-    size: u32,
-    policy: u32,
-    flags: u64,
-    nice: i32,
-    priority: u32,
-    runtime: u64,
-    deadline: u64,
-    period: u64,
-}
-
-impl Scheduling {
-    fn apply(mut self) -> bool {
-        self.size = size_of::<Self>() as u32;
-        // Threads that a driver starts from ours must not inherit this.
-        self.flags = libc::SCHED_FLAG_RESET_ON_FORK as u64;
-        // SAFETY: the structure is valid for the size that it states; 0 is the calling thread.
-        unsafe { libc::syscall(libc::SYS_sched_setattr, 0, &self, 0) == 0 }
-    }
+/// Sets how the calling thread is scheduled, and returns whether it may. `slice` is in nanoseconds.
+fn schedule(policy: i32, priority: u32, nice: i32, slice: u64) -> bool {
+    // SAFETY: it holds only numbers.
+    let mut wanted: libc::sched_attr = unsafe { std::mem::zeroed() };
+    wanted.size = size_of_val(&wanted) as u32;
+    (wanted.sched_policy, wanted.sched_priority) = (policy as u32, priority);
+    (wanted.sched_nice, wanted.sched_runtime) = (nice, slice);
+    // Threads that a driver starts from ours must not inherit this.
+    wanted.sched_flags = libc::SCHED_FLAG_RESET_ON_FORK as u64;
+    // SAFETY: the structure is valid for the size that it states; 0 is the calling thread.
+    unsafe { libc::syscall(libc::SYS_sched_setattr, 0, &wanted, 0) == 0 }
 }
 
 /// Makes the calling thread wake as punctually as it may. Returns whether it is now real-time.
@@ -55,18 +44,6 @@ pub fn be_punctual(realtime: bool) -> bool {
     };
     let inherited =
         [libc::SCHED_FIFO, libc::SCHED_RR].contains(&(policy & !libc::SCHED_RESET_ON_FORK));
-    let fifo = Scheduling {
-        policy: libc::SCHED_FIFO as u32,
-        priority: 1,
-        ..Scheduling::default()
-    };
-    // From Linux 6.12 a short slice, which needs no privilege, lets a thread preempt on waking.
-    let short_slice = Scheduling {
-        policy: libc::SCHED_OTHER as u32,
-        nice,
-        runtime: 500_000,
-        ..Scheduling::default()
-    };
     let is_limited = is_realtime_limited();
     // SAFETY: it takes no argument.
     let is_root = unsafe { libc::geteuid() } == 0;
@@ -74,9 +51,10 @@ pub fn be_punctual(realtime: bool) -> bool {
         static ONCE: Once = Once::new();
         ONCE.call_once(|| log::warn!("releases run at normal priority, since RLIMIT_RTTIME could get a real-time thread killed; lift that limit, or set SWAPLOCK_REALTIME=off"));
     }
-    let granted = !is_limited && (inherited || realtime && fifo.apply());
+    let granted = !is_limited && (inherited || realtime && schedule(libc::SCHED_FIFO, 1, 0, 0));
     if !granted {
-        short_slice.apply();
+        // From Linux 6.12 a short slice, which needs no privilege, lets a thread preempt on waking.
+        schedule(libc::SCHED_OTHER, 0, nice, 500_000);
     }
     granted
 }
