@@ -28,13 +28,9 @@ pub(crate) fn namespace_offset() -> Span {
 /// A recent time on another clock, on ours. The two may drift, so they are compared anew.
 pub(crate) fn convert(clock: libc::clockid_t, stamp: Span) -> Option<Time> {
     let compare = || {
-        let (before, mut theirs) = (
-            now(),
-            libc::timespec {
-                tv_sec: 0,
-                tv_nsec: 0,
-            },
-        );
+        // SAFETY: it holds only numbers.
+        let mut theirs: libc::timespec = unsafe { std::mem::zeroed() };
+        let before = now();
         // SAFETY: the pointer is valid, and an unknown clock is an error.
         let known = unsafe { libc::clock_gettime(clock, &mut theirs) } == 0;
         let doubt = now() - before;

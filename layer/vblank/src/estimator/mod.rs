@@ -104,16 +104,15 @@ impl Estimator {
         }
         self.last = Some(tick);
         if self.current.len() > 0 && self.current.offer(tick) {
-            self.rival.clear();
+            self.rival = Run::default();
             return self.current.estimate().map(Update::Refined);
         }
         if !self.rival.offer(tick) {
-            self.rival.clear();
+            self.rival = Run::default();
             self.rival.offer(tick);
         }
         let estimate = self.rival.estimate().filter(|_| self.rival_wins(tick))?;
-        std::mem::swap(&mut self.current, &mut self.rival);
-        self.rival.clear();
+        self.current = std::mem::take(&mut self.rival);
         Some(Update::Restarted(estimate))
     }
 
@@ -122,7 +121,7 @@ impl Estimator {
         if self.current.len() == 0 {
             return ticks >= FIRST || tick.period.is_some();
         }
-        let steady = self.rival.spread() <= self.current.tolerance();
+        let steady = self.rival.spread <= self.current.tolerance();
         let new_mode = tick.period.is_some() && !self.current.has_period_of(tick);
         new_mode || ticks >= if steady { STEADY_RIVAL } else { ANY_RIVAL }
     }
@@ -133,6 +132,6 @@ impl Estimator {
         if self.rival.len() > 0 {
             return Span::ZERO;
         }
-        (self.current.duration() / 4).min(SETTLED_GAP)
+        self.current.gap()
     }
 }

@@ -1,6 +1,7 @@
 //! Ticks that lie on one line, and the fit of that line. The maths is in the parent module.
 
 use super::{Estimate, SETTLED_GAP, Tick};
+use smallvec::SmallVec;
 use swaplock_gate::{Span, Time};
 
 const WINDOW: usize = 64;
@@ -26,24 +27,14 @@ impl Point {
     }
 }
 
+#[derive(Default)]
 pub(super) struct Run {
-    /// Oldest first, with rising counts. Never grows past its first capacity.
-    points: Vec<Point>,
+    /// Oldest first, with rising counts. Never grows past its inline capacity.
+    points: SmallVec<[Point; WINDOW]>,
     stated: Option<Span>,
     line: Option<Estimate>,
     /// The 90th percentile of the points' heights over the line, in nanoseconds.
-    spread: f64,
-}
-
-impl Default for Run {
-    fn default() -> Self {
-        Self {
-            points: Vec::with_capacity(WINDOW),
-            stated: None,
-            line: None,
-            spread: 0.0,
-        }
-    }
+    pub spread: f64,
 }
 
 impl Run {
@@ -51,23 +42,14 @@ impl Run {
         self.points.len()
     }
 
-    pub fn clear(&mut self) {
-        self.points.clear();
-        self.line = None;
-        self.spread = 0.0;
-    }
-
     pub fn estimate(&self) -> Option<Estimate> {
         self.line.filter(|line| PERIODS.contains(&line.period))
     }
 
-    pub fn spread(&self) -> f64 {
-        self.spread
-    }
-
-    pub fn duration(&self) -> Span {
+    /// A quarter of the time that its ticks span, or the settled gap if that is less.
+    pub fn gap(&self) -> Span {
         match self.points[..] {
-            [first, .., last] => last.time - first.time,
+            [first, .., last] => ((last.time - first.time) / 4).min(SETTLED_GAP),
             _ => Span::ZERO,
         }
     }
@@ -151,7 +133,7 @@ impl Run {
             }
         };
         let (floor, spread) = self.floor_and_spread(period);
-        let reach = (self.duration() / 4).min(SETTLED_GAP).0 as f64 / period + 1.0;
+        let reach = self.gap().0 as f64 / period + 1.0;
         self.spread = spread;
         self.line = Some(Estimate {
             vblank: last.time + Span(floor.round() as i64),
@@ -182,12 +164,9 @@ impl Run {
     /// the 90th percentile of the heights over that.
     fn floor_and_spread(&self, period: f64) -> (f64, f64) {
         let last = self.points[self.len() - 1];
-        let mut heights = [0.0; WINDOW];
-        let heights = &mut heights[..self.len()];
-        for (height, point) in heights.iter_mut().zip(&self.points) {
-            *height =
-                (point.time - last.time).0 as f64 - (point.count - last.count) as f64 * period;
-        }
+        let height =
+            |it: &Point| (it.time - last.time).0 as f64 - (it.count - last.count) as f64 * period;
+        let mut heights: SmallVec<[f64; WINDOW]> = self.points.iter().map(height).collect();
         heights.sort_unstable_by(f64::total_cmp);
         (heights[0], heights[heights.len() * 9 / 10] - heights[0])
     }
