@@ -4,8 +4,7 @@ use crate::follower::Follower;
 use crate::plan::Plan;
 use crate::shared::Shared;
 use crate::wayland::Link;
-use crate::x11::Inbox;
-use crate::{Choice, Event, Presented, Reading, Target};
+use crate::{Choice, Event, Presented, Reading, Target, now};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -15,7 +14,6 @@ use std::{io, process};
 pub struct Clock {
     shared: Arc<Shared>,
     link: Option<Arc<Link>>,
-    inbox: Arc<Inbox>,
     /// With the process that it runs in: a forked child has no such thread to wait for.
     thread: Option<(JoinHandle<()>, u32)>,
 }
@@ -38,13 +36,15 @@ impl Clock {
     }
 
     pub(crate) fn follow(plan: Plan, on_event: Box<dyn Fn(Event) + Send + Sync>) -> Self {
-        let (link, inbox) = (plan.link.clone(), plan.inbox.clone());
+        let link = plan.link.clone();
         let shared = Arc::new(Shared::new(&plan.choices[0], on_event));
         shared.set_mode_period(plan.display.as_ref().and_then(|it| it.period()));
         let thread = spawn(plan, shared.clone())
             .inspect_err(|error| {
                 log::warn!("cannot start the vblank clock's thread ({error}); using a timer");
-                shared.store_timer();
+                // Stopped first, so that `on_event` is not called on the caller's thread.
+                shared.stop();
+                shared.publish_timer();
             })
             .ok()
             .map(|thread| (thread, process::id()));
@@ -52,24 +52,31 @@ impl Clock {
         Self {
             shared,
             link,
-            inbox,
             thread,
         }
     }
 
     /// `None` only until the first estimate, half a second at most. Makes no system call.
     pub fn reading(&self) -> Option<Reading> {
-        self.shared.reading()
+        let mut state = self.shared.state.lock();
+        let (grid, count) = state.timeline.read(now())?;
+        Some(Reading {
+            grid,
+            count,
+            error: state.timeline.estimate()?.error + state.lead,
+            hidden: state.hidden,
+            source: state.source,
+        })
     }
 
     /// Makes the count go on from an earlier clock's last reading. Call it before any reading.
     pub fn count_on_from(&self, before: Reading) {
-        self.shared.count_on_from(before);
+        self.shared.state.lock().timeline.before = Some((before.grid, before.count));
     }
 
     /// Call this just before each of the driver's presents, with its number on its swapchain, from 1.
     pub fn before_present(&self, serial: u32) {
-        self.shared.note_present(serial);
+        self.shared.state.lock().stage.note_present(serial);
         if let Some(link) = &self.link {
             link.before_commit(serial);
             self.shared.wake();
@@ -78,12 +85,12 @@ impl Clock {
 
     /// Whether the window system's feedback waits for [`Self::poll`].
     pub fn is_polled(&self) -> bool {
-        self.inbox.is_open()
+        self.shared.inbox.is_open()
     }
 
     /// Gives `take` that feedback, without waiting. What is left for a second comes as events.
     pub fn poll(&self, take: impl FnMut(Presented)) {
-        self.inbox.read(take);
+        self.shared.inbox.read(take);
     }
 
     /// Call this when the driver's present returns an error. It may have committed nothing, and
@@ -119,7 +126,7 @@ impl Drop for Clock {
 
 /// The thread exists so that no present waits for a display server or the kernel.
 fn spawn(plan: Plan, shared: Arc<Shared>) -> io::Result<JoinHandle<()>> {
-    if !shared.can_wait() {
+    if shared.waker.is_none() {
         return Err(io::Error::other(
             "too many open files, or a filter on eventfd2 or ppoll",
         ));

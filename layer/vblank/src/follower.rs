@@ -1,13 +1,12 @@
 //! The clock's thread: takes the best source that works, and feeds its ticks to the estimator.
 
-use crate::choice::Choice;
 use crate::display::DisplayControl;
-use crate::drm::{Cards, Drm};
+use crate::drm::{Cards, Drm, Wanted};
 use crate::estimator::{Estimator, Tick};
 use crate::plan::Plan;
 use crate::shared::Shared;
 use crate::source::{Failure, Source, Stage, Unlit, Window};
-use crate::timer::now;
+use crate::{Choice, Event, now};
 use std::mem::replace;
 use std::sync::Arc;
 use swaplock_gate::{Span, Time};
@@ -64,7 +63,8 @@ impl Follower {
 
     pub fn run(mut self) {
         while !self.shared.is_stopped() {
-            if self.mode_by == Time::NEVER && self.shared.stage() > Stage::BeforeFirstPresent {
+            let has_presented = || self.shared.state.lock().stage > Stage::BeforeFirstPresent;
+            if self.mode_by == Time::NEVER && has_presented() {
                 self.mode_by = now() + MODESET_WITHIN;
             }
             if now() >= self.retry_at {
@@ -142,7 +142,12 @@ impl Follower {
         let source: Box<dyn Source> = match &self.plan.choices[rank] {
             Choice::Drm { device, crtc } => {
                 let cards = self.cards.candidates(device.as_deref(), display)?;
-                Box::new(Drm::open(cards, *crtc, display, self.shared.stage())?)
+                let wanted = Wanted {
+                    crtc: *crtc,
+                    display: display.cloned().unwrap_or_default(),
+                    stage: self.shared.state.lock().stage,
+                };
+                Box::new(Drm::open(cards, wanted)?)
             }
             Choice::Display => Box::new(DisplayControl::open(display)?),
             Choice::Auto | Choice::Timer { .. } => {
@@ -204,7 +209,7 @@ impl Follower {
                 self.window = Err(why);
                 self.shared.set_hidden(true);
                 self.choose_anew();
-                self.shared.announce();
+                self.shared.tell(Event::Changed);
             }
         }
     }

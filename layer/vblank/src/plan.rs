@@ -3,7 +3,7 @@
 use crate::shared::Shared;
 use crate::source::{Failure, Window};
 use crate::wayland::{Link, Wayland};
-use crate::x11::{Inbox, Server, X11};
+use crate::x11::{Server, X11, XCB, XLIB};
 use crate::{Choice, DisplayTarget, Target};
 use std::sync::Arc;
 
@@ -28,7 +28,6 @@ pub(crate) struct Plan {
     pub window: Option<OpenWindow>,
     pub display: Option<DisplayTarget>,
     pub link: Option<Arc<Link>>,
-    pub inbox: Arc<Inbox>,
 }
 
 impl Plan {
@@ -40,8 +39,10 @@ impl Plan {
         unsafe {
             match target {
                 Target::None => {}
-                Target::Xcb { connection, window } => plan.x11(Server::of_xcb(connection), window),
-                Target::Xlib { display, window } => plan.x11(Server::of_xlib(display), window as _),
+                Target::Xcb { connection, window } => plan.x11(Server::of(XCB, connection), window),
+                Target::Xlib { display, window } => {
+                    plan.x11(Server::of(XLIB, display), window as _)
+                }
                 Target::Wayland { display, surface } => plan.wayland(Link::new(display, surface)),
                 Target::Display(display) => {
                     plan.choices.push(ANY_DRM);
@@ -68,23 +69,22 @@ impl Plan {
 
     fn x11(&mut self, server: Result<Server, Failure>, window: u32) {
         self.system = Choice::X11;
-        let inbox = self.inbox.clone();
+        self.choices.push(Choice::X11);
         self.window = Some(Box::new(move |shared| {
             let server = server.as_ref().map_err(ToString::to_string)?;
-            Ok(Box::new(X11::open(server, window, shared, inbox.clone())?))
+            Ok(Box::new(X11::open(server, window, shared)?))
         }));
     }
 
     fn wayland(&mut self, link: Result<Link, Failure>) {
         let link = link.map(Arc::new).map_err(|why| why.to_string());
         (self.system, self.link) = (Choice::Wayland, link.clone().ok());
+        self.choices.push(Choice::Wayland);
         let open = move |shared| Ok(Box::new(Wayland::open(link.clone()?, shared)?) as _);
         self.window = Some(Box::new(open));
     }
 
     fn preferring(mut self, choice: &Choice) -> Self {
-        self.choices
-            .extend(self.window.as_ref().map(|_| self.system.clone()));
         self.choices.push(Choice::Timer { hz: None });
         self.named = *choice != Choice::Auto;
         if self.named {

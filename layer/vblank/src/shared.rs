@@ -2,7 +2,8 @@
 
 use crate::estimator::{Timeline, Update};
 use crate::source::Stage;
-use crate::{Choice, Event, Presented, Reading, now, timer};
+use crate::x11::Inbox;
+use crate::{Choice, Event, now, timer};
 use parking_lot::Mutex;
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
 use std::os::fd::{BorrowedFd, OwnedFd};
@@ -16,10 +17,11 @@ const NEW_RATE: f64 = 0.0005;
 
 pub(crate) struct Shared {
     /// A leaf lock, held for a little arithmetic.
-    state: Mutex<State>,
+    pub state: Mutex<State>,
+    pub inbox: Inbox,
     on_event: Box<dyn Fn(Event) + Send + Sync>,
     /// Wakes the thread. `None` if the process is out of descriptors; no thread runs then.
-    waker: Option<OwnedFd>,
+    pub waker: Option<OwnedFd>,
     stopped: AtomicBool,
     first_estimate_by: Time,
     /// The period of `timer:HZ`.
@@ -27,21 +29,22 @@ pub(crate) struct Shared {
 }
 
 #[derive(Default)]
-struct State {
-    timeline: Timeline,
-    source: &'static str,
-    lead: Span,
-    hidden: bool,
+pub(crate) struct State {
+    pub timeline: Timeline,
+    pub source: &'static str,
+    pub lead: Span,
+    pub hidden: bool,
     announced_period: f64,
     /// The period that the display's mode states.
     mode_period: Option<Span>,
-    stage: Stage,
+    pub stage: Stage,
 }
 
 impl Shared {
     pub fn new(choice: &Choice, on_event: Box<dyn Fn(Event) + Send + Sync>) -> Self {
         Self {
             state: Mutex::default(),
+            inbox: Inbox::default(),
             on_event,
             waker: swaplock_thread::may_call!(SYS_eventfd2, SYS_ppoll)
                 .then(|| eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK).ok())
@@ -55,43 +58,18 @@ impl Shared {
         }
     }
 
-    pub fn reading(&self) -> Option<Reading> {
-        let mut state = self.state.lock();
-        let (grid, count) = state.timeline.read(now())?;
-        Some(Reading {
-            grid,
-            count,
-            error: state.timeline.estimate()?.error + state.lead,
-            hidden: state.hidden,
-            source: state.source,
-        })
-    }
-
-    pub fn count_on_from(&self, before: Reading) {
-        self.state
-            .lock()
-            .timeline
-            .count_on_from(before.grid, before.count);
-    }
-
     pub fn publish(&self, source: &'static str, update: Update, lead: Span) {
-        if self.store(source, update, lead) {
-            self.announce();
-        }
-    }
-
-    /// True if that is a change to announce.
-    fn store(&self, source: &'static str, update: Update, lead: Span) -> bool {
         let (Update::Refined(estimate) | Update::Restarted(estimate)) = update;
         let mut state = self.state.lock();
         state.timeline.update(update, now());
         state.lead = lead;
-        let changed = state.source != source
-            || (estimate.period - state.announced_period).abs() > estimate.period * NEW_RATE;
-        if changed {
+        let is_new_rate =
+            (estimate.period - state.announced_period).abs() > estimate.period * NEW_RATE;
+        if state.source != source || is_new_rate {
             (state.source, state.announced_period) = (source, estimate.period);
+            drop(state);
+            self.tell(Event::Changed);
         }
-        changed
     }
 
     pub fn timer_period(&self) -> Span {
@@ -99,16 +77,9 @@ impl Shared {
         known.unwrap_or(timer::DEFAULT_PERIOD)
     }
 
-    /// True if that is a change to announce.
-    pub fn store_timer(&self) -> bool {
-        let update = Update::Restarted(timer::estimate(self.timer_period()));
-        self.store("timer", update, Span::ZERO)
-    }
-
     pub fn publish_timer(&self) {
-        if self.store_timer() {
-            self.announce();
-        }
+        let update = Update::Restarted(timer::estimate(self.timer_period()));
+        self.publish("timer", update, Span::ZERO);
     }
 
     /// The timer takes this rate whenever it stands in.
@@ -121,20 +92,6 @@ impl Shared {
         }
     }
 
-    pub fn stage(&self) -> Stage {
-        self.state.lock().stage
-    }
-
-    pub fn note_present(&self, serial: u32) {
-        let stage = &mut self.state.lock().stage;
-        *stage = match *stage {
-            Stage::BeforeFirstPresent if serial > 1 => Stage::FoundPresenting,
-            Stage::BeforeFirstPresent => Stage::FirstPresent,
-            Stage::FirstPresent => Stage::Presenting,
-            later => later,
-        };
-    }
-
     fn has_estimate(&self) -> bool {
         self.state.lock().timeline.estimate().is_some()
     }
@@ -142,26 +99,14 @@ impl Shared {
     pub fn set_hidden(&self, hidden: bool) {
         let was = std::mem::replace(&mut self.state.lock().hidden, hidden);
         if was != hidden && self.has_estimate() {
-            self.announce();
+            self.tell(Event::Changed);
         }
     }
 
-    pub fn announce(&self) {
-        self.tell(Event::Changed);
-    }
-
-    pub fn report(&self, presented: Presented) {
-        self.tell(Event::Presented(presented));
-    }
-
-    fn tell(&self, event: Event) {
+    pub fn tell(&self, event: Event) {
         if !self.is_stopped() {
             (self.on_event)(event);
         }
-    }
-
-    pub fn can_wait(&self) -> bool {
-        self.waker.is_some()
     }
 
     pub fn wake(&self) {

@@ -1,23 +1,15 @@
 //! What the clock's thread needs of a source of vblanks, and of a window system.
 
 use crate::estimator::Tick;
-use std::fmt;
 use swaplock_gate::{Span, Time};
 
 /// Why something cannot be used, in words for the user.
 pub(crate) type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 /// A failure that is to be expected while the display has no mode, or is asleep.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
 pub(crate) struct Unlit(pub String);
-
-impl fmt::Display for Unlit {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Unlit {}
 
 /// How far the program has come with its display, whose mode the driver sets at the first present.
 #[derive(Clone, Copy, Default, PartialEq, PartialOrd)]
@@ -28,6 +20,17 @@ pub(crate) enum Stage {
     Presenting,
     /// The first present was before the clock started.
     FoundPresenting,
+}
+
+impl Stage {
+    pub fn note_present(&mut self, serial: u32) {
+        *self = match *self {
+            Self::BeforeFirstPresent if serial > 1 => Self::FoundPresenting,
+            Self::BeforeFirstPresent => Self::FirstPresent,
+            Self::FirstPresent => Self::Presenting,
+            later => later,
+        };
+    }
 }
 
 /// A source that is asked for each tick.

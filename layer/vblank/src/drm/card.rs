@@ -6,9 +6,9 @@ use crate::source::{Failure, Unlit};
 use drm::Device;
 use rustix::fs::{major, minor};
 use std::cell::RefCell;
-use std::fs::File;
+use std::fs::{File, Metadata};
 use std::io::ErrorKind;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -17,24 +17,15 @@ const FOLDER: &str = "/dev/dri";
 const PROGRAMS: &str = "the program's DRM device";
 
 pub(crate) struct Card {
-    fd: Descriptor,
+    /// Ours, or the program's.
+    fd: Box<dyn AsFd>,
     pub name: String,
     pub(super) before: RefCell<Before>,
 }
 
-enum Descriptor {
-    Ours(OwnedFd),
-    /// Not duplicated: a copy would keep the program's master status or lease alive.
-    Programs(RawFd),
-}
-
 impl AsFd for Card {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        match &self.fd {
-            Descriptor::Ours(fd) => fd.as_fd(),
-            // SAFETY: whoever starts a clock keeps the descriptor open until it is dropped.
-            Descriptor::Programs(fd) => unsafe { BorrowedFd::borrow_raw(*fd) },
-        }
+        self.fd.as_fd()
     }
 }
 
@@ -42,7 +33,7 @@ impl Device for Card {}
 impl drm::control::Device for Card {}
 
 impl Card {
-    fn new(fd: Descriptor, name: String) -> Self {
+    fn new(fd: Box<dyn AsFd>, name: String) -> Self {
         let before = RefCell::default();
         Self { fd, name, before }
     }
@@ -64,7 +55,7 @@ impl Card {
             }
             _ => format!("cannot open {name}: {error}"),
         })?;
-        let card = Self::new(Descriptor::Ours(file.into()), name);
+        let card = Self::new(Box::new(file), name);
         // Whoever opens a card that has no master becomes it. This fails if we did not.
         _ = card.release_master_lock();
         match drm::control::Device::resource_handles(&card) {
@@ -90,10 +81,11 @@ impl Cards {
             return Ok(vec![self.open(path)?]);
         }
         if let Some(fd) = display.and_then(|display| display.fd).filter(|fd| *fd >= 0) {
-            let name = PROGRAMS.into();
-            let card = Card::new(Descriptor::Programs(fd), name);
-            if self.0.iter().all(|known| known.name != card.name) {
-                self.0.push(card.into());
+            if self.0.iter().all(|known| known.name != PROGRAMS) {
+                // Not duplicated: a copy would keep the program's master status or lease alive.
+                // SAFETY: whoever starts a clock keeps the descriptor open until it is dropped.
+                let fd = Box::new(unsafe { BorrowedFd::borrow_raw(fd) });
+                self.0.push(Card::new(fd, PROGRAMS.into()).into());
             }
             return Ok(vec![self.open(PROGRAMS.as_ref())?]);
         }
@@ -126,15 +118,10 @@ impl Cards {
 /// The primary nodes, or only the one with this major and minor number.
 fn nodes(number: Option<(u32, u32)>) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(FOLDER).into_iter().flatten().flatten();
+    let number_of = |node: Metadata| (major(node.rdev()), minor(node.rdev()));
     let mut paths: Vec<_> = entries
         .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(b"card"))
-        .filter(|entry| {
-            let found = entry
-                .metadata()
-                .ok()
-                .map(|node| (major(node.rdev()), minor(node.rdev())));
-            number.is_none() || number == found
-        })
+        .filter(|entry| number.is_none() || number == entry.metadata().ok().map(number_of))
         .map(|entry| entry.path())
         .collect();
     paths.sort();

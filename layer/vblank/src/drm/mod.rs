@@ -10,14 +10,14 @@ mod pipe;
 mod tests;
 
 pub(crate) use card::Cards;
+pub(crate) use pipe::Wanted;
 
-use crate::DisplayTarget;
 use crate::estimator::Tick;
-use crate::source::{Failure, Source, Stage, Unlit};
+use crate::source::{Failure, Source, Unlit};
 use crate::timer::namespace_offset;
 use card::Card;
 use drm::{Device, VblankWaitFlags, VblankWaitTarget};
-use pipe::{Pipe, Wanted};
+use pipe::Pipe;
 use std::rc::Rc;
 use swaplock_gate::{Span, Time};
 
@@ -29,26 +29,18 @@ pub(crate) struct Drm {
 
 impl Drm {
     /// On the first card that has the display lit.
-    pub fn open(
-        cards: Vec<Rc<Card>>,
-        crtc: Option<u32>,
-        display: Option<&DisplayTarget>,
-        stage: Stage,
-    ) -> Result<Self, Failure> {
-        let mut wanted = Wanted::new(crtc, display, stage);
+    pub fn open(cards: Vec<Rc<Card>>, mut wanted: Wanted) -> Result<Self, Failure> {
         let mut failure: Option<Failure> = None;
         for card in cards {
-            let why = match wanted
-                .find(&card)
-                .and_then(|pipe| last_vblank(&card, &pipe).map(|_| pipe))
-            {
+            let pipe = wanted.find(&card);
+            match pipe.and_then(|pipe| last_vblank(&card, &pipe).map(|_| pipe)) {
                 Ok(pipe) => {
-                    wanted.settle_on(&pipe);
+                    // From now on it is this connector, whatever its mode.
+                    wanted.display.connector = Some(pipe.connector);
                     return Ok(Self { card, wanted, pipe });
                 }
-                Err(why) => why,
-            };
-            failure = failure.filter(|first| first.is::<Unlit>()).or(Some(why));
+                Err(why) => failure = failure.filter(|first| first.is::<Unlit>()).or(Some(why)),
+            }
         }
         Err(failure.unwrap_or_else(|| "there is no card".into()))
     }

@@ -13,7 +13,7 @@ pub(super) struct Pipe {
     pub index: u32,
     crtc: crtc::Handle,
     encoder: encoder::Handle,
-    connector: u32,
+    pub connector: u32,
     framebuffer: u32,
     mode: Mode,
 }
@@ -54,29 +54,15 @@ fn period_of(mode: &Mode) -> Option<Span> {
 }
 
 /// What is known of the display that we are after.
-pub(super) struct Wanted {
-    crtc: Option<u32>,
-    display: DisplayTarget,
-    stage: Stage,
+pub(crate) struct Wanted {
+    pub crtc: Option<u32>,
+    pub display: DisplayTarget,
+    pub stage: Stage,
 }
 
 impl Wanted {
-    pub fn new(crtc: Option<u32>, display: Option<&DisplayTarget>, stage: Stage) -> Self {
-        let display = display.cloned().unwrap_or_default();
-        Self {
-            crtc,
-            display,
-            stage,
-        }
-    }
-
-    /// From now on it is this connector, whatever its mode.
-    pub fn settle_on(&mut self, pipe: &Pipe) {
-        self.display.connector = Some(pipe.connector);
-    }
-
     /// By the user's CRTC, else the connector, else its name, else the mode, else the first lit.
-    pub fn find(&self, card: &Card) -> Result<Pipe, Failure> {
+    pub(super) fn find(&self, card: &Card) -> Result<Pipe, Failure> {
         let resources = card
             .resource_handles()
             .map_err(|error| format!("{}: {error}", card.name))?;

@@ -12,7 +12,7 @@ pub(crate) struct Timeline {
     /// The highest count that a reader has seen.
     highest: i64,
     /// A vblank of an earlier clock and its count, until the first reading.
-    before: Option<(Grid, u64)>,
+    pub before: Option<(Grid, u64)>,
 }
 
 impl Timeline {
@@ -32,10 +32,6 @@ impl Timeline {
             count: new.count + self.offset,
             ..new
         });
-    }
-
-    pub fn count_on_from(&mut self, grid: Grid, count: u64) {
-        self.before = Some((grid, count));
     }
 
     /// The latest vblank and its count. If a correction has moved a vblank that was already counted

@@ -14,14 +14,15 @@ use wayland_client::protocol::{wl_display::REQ_SYNC_OPCODE, wl_surface::REQ_FRAM
 pub(crate) struct Link {
     /// A leaf lock, held for no call that blocks.
     requests: Mutex<Requests>,
+    pub(super) display: Wrapper,
+    surface: Wrapper,
     socket: (RawFd, Option<File>),
     /// Last, since all else is on it.
     pub(super) queue: Queue,
 }
 
+#[derive(Default)]
 pub(super) struct Requests {
-    pub display: Wrapper,
-    surface: Wrapper,
     pub feedback: Feedback,
     pub sync: Call<u32>,
     /// A `sync` whose answer is left on the socket.
@@ -33,14 +34,6 @@ pub(super) struct Requests {
     pub awaited: bool,
     /// Set once no thread reads our queue, after which nothing could be answered.
     pub closed: bool,
-}
-
-impl Requests {
-    pub fn send_sync(&mut self) {
-        let request = (self.display.0, REQ_SYNC_OPCODE);
-        // SAFETY: the argument and the listener are the protocol's.
-        unsafe { self.sync.send::<WlCallback>(request, &mut [NEW], &NUMBER) };
-    }
 }
 
 impl Link {
@@ -59,28 +52,23 @@ impl Link {
         let queue = unsafe { Queue::new(display as _) }?;
         // SAFETY: the caller's promise; a display is an object too.
         let [display, surface] = [display, surface].map(|it| unsafe { queue.wrap(it as _) });
-        let requests = Mutex::new(Requests {
+        let fd = queue.socket().as_raw_fd();
+        Ok(Self {
+            requests: Mutex::default(),
             display: display?,
             surface: surface?,
-            feedback: Feedback::default(),
-            sync: Call::default(),
-            nudge: Call::default(),
-            frame: Call::default(),
-            unanswered: None,
-            awaited: false,
-            closed: false,
-        });
-        let fd = queue.socket().as_raw_fd();
-        let socket = (fd, file(fd));
-        Ok(Self {
-            requests,
-            socket,
+            socket: (fd, file(fd)),
             queue,
         })
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Requests> {
         self.requests.lock()
+    }
+
+    pub(super) fn send_sync(&self, call: &mut Call<u32>) {
+        // SAFETY: the argument and the listener are the protocol's.
+        unsafe { call.send::<WlCallback>((self.display.0, REQ_SYNC_OPCODE), &mut [NEW], &NUMBER) };
     }
 
     /// Both requests ride on the driver's commit. A hidden surface never has more than one callback.
@@ -93,33 +81,22 @@ impl Link {
             return;
         }
         if requests.unanswered.is_none() {
-            let request = (requests.surface.0, REQ_FRAME_OPCODE);
+            let (frame, request) = (&mut requests.frame, (self.surface.0, REQ_FRAME_OPCODE));
             // SAFETY: the argument and the listener are the protocol's.
-            unsafe {
-                requests
-                    .frame
-                    .send::<WlCallback>(request, &mut [NEW], &NUMBER)
-            };
-            requests.unanswered = requests.frame.object.map(|_| now());
+            unsafe { frame.send::<WlCallback>(request, &mut [NEW], &NUMBER) };
+            requests.unanswered = frame.object.map(|_| now());
         }
-        requests.feedback.request(&requests.surface, serial);
+        requests.feedback.request(&self.surface, serial);
     }
 
     /// A program that polls the socket without preparing to read sleeps through events that we
     /// have read for it. The answer to this wakes it, as long as we do not read that too.
     pub(super) fn nudge(&self) {
-        if self.is_disconnected() {
-            return;
+        if !self.is_disconnected() {
+            let mut requests = self.lock();
+            self.send_sync(&mut requests.nudge);
+            self.queue.flush();
         }
-        let requests = &mut *self.lock();
-        let request = (requests.display.0, REQ_SYNC_OPCODE);
-        // SAFETY: the argument and the listener are the protocol's.
-        unsafe {
-            requests
-                .nudge
-                .send::<WlCallback>(request, &mut [NEW], &NUMBER)
-        };
-        self.queue.flush();
     }
 
     pub fn commit_failed(&self) {

@@ -16,7 +16,7 @@ pub(crate) use link::Link;
 pub(crate) use pane::Pane;
 
 use crate::estimator::Tick;
-use crate::event::Presented;
+use crate::event::{Event, Presented};
 use crate::shared::Shared;
 use crate::source::{Failure, Window};
 use crate::timer::{self, now};
@@ -69,14 +69,11 @@ impl Wayland {
             read_at: None,
             resume: Time::LONG_AGO,
         };
-        {
-            let requests = &mut *link.lock();
-            if requests.closed {
-                return Err("the connection to the compositor has ended".into());
-            }
-            requests.feedback.list_globals(&requests.display);
-            requests.send_sync();
+        if link.lock().closed {
+            return Err("the connection to the compositor has ended".into());
         }
+        link.lock().feedback.list_globals(&link.display);
+        link.send_sync(&mut link.lock().sync);
         while this.synced.is_none() && !this.shared.is_stopped() {
             this.read(Time::NEVER)?;
         }
@@ -119,17 +116,17 @@ impl Wayland {
             shown.iter().for_each(|shown| self.learn(shown, vblank));
             if self.on_vblank == Some(true) && shown.is_some() == vblank.is_some() {
                 let source = "wayland";
-                self.shared.report(Presented {
+                self.shared.tell(Event::Presented(Presented {
                     source,
                     serial,
                     vblank,
-                });
+                }));
             }
             requests = link.lock();
         }
         drop(requests);
         if unblocked {
-            self.shared.announce();
+            self.shared.tell(Event::Changed);
         }
         Ok(())
     }
@@ -164,7 +161,7 @@ impl Wayland {
         }
         if self.doubted.replace(since) != Some(since) && !self.link.is_disconnected() {
             self.synced = None;
-            self.link.lock().send_sync();
+            self.link.send_sync(&mut self.link.lock().sync);
         }
         let end = self.synced.map_or(Time::NEVER, |synced| synced + patience);
         (now() < end).then_some(end)

@@ -21,6 +21,7 @@ pub(super) struct Queue(*mut wl_display, NonNull<wl_event_queue>);
 pub(super) struct Wrapper(pub NonNull<wl_proxy>);
 
 /// A request's new object, and a place for its answer that the next request uses again.
+#[derive(Default)]
 pub(super) struct Call<T> {
     pub object: Option<NonNull<wl_proxy>>,
     pub answer: Box<Answer<T>>,
@@ -34,6 +35,8 @@ unsafe impl Send for Queue {}
 unsafe impl Sync for Queue {}
 // SAFETY: as for the queue.
 unsafe impl Send for Wrapper {}
+// SAFETY: it never changes, and libwayland locks each request.
+unsafe impl Sync for Wrapper {}
 // SAFETY: as for the queue; `dispatch` has the rule for the answer.
 unsafe impl<T: Send> Send for Call<T> {}
 
@@ -101,15 +104,6 @@ impl Reader<'_> {
         // SAFETY: the read was prepared. A failed connection is reported by `dispatch`.
         unsafe { (library().wl_display_read_events)(self.0.0) };
         std::mem::forget(self);
-    }
-}
-
-impl<T> Default for Call<T> {
-    fn default() -> Self {
-        Self {
-            object: None,
-            answer: Box::default(),
-        }
     }
 }
 

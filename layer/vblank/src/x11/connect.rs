@@ -18,27 +18,18 @@ use x11rb::utils::RawFdContainer;
 
 pub(super) type Connection = RustConnection<Stoppable>;
 
+/// A library, and its function that gives the socket of an `xcb_connection_t *` or a `Display *`.
+type Api = (&'static CStr, &'static CStr);
+pub(crate) const XCB: Api = (c"libxcb.so.1", c"xcb_get_file_descriptor");
+pub(crate) const XLIB: Api = (c"libX11.so.6", c"XConnectionNumber");
+
 /// Where an X server listens.
 pub(crate) struct Server(SocketAddrUnix);
 
 impl Server {
     /// # Safety
-    /// `connection` must be a live `xcb_connection_t *`.
-    pub unsafe fn of_xcb(connection: usize) -> Result<Self, Failure> {
-        // SAFETY: the caller's promise, and the function takes just that.
-        unsafe { Self::behind(connection, c"libxcb.so.1", c"xcb_get_file_descriptor") }
-    }
-
-    /// # Safety
-    /// `display` must be a live `Display *`.
-    pub unsafe fn of_xlib(display: usize) -> Result<Self, Failure> {
-        // SAFETY: the caller's promise, and the function takes just that.
-        unsafe { Self::behind(display, c"libX11.so.6", c"XConnectionNumber") }
-    }
-
-    /// # Safety
     /// `function` must map `handle` to a descriptor that stays open during this call, or to -1.
-    unsafe fn behind(handle: usize, library: &CStr, function: &CStr) -> Result<Self, Failure> {
+    pub unsafe fn of((library, function): Api, handle: usize) -> Result<Self, Failure> {
         if handle == 0 {
             return Err("the program gave no X connection".into());
         }
@@ -109,18 +100,12 @@ impl Server {
 }
 
 /// A socket whose waits end when the clock is stopped, even if the server is frozen.
-pub(super) struct Stoppable(DefaultStream, Arc<Shared>);
+pub(super) struct Stoppable(pub DefaultStream, Arc<Shared>);
 
 impl Stoppable {
     /// True if the socket is ready.
     pub fn wait(&self, flags: PollFlags, until: Time) -> bool {
         self.1.wait(Some((self.0.as_fd(), flags)), until)
-    }
-}
-
-impl AsFd for Stoppable {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_fd()
     }
 }
 

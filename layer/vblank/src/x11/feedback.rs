@@ -43,7 +43,7 @@ impl Inbox {
         let (id, mask) = (connection.generate_id()?, EventMask::COMPLETE_NOTIFY);
         connection.present_select_input(id, window, mask)?.check()?;
         *self.0.lock() = Some(Open {
-            socket: connection.stream().as_fd().try_clone_to_owned()?,
+            socket: connection.stream().0.as_fd().try_clone_to_owned()?,
             stamps: None,
             read_at: now(),
             buffer: [0; _],

@@ -7,30 +7,28 @@ mod probe;
 mod stamps;
 mod visibility;
 
-pub(crate) use connect::Server;
+pub(crate) use connect::{Server, XCB, XLIB};
 pub(crate) use feedback::Inbox;
 
 use crate::estimator::Tick;
+use crate::event::Event::Presented;
 use crate::shared::Shared;
 use crate::source::{Failure, Window};
 use crate::timer::now;
 use connect::Connection;
 use outputs::Outputs;
-use probe::Probe;
+use probe::{NEXT_VBLANK, NOW, Probe};
 use rustix::event::PollFlags;
 use stamps::{Answer, Stamps};
 use std::mem::take;
 use std::sync::Arc;
 use swaplock_gate::{Span, Time};
-use visibility::{Place, Visibility};
+use visibility::Visibility;
 use x11rb::connection::{Connection as _, RequestConnection};
 use x11rb::errors::ReplyError;
-use x11rb::protocol::xproto::ConnectionExt as _;
+use x11rb::protocol::xproto::{ConnectionExt as _, Rectangle};
 use x11rb::protocol::{Event, present};
 
-/// The serial numbers of our two requests.
-const NOW: u32 = 1;
-const NEXT_VBLANK: u32 = 2;
 /// A question can be lost with its CRTC, or be left on the slow timer of a display that has woken.
 const ASK_AGAIN: Span = Span::millis(800);
 /// Imitated vblanks have a mode's rate if within one part in this many. 59.94 Hz is not 60.
@@ -39,14 +37,13 @@ const SAME_RATE: i64 = 2000;
 pub(crate) struct X11 {
     connection: Connection,
     shared: Arc<Shared>,
-    inbox: Arc<Inbox>,
     number: Option<u16>,
     visibility: Visibility,
     outputs: Outputs,
     /// `None` if this server never has vblanks to give.
     probe: Option<Probe>,
     fault: Option<String>,
-    place: Place,
+    place: Rectangle,
     stamps: Stamps,
     /// Until when the latest request for a tick may still be answered.
     ask_at: Time,
@@ -57,12 +54,7 @@ pub(crate) struct X11 {
 
 impl X11 {
     /// Window 0 stands for the first screen.
-    pub fn open(
-        server: &Server,
-        window: u32,
-        shared: Arc<Shared>,
-        inbox: Arc<Inbox>,
-    ) -> Result<Self, Failure> {
+    pub fn open(server: &Server, window: u32, shared: Arc<Shared>) -> Result<Self, Failure> {
         let connection = server.connect(&shared)?;
         let watched = match window {
             0 => connection.setup().roots[0].root,
@@ -84,19 +76,18 @@ impl X11 {
         if window != 0 && probe.is_some() {
             let opened = server
                 .connect(&shared)
-                .and_then(|it| inbox.open(it, window));
+                .and_then(|it| shared.inbox.open(it, window));
             _ = opened.inspect_err(|why| log::info!("no feedback from the X server: {why}"));
         }
         let mut this = Self {
             visibility: Visibility::new(&connection, watched)?,
             connection,
             shared,
-            inbox,
             number: server.number(),
             outputs,
             probe: probe.transpose()?,
             fault: fault.map(Into::into),
-            place: Place::default(),
+            place: Rectangle::default(),
             stamps: Stamps::default(),
             ask_at: now(),
             restacked: true,
@@ -134,14 +125,14 @@ impl X11 {
                  SWAPLOCK_CLOCK=drm may do, but seldom on NVIDIA)"
             )
         });
-        self.inbox
-            .set_stamps(self.fault.is_none().then_some(self.stamps));
+        let believed = self.fault.is_none().then_some(self.stamps);
+        self.shared.inbox.set_stamps(believed);
         Ok(())
     }
 
     fn ask(&mut self, probe: Probe) -> Result<Answer, Failure> {
         let asked = now();
-        probe.ask(&self.connection, self.place, NOW, false)?;
+        probe.ask(&self.connection, self.place, NOW)?;
         self.connection.flush()?;
         loop {
             match self.connection.wait_for_event()? {
@@ -194,16 +185,16 @@ impl Window for X11 {
     }
 
     fn wait(&mut self, mut until: Time, wants_tick: bool) -> Result<Option<Tick>, Failure> {
-        if now() >= self.inbox.due() {
+        if now() >= self.shared.inbox.due() {
             let mut unread = Vec::new();
-            self.inbox.read(|it| unread.push(it));
-            unread.into_iter().for_each(|it| self.shared.report(it));
+            self.shared.inbox.read(|it| unread.push(Presented(it)));
+            unread.into_iter().for_each(|it| self.shared.tell(it));
         }
-        until = until.min(self.inbox.due());
+        until = until.min(self.shared.inbox.due());
         if let Some(probe) = self.probe.filter(|_| wants_tick) {
             if now() >= self.ask_at {
                 self.ask_at = now() + ASK_AGAIN;
-                probe.ask(&self.connection, self.place, NEXT_VBLANK, true)?;
+                probe.ask(&self.connection, self.place, NEXT_VBLANK)?;
             }
             until = until.min(self.ask_at);
         }

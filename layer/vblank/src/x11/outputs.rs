@@ -1,12 +1,12 @@
 //! The refresh rate that RandR states for the output that a window is on.
 
 use super::connect::Connection;
-use super::visibility::Place;
 use crate::timer::period_of;
 use swaplock_gate::Span;
 use x11rb::connection::RequestConnection as _;
 use x11rb::errors::ReplyError;
 use x11rb::protocol::randr::{self, ConnectionExt as _, ModeFlag, ModeInfo, NotifyMask};
+use x11rb::protocol::xproto::Rectangle;
 
 pub(super) struct Outputs {
     /// `None` without RandR.
@@ -36,7 +36,7 @@ impl Outputs {
     }
 
     /// Of the CRTC that shows most of `place`. The mode of a server with no monitor states none.
-    pub fn period_at(&self, x: &Connection, place: Place) -> Result<Option<Span>, ReplyError> {
+    pub fn period_at(&self, x: &Connection, place: Rectangle) -> Result<Option<Span>, ReplyError> {
         let Some(root) = self.root else {
             return Ok(None);
         };
@@ -44,7 +44,8 @@ impl Outputs {
         let mut best = (0, None);
         for &crtc in &all.crtcs {
             let crtc = x.randr_get_crtc_info(crtc, all.config_timestamp)?.reply()?;
-            let shown = place.overlap(crtc.x, crtc.y, crtc.width, crtc.height);
+            let shown = overlap(place.x, place.width, crtc.x, crtc.width)
+                * overlap(place.y, place.height, crtc.y, crtc.height);
             if shown > best.0 {
                 best = (shown, all.modes.iter().find(|mode| mode.id == crtc.mode));
             }
@@ -52,6 +53,12 @@ impl Outputs {
         let hz = if self.is_xwayland { hz_behind_cvt } else { hz };
         Ok(best.1.map(hz).and_then(period_of))
     }
+}
+
+/// How many pixels two stretches of one axis share.
+fn overlap(start: i16, length: u16, other: i16, other_length: u16) -> i64 {
+    let end = |start, length| i64::from(start) + i64::from(length);
+    (end(start, length).min(end(other, other_length)) - i64::from(start.max(other))).max(0)
 }
 
 fn hz(mode: &ModeInfo) -> f64 {

@@ -8,11 +8,16 @@
 //! are children of one that stays, which keeps their coming and going from the window manager.
 
 use super::connect::Connection;
-use super::visibility::Place;
 use crate::source::Failure;
 use x11rb::connection::Connection as _;
 use x11rb::protocol::present::{CompleteNotifyEvent, ConnectionExt as _, EventMask};
-use x11rb::protocol::xproto::{ConnectionExt as _, CreateWindowAux, WindowClass};
+use x11rb::protocol::xproto::{
+    ConfigureWindowAux, ConnectionExt as _, CreateWindowAux, Rectangle, WindowClass,
+};
+
+/// The serial numbers of our two questions.
+pub(super) const NOW: u32 = 1;
+pub(super) const NEXT_VBLANK: u32 = 2;
 
 #[derive(Clone, Copy)]
 pub(super) struct Probe {
@@ -42,17 +47,22 @@ impl Probe {
     pub fn ask(
         self,
         connection: &Connection,
-        place: Place,
+        place: Rectangle,
         serial: u32,
-        next: bool,
     ) -> Result<(), Failure> {
         // This frees both ids, and cancels a question that is still open.
         connection.destroy_subwindows(self.parent)?;
         create(connection, self.child, self.parent)?;
         // The parent is at the root's corner, and a CRTC is picked with no regard to clipping.
-        connection.configure_window(self.child, &place.configuration())?;
+        let moved = ConfigureWindowAux::new()
+            .x(i32::from(place.x))
+            .y(i32::from(place.y));
+        let sized = moved
+            .width(u32::from(place.width))
+            .height(u32::from(place.height));
+        connection.configure_window(self.child, &sized)?;
         connection.present_select_input(self.events, self.child, EventMask::COMPLETE_NOTIFY)?;
-        connection.present_notify_msc(self.child, serial, 0, next.into(), 0)?;
+        connection.present_notify_msc(self.child, serial, 0, (serial == NEXT_VBLANK).into(), 0)?;
         Ok(())
     }
 }

@@ -5,8 +5,7 @@ use super::connect::Connection;
 use x11rb::errors::ReplyError;
 use x11rb::protocol::Event;
 use x11rb::protocol::xproto::{
-    AtomEnum, ChangeWindowAttributesAux, ConfigureWindowAux, ConnectionExt, EventMask, MapState,
-    Window,
+    AtomEnum, ChangeWindowAttributesAux, ConnectionExt, EventMask, MapState, Rectangle, Window,
 };
 
 /// ICCCM's `IconicState`.
@@ -14,29 +13,6 @@ const ICONIC: u32 = 3;
 
 x11rb::atom_manager! {
     Atoms: AtomsCookie { WM_STATE, _NET_WM_STATE, _NET_WM_STATE_HIDDEN, }
-}
-
-/// A window's rectangle on its screen.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Place {
-    corner: (i32, i32),
-    size: (u32, u32),
-}
-
-impl Place {
-    /// How many pixels it shares with this rectangle.
-    pub fn overlap(self, x: i16, y: i16, width: u16, height: u16) -> u64 {
-        let shared = |ours: i32, our_length: u32, theirs: i16, their_length: u16| {
-            let end = (ours + our_length as i32).min(i32::from(theirs) + i32::from(their_length));
-            u64::try_from(end - ours.max(theirs.into())).unwrap_or(0)
-        };
-        shared(self.corner.0, self.size.0, x, width) * shared(self.corner.1, self.size.1, y, height)
-    }
-
-    pub fn configuration(self) -> ConfigureWindowAux {
-        let moved = ConfigureWindowAux::new().x(self.corner.0).y(self.corner.1);
-        moved.width(self.size.0).height(self.size.1)
-    }
 }
 
 pub(super) struct Visibility {
@@ -93,14 +69,17 @@ impl Visibility {
         Ok(minimised || attributes.map_state != MapState::VIEWABLE)
     }
 
-    pub fn place(&self, connection: &Connection) -> Result<Place, ReplyError> {
+    /// The window's rectangle on its screen.
+    pub fn place(&self, connection: &Connection) -> Result<Rectangle, ReplyError> {
         let size = connection.get_geometry(self.window)?.reply()?;
         let corner = connection
             .translate_coordinates(self.window, size.root, 0, 0)?
             .reply()?;
-        Ok(Place {
-            corner: (corner.dst_x.into(), corner.dst_y.into()),
-            size: (size.width.into(), size.height.into()),
+        Ok(Rectangle {
+            x: corner.dst_x,
+            y: corner.dst_y,
+            width: size.width,
+            height: size.height,
         })
     }
 }
