@@ -6,6 +6,7 @@ use crate::objects::instance::Instance;
 use crate::support::{chain, extensions};
 use ash::vk;
 use parking_lot::Mutex;
+use std::ptr::null;
 use std::sync::Arc;
 use swaplock_gate::Span;
 use swaplock_vblank::{DisplayTarget, Target, VblankWaiter};
@@ -16,10 +17,10 @@ pub fn target(
     mode: vk::DisplayModeKHR,
     device: Option<Arc<Device>>,
 ) -> Target {
-    let Some(mode) = instance.displays.mode(mode) else {
+    let Some(mode) = instance.modes.lock().get(&mode).copied() else {
         return Target::Display(DisplayTarget::default());
     };
-    let drm = instance.displays.with_drm(mode.display, |drm| *drm);
+    let drm = *instance.drm.lock().entry(mode.display).or_default();
     let size = mode.parameters.visible_region;
     let control = device.and_then(|device| Control::new(device, mode.display));
     Target::Display(DisplayTarget {
@@ -37,14 +38,10 @@ fn card(instance: &Instance, physical: vk::PhysicalDevice) -> Option<(u32, u32)>
     let mut drm = vk::PhysicalDeviceDrmPropertiesEXT::default();
     // SAFETY: the handle is one that the program used with this instance.
     unsafe {
-        extensions::position(
-            &instance.extensions(physical),
-            ash::ext::physical_device_drm::NAME,
-        )?;
-        instance.properties2?(
-            physical,
-            &mut vk::PhysicalDeviceProperties2::default().push_next(&mut drm),
-        );
+        let offered = instance.extensions(physical);
+        extensions::position(&offered, ash::ext::physical_device_drm::NAME)?;
+        let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut drm);
+        instance.properties2?(physical, &mut all);
     }
     (drm.has_primary != 0).then_some((drm.primary_major as u32, drm.primary_minor as u32))
 }
@@ -55,12 +52,7 @@ fn name(instance: &Instance, mode: &Mode) -> Option<String> {
         let query = instance.display.get_physical_device_display_properties_khr;
         let all = chain::list(|count, out| query(mode.physical, count, out));
         let found = all.iter().find(|each| each.display == mode.display)?;
-        Some(
-            found
-                .display_name_as_c_str()?
-                .to_string_lossy()
-                .into_owned(),
-        )
+        Some(found.display_name_as_c_str()?.to_string_lossy().into())
     }
 }
 
@@ -75,11 +67,9 @@ struct Control {
 
 impl Control {
     fn new(device: Arc<Device>, display: vk::DisplayKHR) -> Option<Self> {
+        let register = device.commands.register_display_event;
         Some(Self {
-            register: device
-                .commands
-                .register_display_event
-                .filter(|_| device.abilities.display_control)?,
+            register: register.filter(|_| device.abilities.display_control)?,
             device,
             display,
             pending: Mutex::new(None),
@@ -96,13 +86,7 @@ impl VblankWaiter for Control {
         // SAFETY: the device and display are live, and the fence is ours alone.
         unsafe {
             if fence == vk::Fence::null() {
-                let made = (self.register)(
-                    core.handle(),
-                    self.display,
-                    &event,
-                    std::ptr::null(),
-                    &mut fence,
-                );
+                let made = (self.register)(core.handle(), self.display, &event, null(), &mut fence);
                 made.result()
                     .map_err(|error| format!("vkRegisterDisplayEventEXT gave {error:?}"))?;
             }

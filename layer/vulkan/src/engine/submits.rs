@@ -6,18 +6,14 @@
 
 use super::state::ENGINE;
 use crate::objects::device::Device;
-use crate::objects::queue::{Queue, Submits};
+use crate::objects::queue::Queue;
 use ash::vk;
 use std::sync::atomic::Ordering::Relaxed;
 use swaplock_gate::policy::{LIGHT_SUBMIT, LIGHT_SUBMIT_MEMORY};
 
 /// Runs `call`, a submit of the program's, with the queue locked.
 #[inline]
-pub fn submit(
-    device: &Device,
-    queue: &Queue,
-    call: impl FnOnce() -> Option<vk::Result>,
-) -> Option<vk::Result> {
+pub fn submit(device: &Device, queue: &Queue, call: impl FnOnce() -> vk::Result) -> vk::Result {
     let is_on_trial = queue.is_shared.load(Relaxed) && wait_for_turn(queue);
     let locked = queue.lock.lock();
     let result = call();
@@ -37,18 +33,13 @@ pub fn submit(
 /// Returns whether the submit is to be timed.
 fn wait_for_turn(queue: &Queue) -> bool {
     let mut submits = queue.submits.lock();
-    let Submits {
-        made,
-        usual,
-        light,
-        next_is_heavy,
-        ..
-    } = *submits;
-    submits.made = made.saturating_add(1);
+    let index = submits.made;
+    submits.made = index.saturating_add(1);
+    let is_early = submits.made < submits.usual;
+    let passes = is_early && index < submits.light;
+    let is_untried = is_early && index == submits.light && !submits.next_is_heavy;
     drop(submits);
-    let is_early = made.saturating_add(1) < usual;
-    let passes = is_early && made < light;
-    !passes && ENGINE.hold_submit(queue) && is_early && made == light && !next_is_heavy
+    !passes && ENGINE.hold_submit(queue) && is_untried
 }
 
 /// A present is held for `queue`, of a window that has `missed` so many refreshes.

@@ -13,7 +13,7 @@ pub fn move_to_device(surface: &Surface, device: &Arc<Device>) {
     let mut setup = surface.setup.lock();
     let before = std::mem::replace(&mut setup.device, Arc::downgrade(device));
     // A display's clock may use the device before, which nothing would stop it for any more.
-    if matches!(surface.native, Native::Display { .. }) && !before.ptr_eq(&setup.device) {
+    if matches!(surface.native, Native::Display(_)) && !before.ptr_eq(&setup.device) {
         stop_clock(surface, &mut setup);
     }
 }
@@ -24,14 +24,10 @@ pub fn start_clock(surface: &Surface) {
     if surface.clock.read().is_some() || !surface.is_registered() {
         return;
     }
-    let target = match surface.native {
-        Native::Xcb { connection, window } => Target::Xcb { connection, window },
-        Native::Xlib { display, window } => Target::Xlib { display, window },
-        Native::Wayland { display, surface } => Target::Wayland { display, surface },
-        Native::Display { mode } => {
-            display::target(&surface.instance, mode, setup.device.upgrade())
-        }
-        Native::Headless | Native::Other => Target::None,
+    let target = match &surface.native {
+        Native::Window(target) => target.clone(),
+        Native::Display(mode) => display::target(&surface.instance, *mode, setup.device.upgrade()),
+        Native::Headless => Target::None,
     };
     let on_event = Box::new(move |event| on_clock_event(id, event));
     // SAFETY: the program's pointers outlive its surface, and `stop` runs before that goes.

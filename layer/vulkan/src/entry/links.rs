@@ -1,7 +1,7 @@
 //! The loader's links to the next layer, in the chain of a create call.
 
 use crate::support::chain;
-use ash::vk;
+use ash::vk::{self, StructureType as Kind};
 use std::ffi::c_void;
 
 const LINK_INFO: u32 = 0;
@@ -10,7 +10,7 @@ const DATA_CALLBACK: u32 = 1;
 /// `VkLayerInstanceCreateInfo` and `VkLayerDeviceCreateInfo`, as far as we read them.
 #[repr(C)]
 struct LoaderInfo {
-    kind: vk::StructureType,
+    kind: Kind,
     next: *const c_void,
     function: u32,
     value: *mut c_void,
@@ -38,7 +38,7 @@ impl Links {
     /// # Safety
     ///
     /// `first` must be the chain that the loader gave to a create call, which outlives the result.
-    pub unsafe fn find(first: *const c_void, kind: vk::StructureType) -> Option<Self> {
+    pub unsafe fn find(first: *const c_void, kind: Kind) -> Option<Self> {
         // SAFETY: the loader's link information points to a link.
         unsafe {
             let info = loader_info(first, kind, LINK_INFO)?;
@@ -54,11 +54,7 @@ impl Links {
     }
 }
 
-unsafe fn loader_info(
-    first: *const c_void,
-    kind: vk::StructureType,
-    function: u32,
-) -> Option<*mut LoaderInfo> {
+unsafe fn loader_info(first: *const c_void, kind: Kind, function: u32) -> Option<*mut LoaderInfo> {
     // SAFETY: the chain is valid, and the tag gives the type.
     unsafe {
         let tagged = chain::walk(first).filter(|(found, _)| *found == kind);
@@ -73,11 +69,7 @@ unsafe fn loader_info(
 pub unsafe fn set_loader_data(first: *const c_void) -> Option<SetLoaderData> {
     // SAFETY: for this function number, the value is that callback.
     unsafe {
-        let info = loader_info(
-            first,
-            vk::StructureType::LOADER_DEVICE_CREATE_INFO,
-            DATA_CALLBACK,
-        )?;
+        let info = loader_info(first, Kind::LOADER_DEVICE_CREATE_INFO, DATA_CALLBACK)?;
         std::mem::transmute::<*mut c_void, Option<SetLoaderData>>((*info).value)
     }
 }

@@ -40,14 +40,14 @@ pub unsafe extern "system" fn vkNegotiateLoaderLayerInterfaceVersion(
 /// Those that are ours whatever lies beneath.
 fn global(name: &CStr) -> vk::PFN_vkVoidFunction {
     lookup!(name, {
-        "vkGetInstanceProcAddr" => instance_proc_addr,
-        "vkCreateInstance" => hooks::instance::create,
-        "vkCreateDevice" => hooks::device::create,
+        c"vkGetInstanceProcAddr" => instance_proc_addr,
+        c"vkCreateInstance" => hooks::instance::create,
+        c"vkCreateDevice" => hooks::device::create,
     })
 }
 
 fn device_hook(name: &CStr) -> vk::PFN_vkVoidFunction {
-    lookup!(name, { "vkGetDeviceProcAddr" => device_proc_addr, }).or_else(|| hooks::device(name))
+    lookup!(name, { c"vkGetDeviceProcAddr" => device_proc_addr, }).or_else(|| hooks::device(name))
 }
 
 pub unsafe extern "system" fn instance_proc_addr(

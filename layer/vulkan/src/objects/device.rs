@@ -24,8 +24,6 @@ pub struct Device {
     /// The next layer's functions.
     pub core: ash::Device,
     pub swapchain: ash::khr::swapchain::DeviceFn,
-    /// The core command, and the one of the extension.
-    pub submit2: [Option<vk::PFN_vkQueueSubmit2>; 2],
     pub commands: Commands,
     /// Others that have been looked up, by the address of their name.
     pub functions: Registry<vk::PFN_vkVoidFunction>,
@@ -53,18 +51,26 @@ pub struct Abilities {
     pub sources: Vec<Source>,
 }
 
-type OnSwapchain<A> = unsafe extern "system" fn(vk::Device, vk::SwapchainKHR, A) -> vk::Result;
+type Submit = unsafe extern "system" fn(vk::Queue, u32, *const c_void, vk::Fence) -> vk::Result;
+type TimingQueue = unsafe extern "system" fn(vk::Device, vk::SwapchainKHR, u32) -> vk::Result;
 type Domains =
     unsafe extern "system" fn(vk::Device, vk::SwapchainKHR, *mut c_void, *mut u64) -> vk::Result;
 type PastTiming = unsafe extern "system" fn(vk::Device, *mut c_void, *mut c_void) -> vk::Result;
 
+/// Stands in for a command that the driver lacks, so that no submit has to check.
+extern "system" fn no_submit(_: vk::Queue, _: u32, _: *const c_void, _: vk::Fence) -> vk::Result {
+    vk::Result::ERROR_UNKNOWN
+}
+
 /// A look-up takes the loader's lock, so what our threads need is fetched at creation.
 pub struct Commands {
+    /// The commands that give a queue work. They differ only in their batches, which we do not read.
+    pub submits: [Submit; 4],
     pub wait: Option<vk::PFN_vkWaitForPresentKHR>,
     pub wait2: Option<WaitForPresent2>,
     pub past_timing_google: Option<vk::PFN_vkGetPastPresentationTimingGOOGLE>,
     pub past_timing: Option<PastTiming>,
-    pub timing_queue: Option<OnSwapchain<u32>>,
+    pub timing_queue: Option<TimingQueue>,
     pub time_domains: Option<Domains>,
     pub calibrate: Option<vk::PFN_vkGetCalibratedTimestampsKHR>,
     pub register_display_event: Option<vk::PFN_vkRegisterDisplayEventEXT>,
@@ -77,7 +83,14 @@ impl Commands {
     pub unsafe fn load(load: impl Fn(&CStr) -> vk::PFN_vkVoidFunction) -> Self {
         // SAFETY: each is taken as its own type.
         unsafe {
+            let submit = |name| typed::<Submit>(load(name)).unwrap_or(no_submit);
             Self {
+                submits: [
+                    submit(c"vkQueueSubmit"),
+                    submit(c"vkQueueSubmit2"),
+                    submit(c"vkQueueSubmit2KHR"),
+                    submit(c"vkQueueBindSparse"),
+                ],
                 wait: typed(load(c"vkWaitForPresentKHR")),
                 wait2: typed(load(c"vkWaitForPresent2KHR")),
                 past_timing_google: typed(load(c"vkGetPastPresentationTimingGOOGLE")),
@@ -166,7 +179,7 @@ impl Device {
         // SAFETY: the fence is new. Objects are destroyed only once it is signalled, or never will be.
         unsafe {
             let locked = queue.lock.lock();
-            let submitted = queue.signal(&self.core, fence);
+            let submitted = self.core.queue_submit(queue.handle, &[], fence);
             drop(locked);
             let result =
                 submitted.and_then(|()| self.core.wait_for_fences(&[fence], true, timeout));
@@ -197,10 +210,8 @@ impl Device {
     }
 
     pub fn new_fence(&self) -> Result<vk::Fence, vk::Result> {
+        let info = vk::FenceCreateInfo::default();
         // SAFETY: the device is live.
-        unsafe {
-            self.core
-                .create_fence(&vk::FenceCreateInfo::default(), None)
-        }
+        unsafe { self.core.create_fence(&info, None) }
     }
 }

@@ -1,11 +1,13 @@
 //! A `VkInstance`, and what its physical devices offer.
 
-use crate::objects::display::Displays;
+use crate::objects::display::{Drm, Mode};
 use crate::support::functions::{typed, untyped};
 use crate::support::registry::{Registry, dispatch_key};
 use crate::support::{chain, extensions};
 use ash::vk;
-use std::ffi::{CStr, CString};
+use parking_lot::Mutex;
+use std::collections::BTreeMap;
+use std::ffi::CStr;
 use std::sync::Arc;
 use swaplock_settings::Settings;
 
@@ -16,7 +18,7 @@ pub struct Instance {
     proc_addr: vk::PFN_vkGetInstanceProcAddr,
     /// The next layer's functions for the commands that we intercept. They are fetched at once:
     /// later, the loader answers with the top of the chain, and a hook would call itself.
-    beneath: Vec<(CString, vk::PFN_vkVoidFunction)>,
+    beneath: BTreeMap<&'static CStr, vk::PFN_vkVoidFunction>,
     pub core: ash::InstanceFnV1_0,
     pub display: ash::khr::display::InstanceFn,
     pub surface: ash::khr::surface::InstanceFn,
@@ -28,7 +30,9 @@ pub struct Instance {
     pub settings: Settings,
     /// `SWAPLOCK_DISABLE`, which the loader ignores for a layer that is asked for by name.
     pub disabled: bool,
-    pub displays: Displays,
+    /// What the program has learnt or said of displays.
+    pub modes: Mutex<BTreeMap<vk::DisplayModeKHR, Mode>>,
+    pub drm: Mutex<BTreeMap<vk::DisplayKHR, Drm>>,
 }
 
 impl Instance {
@@ -43,7 +47,7 @@ impl Instance {
         proc_addr: vk::PFN_vkGetInstanceProcAddr,
         core_1_1: bool,
         enabled: &extensions::Enabled,
-        hooked: &[&str],
+        hooked: impl Iterator<Item = &'static CStr>,
         settings: Settings,
     ) -> Self {
         // SAFETY: the handle is live, and each name is loaded as its own type.
@@ -55,11 +59,10 @@ impl Instance {
                 (false, true) => next(khr),
                 (false, false) => None,
             };
-            let names = hooked.iter().flat_map(|name| CString::new(*name));
             Self {
                 handle,
                 proc_addr,
-                beneath: names.map(|name| (name.clone(), next(&name))).collect(),
+                beneath: hooked.map(|name| (name, next(name))).collect(),
                 display: ash::khr::display::InstanceFn::load(|name| untyped(next(name))),
                 core: ash::InstanceFnV1_0::load(|name| untyped(next(name))),
                 surface: ash::khr::surface::InstanceFn::load(|name| untyped(next(name))),
@@ -76,7 +79,8 @@ impl Instance {
                 counts_displays: enabled.has(ash::ext::display_surface_counter::NAME),
                 settings,
                 disabled: swaplock_settings::Environment::current().disables_layer(),
-                displays: Displays::default(),
+                modes: Mutex::default(),
+                drm: Mutex::default(),
             }
         }
     }
@@ -90,7 +94,7 @@ impl Instance {
     }
 
     pub fn next(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
-        if let Some((_, function)) = self.beneath.iter().find(|(known, _)| **known == *name) {
+        if let Some(function) = self.beneath.get(name) {
             return *function;
         }
         // SAFETY: we are only called within the program's calls on this instance.

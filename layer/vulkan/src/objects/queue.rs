@@ -4,6 +4,7 @@ use ash::vk;
 use parking_lot::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
+#[derive(Default)]
 pub struct Queue {
     pub handle: vk::Queue,
     pub family: u32,
@@ -19,7 +20,7 @@ pub struct Queue {
 }
 
 /// The program's submits from one present to the next.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub struct Submits {
     /// How many it has made in this frame, and made in the last.
     pub made: u32,
@@ -30,28 +31,4 @@ pub struct Submits {
     /// For how many frames that has stood, and how many presents had missed their refresh by then.
     pub age: u32,
     pub missed: u64,
-}
-
-impl Queue {
-    pub fn new(handle: vk::Queue, family: u32, spare: bool) -> Self {
-        Self {
-            handle,
-            family,
-            spare,
-            lock: Mutex::new(()),
-            pending: AtomicU32::new(0),
-            is_shared: AtomicBool::new(false),
-            submits: Mutex::default(),
-        }
-    }
-
-    /// Signals `fence` when all that has been submitted is done. The caller holds the lock.
-    ///
-    /// # Safety
-    ///
-    /// `fence` must be of `core`, unsignalled and not in use.
-    pub unsafe fn signal(&self, core: &ash::Device, fence: vk::Fence) -> Result<(), vk::Result> {
-        // SAFETY: as required.
-        unsafe { core.queue_submit(self.handle, &[], fence) }
-    }
 }

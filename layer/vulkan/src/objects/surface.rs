@@ -9,31 +9,16 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
 use swaplock_gate::WindowId;
-use swaplock_vblank::{Clock, Reading};
+use swaplock_vblank::{Clock, Reading, Target};
 
 pub static SURFACES: RwLock<Vec<Arc<Surface>>> = RwLock::new(Vec::new());
 
-/// What a surface was made from. The numbers are the program's pointers and ids.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a surface was made from.
 pub enum Native {
-    Xcb {
-        connection: usize,
-        window: u32,
-    },
-    Xlib {
-        display: usize,
-        window: u64,
-    },
-    Wayland {
-        display: usize,
-        surface: usize,
-    },
-    Display {
-        mode: vk::DisplayModeKHR,
-    },
+    /// `Target::None` for a window system that we do not know.
+    Window(Target),
+    Display(vk::DisplayModeKHR),
     Headless,
-    /// Of a window system that we do not know.
-    Other,
 }
 
 pub struct Surface {
@@ -106,12 +91,8 @@ impl Surface {
     }
 
     pub fn all(wanted: impl Fn(&Self) -> bool) -> Vec<Arc<Self>> {
-        SURFACES
-            .read()
-            .iter()
-            .filter(|each| wanted(each))
-            .cloned()
-            .collect()
+        let all = SURFACES.read();
+        all.iter().filter(|each| wanted(each)).cloned().collect()
     }
 
     pub fn of(instance: &Arc<Instance>, handle: vk::SurfaceKHR) -> Option<Arc<Self>> {
@@ -120,11 +101,16 @@ impl Surface {
 
     /// Whether what it presents can be seen at all.
     pub fn has_display(&self) -> bool {
-        self.native != Native::Headless
+        !matches!(self.native, Native::Headless)
     }
 
     pub fn is_composited(&self) -> bool {
-        matches!(self.native, Native::Wayland { .. })
+        matches!(self.native, Native::Window(Target::Wayland { .. }))
+    }
+
+    /// Whether it has had a swapchain, on a device that still exists.
+    pub fn has_device(&self) -> bool {
+        self.setup.lock().device.strong_count() > 0
     }
 
     /// Whether the layer has any part in its presents.

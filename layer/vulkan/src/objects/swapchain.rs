@@ -79,21 +79,22 @@ pub struct Signals {
 }
 
 impl Swapchain {
+    /// It is given its handle and its lane once the driver has made it.
     pub fn new(
-        handle: vk::SwapchainKHR,
         device: Arc<Device>,
         surface: Arc<Surface>,
         modes: Modes,
-        listed: Vec<vk::PresentModeKHR>,
-        (images, history): (u32, History),
+        listed: &[Mode],
+        images: u32,
+        history: History,
     ) -> Self {
         Self {
-            handle,
-            lane: device.free_lane(surface.id),
+            handle: vk::SwapchainKHR::null(),
+            lane: 0,
             device,
             surface,
             modes: Mutex::new(modes),
-            listed,
+            listed: listed.to_vec(),
             shared: is_shared(modes.given),
             lock: Mutex::new(history),
             images,

@@ -1,6 +1,6 @@
 //! What rides on a present: a deep copy of its `pNext` chain, for one of its swapchains.
 
-use crate::support::chain::{self, array};
+use crate::support::chain::{self, array, prepend};
 use crate::support::newer::{PRESENT_ID_2, PRESENT_TIMINGS, Tagged, TimingRequest};
 use ash::vk::{self, StructureType as Kind};
 use smallvec::SmallVec;
@@ -27,7 +27,7 @@ pub struct Extras {
     pub fence: Option<vk::Fence>,
     regions: SmallVec<[vk::RectLayerKHR; 4]>,
     group: Option<(Option<u32>, vk::DeviceGroupPresentModeFlagsKHR)>,
-    display: Option<(vk::Rect2D, vk::Rect2D, vk::Bool32)>,
+    display: Option<vk::DisplayPresentInfoKHR<'static>>,
 }
 
 /// The entry for swapchain `index` of a structure that has that shape.
@@ -74,10 +74,7 @@ impl Extras {
                         let mode = (*link.cast::<vk::DeviceGroupPresentInfoKHR<'_>>()).mode;
                         extras.group = Some((entry(link, index), mode));
                     }
-                    Kind::DISPLAY_PRESENT_INFO_KHR => {
-                        let info = &*link.cast::<vk::DisplayPresentInfoKHR<'_>>();
-                        extras.display = Some((info.src_rect, info.dst_rect, info.persistent));
-                    }
+                    Kind::DISPLAY_PRESENT_INFO_KHR => extras.display = Some(*link.cast()),
                     // It goes with the submit that ends the program's frame.
                     Kind::FRAME_BOUNDARY_EXT => {}
                     _ => return Err(kind),
@@ -89,55 +86,38 @@ impl Extras {
 
     /// Builds the chain again, for a present of one swapchain, and calls `present` with it.
     pub fn with_chain<R>(&self, present: impl FnOnce(*const c_void) -> R) -> R {
-        fn one<T>(kind: Kind, entry: Option<&T>) -> Option<PerSwapchain<T>> {
+        fn one<T>(kind: Kind, entry: Option<&T>) -> Option<PerSwapchain<c_void>> {
             entry.map(|entry| PerSwapchain {
                 kind,
                 next: ptr::null(),
                 count: 1,
-                entries: entry,
+                entries: ptr::from_ref(entry).cast(),
             })
         }
-        fn prepend<T>(first: &mut *const c_void, structure: &mut Option<T>) {
-            if let Some(structure) = structure {
-                let header = ptr::from_mut(structure).cast::<vk::BaseInStructure<'_>>();
-                // SAFETY: it is only called below, with structures that begin like this.
-                unsafe { (*header).p_next = first.cast() };
-                *first = header.cast_const().cast();
-            }
-        }
         let region = vk::PresentRegionKHR::default().rectangles(&self.regions);
-        let mut regions = one(
-            Kind::PRESENT_REGIONS_KHR,
-            (!self.regions.is_empty()).then_some(&region),
-        );
-        let mut id = one(Kind::PRESENT_ID_KHR, self.id.as_ref());
-        let mut id2 = one(PRESENT_ID_2, self.id2.as_ref());
-        let mut time = one(Kind::PRESENT_TIMES_INFO_GOOGLE, self.time.as_ref());
-        let mut timing = one(PRESENT_TIMINGS, self.timing.as_ref());
-        let mut mode = one(Kind::SWAPCHAIN_PRESENT_MODE_INFO_EXT, self.mode.as_ref());
+        let region = (!self.regions.is_empty()).then_some(&region);
+        let mut lists = [
+            one(Kind::PRESENT_REGIONS_KHR, region),
+            one(Kind::PRESENT_ID_KHR, self.id.as_ref()),
+            one(PRESENT_ID_2, self.id2.as_ref()),
+            one(Kind::PRESENT_TIMES_INFO_GOOGLE, self.time.as_ref()),
+            one(PRESENT_TIMINGS, self.timing.as_ref()),
+            one(Kind::SWAPCHAIN_PRESENT_MODE_INFO_EXT, self.mode.as_ref()),
+        ];
         let mut group = self.group.as_ref().map(|(mask, mode)| {
             vk::DeviceGroupPresentInfoKHR::default()
                 .device_masks(mask.as_slice())
                 .mode(*mode)
         });
-        let mut display =
-            self.display.map(
-                |(src_rect, dst_rect, persistent)| vk::DisplayPresentInfoKHR {
-                    src_rect,
-                    dst_rect,
-                    persistent,
-                    ..Default::default()
-                },
-            );
-        let mut first = ptr::null();
-        prepend(&mut first, &mut regions);
-        prepend(&mut first, &mut id);
-        prepend(&mut first, &mut id2);
-        prepend(&mut first, &mut time);
-        prepend(&mut first, &mut timing);
-        prepend(&mut first, &mut mode);
-        prepend(&mut first, &mut group);
-        prepend(&mut first, &mut display);
+        let (mut display, mut first) = (self.display, ptr::null());
+        // SAFETY: each begins with a header, and stays in place until `present` returns.
+        unsafe {
+            for list in lists.iter_mut().flatten() {
+                prepend(&mut first, list);
+            }
+            group.iter_mut().for_each(|it| prepend(&mut first, it));
+            display.iter_mut().for_each(|it| prepend(&mut first, it));
+        }
         present(first)
     }
 }

@@ -38,18 +38,17 @@ pub unsafe fn array<'a, T>(first: *const T, count: u32) -> &'a [T] {
     unsafe { std::slice::from_raw_parts(first, count as usize) }
 }
 
-/// Runs `call` with the `T` of an output chain taken out, and returns that `T` too.
+/// Runs `call`. If an output chain has a `T` that `is_ours`, it is taken out meanwhile, and returned.
 pub unsafe fn without_output<'a, T: TaggedStructure, R>(
     head: *mut c_void,
+    is_ours: impl FnOnce() -> bool,
     call: impl FnOnce() -> R,
 ) -> (R, Option<&'a mut T>) {
     // SAFETY: an output chain is writable, and no one else uses it during the call.
     unsafe {
-        let is_wanted = |link: Link| {
-            link.as_ref()
-                .is_some_and(|it| it.s_type == T::STRUCTURE_TYPE)
-        };
-        let Some((_, before)) = walk(head).find(|(_, link)| is_wanted((**link).p_next)) else {
+        let is_wanted = |next: Link| !next.is_null() && (*next).s_type == T::STRUCTURE_TYPE;
+        let found = walk(head).find(|(_, link)| is_wanted((**link).p_next));
+        let Some((_, before)) = found.filter(|_| is_ours()) else {
             return (call(), None);
         };
         let hidden = (*before).p_next;
@@ -60,49 +59,32 @@ pub unsafe fn without_output<'a, T: TaggedStructure, R>(
     }
 }
 
-/// Larger than any structure that extends a device or a swapchain.
-type Blob = [u64; 128];
-
-/// An input chain with one structure left out.
-///
-/// The program's chain may be in read-only memory, so the structures before that one are copied.
-/// We cannot know the size of each, so the kernel copies as much as is readable.
-pub struct Without {
-    copies: Vec<Blob>,
-    rest: *const c_void,
+/// Makes `structure` the first of a chain. It must begin with a header, and stay where it is.
+pub unsafe fn prepend<T>(first: &mut *const c_void, structure: &mut T) {
+    let header: Link = ptr::from_mut(structure).cast();
+    // SAFETY: as required.
+    unsafe { (*header).p_next = first.cast_mut().cast() };
+    *first = header.cast_const().cast();
 }
 
-impl Without {
-    /// Where the kernel refuses, the chain stays whole: drivers must skip what they do not know.
-    pub unsafe fn new(first: *const c_void, unwanted: vk::StructureType) -> Self {
-        let mut copies = Vec::new();
-        // SAFETY: the chain is valid.
-        let links: Vec<_> = unsafe { walk(first) }.collect();
-        let position = links.iter().position(|(kind, _)| *kind == unwanted);
-        let copied = position.and_then(|at| links[..at].iter().map(|it| peek(it.1)).collect());
-        let (Some(position), Some(before)) = (position, copied) else {
-            return Self {
-                copies,
-                rest: first,
-            };
-        };
-        copies = before;
-        // SAFETY: the link is from the valid chain.
-        let rest = unsafe { (*links[position].1).p_next }.cast_const().cast();
-        let mut next = rest;
-        for copy in copies.iter_mut().rev() {
-            let header: Link = copy.as_mut_ptr().cast();
-            // SAFETY: the copy is aligned, and begins with a structure's header.
-            unsafe { (*header).p_next = next as Link };
-            next = header.cast_const().cast();
-        }
-        Self { copies, rest }
-    }
+/// Larger than any structure that extends a device or a swapchain.
+pub type Blob = [u64; 128];
 
-    pub fn first(&self) -> *const c_void {
-        self.copies
-            .first()
-            .map_or(self.rest, |copy| copy.as_ptr().cast())
+/// Leaves one structure out of an input chain, which then points into what is returned.
+///
+/// The program's chain may be in read-only memory, so the structures before that one are copied.
+/// We cannot know the size of each, so the kernel copies as much as is readable. Where it refuses,
+/// the chain stays whole: drivers must skip what they do not know.
+#[must_use]
+pub unsafe fn leave_out(first: &mut *const c_void, kind: vk::StructureType) -> Option<Vec<Blob>> {
+    // SAFETY: the chain is valid. A copy is aligned, and begins with a structure's header.
+    unsafe {
+        let (_, unwanted) = walk(*first).find(|(found, _)| *found == kind)?;
+        let before = walk(*first).take_while(|(_, link)| *link != unwanted);
+        let mut copies: Vec<_> = before.map(|(_, link)| peek(link)).collect::<Option<_>>()?;
+        *first = (*unwanted).p_next.cast_const().cast();
+        copies.iter_mut().rev().for_each(|it| prepend(first, it));
+        Some(copies)
     }
 }
 
@@ -129,12 +111,10 @@ pub fn list<T: Clone + Default>(call: impl Fn(&mut u32, *mut T) -> vk::Result) -
         return Vec::new();
     }
     let mut items = vec![T::default(); count as usize];
-    let result = call(&mut count, items.as_mut_ptr());
-    items.truncate(if result.as_raw() < 0 {
-        0
-    } else {
-        count as usize
-    });
+    if call(&mut count, items.as_mut_ptr()).as_raw() < 0 {
+        return Vec::new();
+    }
+    items.truncate(count as usize);
     items
 }
 
@@ -142,15 +122,12 @@ pub fn list<T: Clone + Default>(call: impl Fn(&mut u32, *mut T) -> vk::Result) -
 pub unsafe fn give<T: Copy>(items: &[T], count: *mut u32, out: *mut T) -> vk::Result {
     // SAFETY: `count` is valid, and gives the length of `out` unless that is null.
     unsafe {
-        let room = if out.is_null() {
-            items.len()
-        } else {
-            items.len().min(*count as usize)
-        };
-        *count = room as u32;
+        let mut room = items.len();
         if !out.is_null() {
+            room = room.min(*count as usize);
             ptr::copy_nonoverlapping(items.as_ptr(), out, room);
         }
+        *count = room as u32;
         if room < items.len() {
             vk::Result::INCOMPLETE
         } else {

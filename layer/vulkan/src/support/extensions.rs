@@ -43,15 +43,9 @@ impl Enabled {
         Self(unsafe { chain::array(names, count) }.to_vec())
     }
 
-    fn position(&self, name: &CStr) -> Option<usize> {
-        // SAFETY: each is a static string, or one that `new` was promised.
-        self.0
-            .iter()
-            .position(|each| unsafe { CStr::from_ptr(*each) } == name)
-    }
-
     pub fn has(&self, name: &CStr) -> bool {
-        self.position(name).is_some()
+        // SAFETY: each is a static string, or one that `new` was promised.
+        unsafe { self.0.iter().any(|each| CStr::from_ptr(*each) == name) }
     }
 
     pub fn add(&mut self, name: &'static CStr) {
@@ -63,9 +57,8 @@ impl Enabled {
     /// Returns whether it was there.
     pub fn remove(&mut self, name: &CStr) -> bool {
         let before = self.0.len();
-        while let Some(at) = self.position(name) {
-            self.0.remove(at);
-        }
+        // SAFETY: as in `has`.
+        unsafe { self.0.retain(|each| CStr::from_ptr(*each) != name) };
         self.0.len() < before
     }
 }

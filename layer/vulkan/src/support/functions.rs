@@ -5,10 +5,10 @@ use std::ffi::c_void;
 
 /// Matches a name against a table of hooks.
 macro_rules! lookup {
-    ($name:expr, { $($command:literal => $hook:expr,)* }) => {
-        match $name.to_str().unwrap_or_default() {
+    ($name:ident, { $($command:expr => $hook:expr,)* }) => {
+        match $name {
             // SAFETY: the caller casts it back to the type of the command that it named.
-            $($command => Some(unsafe {
+            $(name if name == $command => Some(unsafe {
                 std::mem::transmute::<*const (), unsafe extern "system" fn()>($hook as *const ())
             }),)*
             _ => None,

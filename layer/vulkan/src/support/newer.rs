@@ -15,29 +15,24 @@ pub struct Extension {
     pub flag: Flags,
 }
 
-const fn extension(
-    name: &'static std::ffi::CStr,
-    feature: i32,
-    capability: i32,
-    flag: u32,
-) -> Extension {
-    Extension {
-        name,
-        feature: Kind::from_raw(feature),
-        capability: Kind::from_raw(capability),
-        flag: Flags::from_raw(flag),
-    }
-}
-
-pub const ID_2: Extension = extension(c"VK_KHR_present_id2", 1_000_479_002, 1_000_479_000, 0x40);
-pub const WAIT_2: Extension =
-    extension(c"VK_KHR_present_wait2", 1_000_480_001, 1_000_480_000, 0x80);
-pub const TIMING: Extension = extension(
-    c"VK_EXT_present_timing",
-    1_000_208_000,
-    1_000_208_008,
-    0x200,
-);
+pub const ID_2: Extension = Extension {
+    name: c"VK_KHR_present_id2",
+    feature: Kind::from_raw(1_000_479_002),
+    capability: Kind::from_raw(1_000_479_000),
+    flag: Flags::from_raw(0x40),
+};
+pub const WAIT_2: Extension = Extension {
+    name: c"VK_KHR_present_wait2",
+    feature: Kind::from_raw(1_000_480_001),
+    capability: Kind::from_raw(1_000_480_000),
+    flag: Flags::from_raw(0x80),
+};
+pub const TIMING: Extension = Extension {
+    name: c"VK_EXT_present_timing",
+    feature: Kind::from_raw(1_000_208_000),
+    capability: Kind::from_raw(1_000_208_008),
+    flag: Flags::from_raw(0x200),
+};
 
 /// A structure's header, and then its members.
 #[derive(Clone, Copy)]

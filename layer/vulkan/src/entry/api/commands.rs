@@ -24,70 +24,56 @@ fn on_device(
     })
 }
 
-/// A command that passes its parameters on, with a surface first if it is marked so. The cast
-/// checks it against the type in the header.
+/// Commands that pass their parameters on, with a surface first if it is marked so. Each is named by
+/// its type in the header, and the cast checks it against that.
 macro_rules! forward {
-    ($type:ty, $function:ident($(@$surface:ident,)? $($parameter:ident: $kind:ty),*)) => {{
-        unsafe extern "C" fn command(
-            device: VkDevice,
-            $($surface: VkSurfaceKHR,)?
-            $($parameter: $kind),*
-        ) -> swaplock_result {
-            let function: unsafe extern "C" fn($(forward!(@$surface),)? $($kind),*) -> swaplock_result =
-                TABLE.$function;
-            // SAFETY: the program's arguments, under the same contract.
-            on_device(device, |_window| Ok(unsafe { function($(_window($surface)?,)? $($parameter),*) }))
+    ($($type:ident = $function:ident($(@$surface:ident,)? $($parameter:ident: $kind:ty),*);)*) => {
+        fn forwarded(name: &str) -> vk::PFN_vkVoidFunction {
+            lookup!(name, { $(stringify!($type).trim_start_matches("PFN_") => {
+                unsafe extern "C" fn command(
+                    device: VkDevice,
+                    $($surface: VkSurfaceKHR,)?
+                    $($parameter: $kind),*
+                ) -> swaplock_result {
+                    // SAFETY: the program's arguments, under the same contract.
+                    on_device(device, |_window| Ok(unsafe {
+                        let function: unsafe extern "C" fn($(forward!(@$surface),)? $($kind),*) -> _ =
+                            TABLE.$function;
+                        function($(_window($surface)?,)? $($parameter),*)
+                    }))
+                }
+                command as $type
+            },)* })
         }
-        command as $type
-    }};
+    };
     (@$surface:ident) => { swaplock_window };
+}
+
+forward! {
+    PFN_vkQueryLayerVersionSWAPLOCK = query_layer_version(version: *mut u32);
+    PFN_vkQueryMaxSwapGroupsSWAPLOCK = query_max_swap_groups(groups: *mut u32, barriers: *mut u32);
+    PFN_vkJoinSwapGroupSWAPLOCK = join_swap_group(@surface, group: u32);
+    PFN_vkBindSwapBarrierSWAPLOCK = bind_swap_barrier(group: u32, barrier: u32);
+    PFN_vkQuerySwapGroupSWAPLOCK = query_swap_group(@surface, group: *mut u32, barrier: *mut u32);
+    PFN_vkBindWindowBarrierSWAPLOCK = bind_window_barrier(@surface, barrier: u32);
+    PFN_vkQueryFrameCountSWAPLOCK = query_frame_count(@surface, count: *mut u64);
+    PFN_vkResetFrameCountSWAPLOCK = reset_frame_count(@surface,);
+    PFN_vkQuerySwapCountSWAPLOCK = query_swap_count(@surface, count: *mut u64);
+    PFN_vkQueryNextPresentSWAPLOCK = query_next_present(@surface, next: *mut swaplock_next_present);
+    PFN_vkSetSwapIntervalSWAPLOCK = set_swap_interval(@surface, interval: u32);
+    PFN_vkGetSwapIntervalSWAPLOCK = get_swap_interval(@surface, out: *mut u32);
+    PFN_vkGetVideoSyncSWAPLOCK = get_video_sync(@surface, count: *mut u32);
+    PFN_vkWaitVideoSyncSWAPLOCK =
+        wait_video_sync(@surface, divisor: i32, remainder: i32, timeout: u64, count: *mut u32);
+    PFN_vkQueryStatisticsSWAPLOCK = query_statistics(@surface, out: *mut swaplock_statistics);
 }
 
 pub fn command(name: &CStr) -> vk::PFN_vkVoidFunction {
     lookup!(name, {
-        "vkGetResultMessageSWAPLOCK" => result_message as PFN_vkGetResultMessageSWAPLOCK,
-        "vkQueryLayerVersionSWAPLOCK" =>
-            forward!(PFN_vkQueryLayerVersionSWAPLOCK, query_layer_version(version: *mut u32)),
-        "vkQueryMaxSwapGroupsSWAPLOCK" => forward!(
-            PFN_vkQueryMaxSwapGroupsSWAPLOCK,
-            query_max_swap_groups(groups: *mut u32, barriers: *mut u32)
-        ),
-        "vkJoinSwapGroupSWAPLOCK" =>
-            forward!(PFN_vkJoinSwapGroupSWAPLOCK, join_swap_group(@surface, group: u32)),
-        "vkBindSwapBarrierSWAPLOCK" =>
-            forward!(PFN_vkBindSwapBarrierSWAPLOCK, bind_swap_barrier(group: u32, barrier: u32)),
-        "vkQuerySwapGroupSWAPLOCK" => forward!(
-            PFN_vkQuerySwapGroupSWAPLOCK,
-            query_swap_group(@surface, group: *mut u32, barrier: *mut u32)
-        ),
-        "vkJoinWindowGroupSWAPLOCK" => join_window_group as PFN_vkJoinWindowGroupSWAPLOCK,
-        "vkBindWindowBarrierSWAPLOCK" =>
-            forward!(PFN_vkBindWindowBarrierSWAPLOCK, bind_window_barrier(@surface, barrier: u32)),
-        "vkQueryFrameCountSWAPLOCK" =>
-            forward!(PFN_vkQueryFrameCountSWAPLOCK, query_frame_count(@surface, count: *mut u64)),
-        "vkResetFrameCountSWAPLOCK" =>
-            forward!(PFN_vkResetFrameCountSWAPLOCK, reset_frame_count(@surface,)),
-        "vkQuerySwapCountSWAPLOCK" =>
-            forward!(PFN_vkQuerySwapCountSWAPLOCK, query_swap_count(@surface, count: *mut u64)),
-        "vkQueryNextPresentSWAPLOCK" => forward!(
-            PFN_vkQueryNextPresentSWAPLOCK,
-            query_next_present(@surface, next: *mut swaplock_next_present)
-        ),
-        "vkSetSwapIntervalSWAPLOCK" =>
-            forward!(PFN_vkSetSwapIntervalSWAPLOCK, set_swap_interval(@surface, interval: u32)),
-        "vkGetSwapIntervalSWAPLOCK" =>
-            forward!(PFN_vkGetSwapIntervalSWAPLOCK, get_swap_interval(@surface, out: *mut u32)),
-        "vkGetVideoSyncSWAPLOCK" =>
-            forward!(PFN_vkGetVideoSyncSWAPLOCK, get_video_sync(@surface, count: *mut u32)),
-        "vkWaitVideoSyncSWAPLOCK" => forward!(
-            PFN_vkWaitVideoSyncSWAPLOCK,
-            wait_video_sync(@surface, divisor: i32, remainder: i32, timeout: u64, count: *mut u32)
-        ),
-        "vkQueryStatisticsSWAPLOCK" => forward!(
-            PFN_vkQueryStatisticsSWAPLOCK,
-            query_statistics(@surface, statistics: *mut swaplock_statistics)
-        ),
+        c"vkGetResultMessageSWAPLOCK" => result_message as PFN_vkGetResultMessageSWAPLOCK,
+        c"vkJoinWindowGroupSWAPLOCK" => join_window_group as PFN_vkJoinWindowGroupSWAPLOCK,
     })
+    .or_else(|| forwarded(name.to_str().ok()?))
 }
 
 extern "C" fn result_message(_device: VkDevice, result: swaplock_result) -> *const c_char {

@@ -32,8 +32,8 @@ fn read(window: swaplock_window, deadline: Time) -> Result<Reading> {
             return Ok(reading);
         }
         // A direct display's vblanks are found through the device that presents to it.
-        let direct = matches!(surface.native, Native::Display { .. });
-        if now() >= limit || (direct && !windows::has_device(&surface)) {
+        let direct = matches!(surface.native, Native::Display(_));
+        if now() >= limit || (direct && !surface.has_device()) {
             return Err(SWAPLOCK_ERROR_NO_DISPLAY);
         }
         threads::start_clock(&surface);

@@ -7,6 +7,7 @@ use ash::vk::Handle;
 use std::ffi::c_void;
 use std::sync::Arc;
 use swaplock_abi::*;
+use swaplock_vblank::Target;
 
 fn first(wanted: impl Fn(&Surface) -> bool) -> Result<Arc<Surface>> {
     let surfaces = SURFACES.read();
@@ -38,8 +39,10 @@ pub fn by_swapchain(owner: *const c_void, handle: u64) -> Result<Arc<Surface>> {
 /// A null `connection` is any. Two X servers may well give out the same id.
 pub fn by_x11(connection: *const c_void, id: u64) -> Result<Arc<Surface>> {
     let connection_of = |surface: &Surface| match surface.native {
-        Native::Xcb { connection, window } if u64::from(window) == id => Some(connection),
-        Native::Xlib { display, window } if window == id => Some(display),
+        Native::Window(Target::Xcb { connection, window }) if u64::from(window) == id => {
+            Some(connection)
+        }
+        Native::Window(Target::Xlib { display, window }) if window == id => Some(display),
         _ => None,
     };
     let is_named = |found: usize| connection.is_null() || found == connection as usize;
@@ -52,20 +55,16 @@ pub fn by_x11(connection: *const c_void, id: u64) -> Result<Arc<Surface>> {
 }
 
 pub fn by_wayland(wanted: *const c_void) -> Result<Arc<Surface>> {
-    current(Surface::all(
-        |it| matches!(it.native, Native::Wayland { surface, .. } if surface == wanted as usize),
-    ))
+    current(Surface::all(|it| match it.native {
+        Native::Window(Target::Wayland { surface, .. }) => surface == wanted as usize,
+        _ => false,
+    }))
 }
 
 /// A native window may have several surfaces, such as one that only served to choose an adapter.
 /// The newest that has had a swapchain is meant, or else the newest.
 fn current(surfaces: Vec<Arc<Surface>>) -> Result<Arc<Surface>> {
     let enabled = surfaces.into_iter().filter(|it| !it.instance.disabled);
-    let best = enabled.max_by_key(|surface| (has_device(surface), surface.id.0));
+    let best = enabled.max_by_key(|surface| (surface.has_device(), surface.id.0));
     best.ok_or(SWAPLOCK_ERROR_BAD_WINDOW)
-}
-
-/// Whether it has had a swapchain, on a device that still exists.
-pub fn has_device(surface: &Surface) -> bool {
-    surface.setup.lock().device.strong_count() > 0
 }

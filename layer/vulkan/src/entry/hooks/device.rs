@@ -8,7 +8,7 @@ use crate::objects::instance::Instance;
 use crate::objects::queue::Queue;
 use crate::objects::surface::Surface;
 use crate::present::feedback::enable;
-use crate::support::chain::{self, Without};
+use crate::support::chain;
 use crate::support::extensions::{self, Enabled};
 use crate::support::functions::{typed, untyped};
 use crate::support::newer::ID_2;
@@ -28,46 +28,36 @@ pub unsafe extern "system" fn create(
         let (info, instance) = (info.as_ref()?, Instance::of(physical)?);
         let links = Links::find(info.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO)?;
         let proc_addr = links.link.device_proc_addr?;
-        let next: vk::PFN_vkCreateDevice = typed((links.link.instance_proc_addr)(
-            instance.handle,
-            c"vkCreateDevice".as_ptr(),
-        ))?;
+        let next = (links.link.instance_proc_addr)(instance.handle, c"vkCreateDevice".as_ptr());
+        let next: vk::PFN_vkCreateDevice = typed(next)?;
         // Before the chain is copied, so that the copy has the next layer's link.
         links.advance();
 
         let mut ours = *info;
-        let mut enabled = Enabled::new(
-            info.pp_enabled_extension_names,
-            info.enabled_extension_count,
-        );
+        let names = info.pp_enabled_extension_names;
+        let mut enabled = Enabled::new(names, info.enabled_extension_count);
         let mut abilities = Abilities {
             swap_group: enabled.remove(extensions::SWAP_GROUP),
             present_barrier: instance.provides_barrier(physical),
             present_ids: enabled.has(ash::khr::present_id::NAME) || enabled.has(ID_2.name),
             ..Abilities::default()
         };
-        let hidden = abilities.present_barrier.then(|| {
+        let (_copies, _features, _priorities);
+        if abilities.present_barrier {
             enabled.remove(extensions::PRESENT_BARRIER);
-            Without::new(
-                info.p_next,
-                vk::StructureType::PHYSICAL_DEVICE_PRESENT_BARRIER_FEATURES_NV,
-            )
-        });
-        ours.p_next = hidden.as_ref().map_or(info.p_next, Without::first);
+            let feature = vk::StructureType::PHYSICAL_DEVICE_PRESENT_BARRIER_FEATURES_NV;
+            _copies = chain::leave_out(&mut ours.p_next, feature);
+        }
 
         // A window may join at any time, so every device that can present is made ready for it.
         let asked = chain::array(info.p_queue_create_infos, info.queue_create_info_count);
-        let mut queues = Queues::new(asked);
-        let _features;
+        let mut queues = asked.to_vec();
         if enabled.has(ash::khr::swapchain::NAME) && !instance.disabled {
             let offered = instance.extensions(physical);
-            queues.add_spares(&instance, physical);
-            (abilities.sources, _features) = enable::on_device(
-                (&instance, physical),
-                &offered,
-                &mut enabled,
-                &mut ours.p_next,
-            );
+            _priorities = add_spares(&instance, physical, &mut queues);
+            let chain = &mut ours.p_next;
+            (abilities.sources, _features) =
+                enable::on_device(&instance, physical, &offered, &mut enabled, chain);
             let control = ash::ext::display_control::NAME;
             abilities.display_control =
                 instance.counts_displays && extensions::position(&offered, control).is_some();
@@ -77,7 +67,7 @@ pub unsafe extern "system" fn create(
         }
         let ours = ours
             .enabled_extension_names(&enabled.0)
-            .queue_create_infos(&queues.infos);
+            .queue_create_infos(&queues);
         let result = next(physical, &ours, allocator, out);
         if result != vk::Result::SUCCESS {
             return Some(result);
@@ -86,9 +76,8 @@ pub unsafe extern "system" fn create(
         let load = |name: &CStr| proc_addr(*out, name.as_ptr());
         let core = ash::Device::load_with(|name| untyped(load(name)), *out);
         let device = Device {
-            queues: queues.fetch(&core, asked, set_loader_data(info.p_next)),
+            queues: fetch_queues(&core, &queues, asked, set_loader_data(info.p_next)),
             swapchain: ash::khr::swapchain::DeviceFn::load(|name| untyped(load(name))),
-            submit2: [c"vkQueueSubmit2", c"vkQueueSubmit2KHR"].map(|name| typed(load(name))),
             commands: Commands::load(load),
             functions: Registry::new(),
             swapchains: Registry::new(),
@@ -108,77 +97,71 @@ pub unsafe extern "system" fn create(
 /// How many queues we add to each family that the program uses, where it has room.
 const SPARES: u32 = 4;
 
-/// The queues to create: the program's, and our spare ones.
-struct Queues<'a> {
-    infos: Vec<vk::DeviceQueueCreateInfo<'a>>,
-    priorities: Vec<Vec<f32>>,
+/// Adds our spare queues to the program's `infos`, which then point into what is returned.
+unsafe fn add_spares(
+    instance: &Instance,
+    physical: vk::PhysicalDevice,
+    infos: &mut [vk::DeviceQueueCreateInfo<'_>],
+) -> Vec<Vec<f32>> {
+    let query = instance.core.get_physical_device_queue_family_properties;
+    let families = chain::list(|count, out| {
+        // SAFETY: the handle is live, and `list` passes a count and an array that agree.
+        unsafe { query(physical, count, out) };
+        vk::Result::SUCCESS
+    });
+    let (asked, mut all) = (infos.to_vec(), Vec::new());
+    for info in infos.iter_mut().filter(|info| info.flags.is_empty()) {
+        let same_family = asked
+            .iter()
+            .filter(|it| it.queue_family_index == info.queue_family_index);
+        let used: u32 = same_family.map(|it| it.queue_count).sum();
+        let family = families.get(info.queue_family_index as usize);
+        let spares = family.map_or(0, |it| it.queue_count.saturating_sub(used).min(SPARES));
+        if spares > 0 {
+            // SAFETY: the program's arguments.
+            let theirs = unsafe { chain::array(info.p_queue_priorities, info.queue_count) };
+            let priorities = [theirs, &vec![1.0; spares as usize]].concat();
+            (info.p_queue_priorities, info.queue_count) =
+                (priorities.as_ptr(), priorities.len() as u32);
+            all.push(priorities);
+        }
+    }
+    all
 }
 
-impl<'a> Queues<'a> {
-    fn new(asked: &[vk::DeviceQueueCreateInfo<'a>]) -> Self {
-        Self {
-            infos: asked.to_vec(),
-            priorities: Vec::new(),
-        }
-    }
-
-    unsafe fn add_spares(&mut self, instance: &Instance, physical: vk::PhysicalDevice) {
-        let families = chain::list(|count, out| {
-            // SAFETY: the handle is live, and `list` passes a count and an array that agree.
-            unsafe {
-                (instance.core.get_physical_device_queue_family_properties)(physical, count, out)
-            };
-            vk::Result::SUCCESS
-        });
-        let asked = self.infos.clone();
-        for info in self.infos.iter_mut().filter(|info| info.flags.is_empty()) {
-            let same_family = asked
-                .iter()
-                .filter(|it| it.queue_family_index == info.queue_family_index);
-            let used: u32 = same_family.map(|it| it.queue_count).sum();
-            let family = families.get(info.queue_family_index as usize);
-            let spares = family.map_or(0, |it| it.queue_count.saturating_sub(used).min(SPARES));
-            if spares > 0 {
-                // SAFETY: the program's arguments.
-                let theirs = unsafe { chain::array(info.p_queue_priorities, info.queue_count) };
-                let priorities = [theirs, &vec![1.0; spares as usize]].concat();
-                (info.p_queue_priorities, info.queue_count) =
-                    (priorities.as_ptr(), priorities.len() as u32);
-                self.priorities.push(priorities);
-            }
-        }
-    }
-
-    /// `core` must have been created with these queues.
-    unsafe fn fetch(
-        &self,
-        core: &ash::Device,
-        asked: &[vk::DeviceQueueCreateInfo<'_>],
-        set_loader_data: Option<SetLoaderData>,
-    ) -> Vec<Queue> {
-        let mut queues = Vec::new();
-        for (info, asked) in self.infos.iter().zip(asked) {
-            let family = info.queue_family_index;
-            for index in 0..info.queue_count {
-                let flagged = vk::DeviceQueueInfo2::default().flags(info.flags);
-                // SAFETY: the queue exists. The loader has not seen it, so we ask it to adopt it.
-                let handle = unsafe {
-                    let handle = match info.flags.is_empty() {
-                        true => core.get_device_queue(family, index),
-                        false => core.get_device_queue2(
-                            &flagged.queue_family_index(family).queue_index(index),
-                        ),
-                    };
-                    if let Some(adopt) = set_loader_data.filter(|_| !handle.is_null()) {
-                        let _ = adopt(core.handle(), handle.as_raw() as *mut _);
-                    }
-                    handle
+/// `core` must have been created with `infos`, where the program `asked` for fewer.
+unsafe fn fetch_queues(
+    core: &ash::Device,
+    infos: &[vk::DeviceQueueCreateInfo<'_>],
+    asked: &[vk::DeviceQueueCreateInfo<'_>],
+    set_loader_data: Option<SetLoaderData>,
+) -> Vec<Queue> {
+    let mut queues = Vec::new();
+    for (info, asked) in infos.iter().zip(asked) {
+        let family = info.queue_family_index;
+        for index in 0..info.queue_count {
+            let flagged = vk::DeviceQueueInfo2::default().flags(info.flags);
+            let flagged = flagged.queue_family_index(family).queue_index(index);
+            // SAFETY: the queue exists. The loader has not seen it, so we ask it to adopt it.
+            let handle = unsafe {
+                let handle = match info.flags.is_empty() {
+                    true => core.get_device_queue(family, index),
+                    false => core.get_device_queue2(&flagged),
                 };
-                queues.push(Queue::new(handle, family, index >= asked.queue_count));
-            }
+                if let Some(adopt) = set_loader_data.filter(|_| !handle.is_null()) {
+                    let _ = adopt(core.handle(), handle.as_raw() as *mut _);
+                }
+                handle
+            };
+            queues.push(Queue {
+                handle,
+                family,
+                spare: index >= asked.queue_count,
+                ..Queue::default()
+            });
         }
-        queues
     }
+    queues
 }
 
 pub unsafe extern "system" fn destroy(
@@ -203,11 +186,9 @@ pub unsafe extern "system" fn destroy(
                 // The program's own wait could not cover the presents that we made after it.
                 let _ = device.core.device_wait_idle();
             }
-            device
-                .strays
-                .lock()
-                .drain(..)
-                .for_each(|it| device.destroy(it));
+            for stray in device.strays.lock().drain(..) {
+                device.destroy(stray);
+            }
             (device.core.fp_v1_0().destroy_device)(handle, allocator);
         }
         Some(())

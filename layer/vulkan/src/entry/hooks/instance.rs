@@ -1,4 +1,4 @@
-//! Creating and destroying instances.
+//! Creating and destroying instances, and destroying their surfaces.
 
 use crate::engine::{ENGINE, membership};
 use crate::entry::guard::guard;
@@ -27,24 +27,17 @@ pub unsafe extern "system" fn create(
         let info = info.as_ref()?;
         let links = Links::find(info.p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO)?;
         let proc_addr = links.link.instance_proc_addr;
-        let next: vk::PFN_vkCreateInstance = typed(proc_addr(
-            vk::Instance::null(),
-            c"vkCreateInstance".as_ptr(),
-        ))?;
+        let next = proc_addr(vk::Instance::null(), c"vkCreateInstance".as_ptr());
+        let next: vk::PFN_vkCreateInstance = typed(next)?;
         let create = |enabled: &Enabled| {
             links.advance();
             next(&info.enabled_extension_names(&enabled.0), allocator, out)
         };
-        let version = info
-            .p_application_info
-            .as_ref()
-            .map_or(0, |it| it.api_version);
-        let core_1_1 = version >= vk::API_VERSION_1_1;
+        let application = info.p_application_info.as_ref();
+        let core_1_1 = application.is_some_and(|it| it.api_version >= vk::API_VERSION_1_1);
 
-        let asked = Enabled::new(
-            info.pp_enabled_extension_names,
-            info.enabled_extension_count,
-        );
+        let names = info.pp_enabled_extension_names;
+        let asked = Enabled::new(names, info.enabled_extension_count);
         let mut enabled = with_helpers(asked.clone(), core_1_1);
         let mut result = create(&enabled);
         // The least needed was added last.
@@ -56,19 +49,10 @@ pub unsafe extern "system" fn create(
             let (mut settings, warnings) =
                 Settings::load(&super::layer_settings::read(info.p_next));
             crate::support::logger::start(settings.log);
-            let application = info.p_application_info.as_ref();
-            leave_out_unless_named(
-                &mut settings,
-                application.and_then(|it| it.application_name_as_c_str()),
-            );
-            let instance = Instance::new(
-                *out,
-                proc_addr,
-                core_1_1,
-                &enabled,
-                super::INSTANCE_COMMANDS,
-                settings,
-            );
+            let name = application.and_then(|it| it.application_name_as_c_str());
+            leave_out_unless_named(&mut settings, name);
+            let hooked = super::instance_commands();
+            let instance = Instance::new(*out, proc_addr, core_1_1, &enabled, hooked, settings);
             register(dispatch_key(*out), instance, warnings);
         }
         Some(result)
@@ -141,6 +125,22 @@ pub unsafe extern "system" fn destroy(
         drop(lifecycle);
         // SAFETY: the program's arguments.
         unsafe { (instance.core.destroy_instance)(handle, allocator) };
+        Some(())
+    });
+}
+
+pub unsafe extern "system" fn destroy_surface(
+    handle: vk::Instance,
+    surface: vk::SurfaceKHR,
+    allocator: *const vk::AllocationCallbacks<'_>,
+) {
+    // SAFETY: the program's arguments.
+    guard(|| unsafe {
+        let instance = Instance::of(handle)?;
+        if let Some(surface) = Surface::of(&instance, surface) {
+            membership::farewell(&surface);
+        }
+        (instance.surface.destroy_surface_khr)(handle, surface, allocator);
         Some(())
     });
 }

@@ -25,11 +25,9 @@ pub unsafe extern "system" fn extensions(
             }
         };
         // The loader lists an implicit layer's extensions, but not an explicit one's.
-        for ours in extensions::provided()
-            .into_iter()
-            .filter(|_| !instance.disabled)
-        {
-            if extensions::position(&list, ours.extension_name_as_c_str().ok()?).is_none() {
+        for ours in extensions::provided() {
+            let name = ours.extension_name_as_c_str().ok()?;
+            if !instance.disabled && extensions::position(&list, name).is_none() {
                 list.push(ours);
             }
         }
@@ -52,13 +50,9 @@ pub unsafe extern "system" fn features2<const KHR: bool>(
         let instance = Instance::of(physical)?;
         let next: vk::PFN_vkGetPhysicalDeviceFeatures2 = typed(instance.next(name))?;
         let query = || next(physical, features);
-        if chain::find::<Barrier<'_>>(features.cast()).is_none()
-            || !instance.provides_barrier(physical)
-        {
-            query();
-        } else if let ((), Some(ours)) =
-            chain::without_output::<Barrier<'_>, _>(features.cast(), query)
-        {
+        let is_ours = || instance.provides_barrier(physical);
+        let ((), ours) = chain::without_output::<Barrier<'_>, _>(features.cast(), is_ours, query);
+        if let Some(ours) = ours {
             ours.present_barrier = vk::TRUE;
         }
         Some(())
@@ -77,13 +71,11 @@ pub unsafe extern "system" fn surface_capabilities2(
         let next: vk::PFN_vkGetPhysicalDeviceSurfaceCapabilities2KHR =
             typed(instance.next(c"vkGetPhysicalDeviceSurfaceCapabilities2KHR"))?;
         let query = || next(physical, info, capabilities);
-        if chain::find::<Barrier<'_>>(capabilities.cast()).is_none()
-            || !instance.provides_barrier(physical)
-        {
-            return Some(query());
+        let (head, is_ours) = (capabilities.cast(), || instance.provides_barrier(physical));
+        let (result, ours) = chain::without_output::<Barrier<'_>, _>(head, is_ours, query);
+        if let Some(ours) = ours {
+            ours.present_barrier_supported = vk::TRUE;
         }
-        let (result, ours) = chain::without_output::<Barrier<'_>, _>(capabilities.cast(), query);
-        ours?.present_barrier_supported = vk::TRUE;
         Some(result)
     })
 }

@@ -205,10 +205,9 @@ unsafe fn consume(
         }
         ENGINE.hold_submit(queue);
         let _locked = queue.lock.lock();
-        device
-            .core
-            .queue_submit(queue.handle, &[batch], fences.next().unwrap_or_default())?;
-        fences.try_for_each(|fence| queue.signal(&device.core, fence))
+        let (core, first) = (&device.core, fences.next().unwrap_or_default());
+        core.queue_submit(queue.handle, &[batch], first)?;
+        fences.try_for_each(|fence| core.queue_submit(queue.handle, &[], fence))
     }
 }
 

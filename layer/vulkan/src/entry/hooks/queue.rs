@@ -4,68 +4,25 @@ use crate::engine::submits;
 use crate::entry::guard::guard;
 use crate::objects::device::Device;
 use ash::vk;
+use std::ffi::c_void;
 use std::sync::atomic::Ordering::Acquire;
 
-/// Runs `call` when the queue may take new work.
-///
-/// # Safety
-///
-/// `queue` must be live.
-unsafe fn work(queue: vk::Queue, call: impl FnOnce(&Device) -> Option<vk::Result>) -> vk::Result {
-    guard(|| {
-        // SAFETY: as required.
-        let device = unsafe { Device::of(queue) }?;
-        match device.queue(queue) {
-            Some(queue) => submits::submit(&device, queue, || call(&device)),
-            None => call(&device),
-        }
+/// Passes new work on when the queue may take it. `COMMAND` is an index into `Commands::submits`.
+pub unsafe extern "system" fn submit<const COMMAND: usize>(
+    handle: vk::Queue,
+    count: u32,
+    batches: *const c_void,
+    fence: vk::Fence,
+) -> vk::Result {
+    // SAFETY: the program's arguments.
+    guard(|| unsafe {
+        let device = Device::of(handle)?;
+        let call = || device.commands.submits[COMMAND](handle, count, batches, fence);
+        Some(match device.queue(handle) {
+            Some(queue) => submits::submit(&device, queue, call),
+            None => call(),
+        })
     })
-}
-
-pub unsafe extern "system" fn submit(
-    queue: vk::Queue,
-    count: u32,
-    batches: *const vk::SubmitInfo<'_>,
-    fence: vk::Fence,
-) -> vk::Result {
-    // SAFETY: the program's arguments.
-    unsafe {
-        work(queue, |device| {
-            Some((device.core.fp_v1_0().queue_submit)(
-                queue, count, batches, fence,
-            ))
-        })
-    }
-}
-
-pub unsafe extern "system" fn submit2<const FORM: usize>(
-    queue: vk::Queue,
-    count: u32,
-    batches: *const vk::SubmitInfo2<'_>,
-    fence: vk::Fence,
-) -> vk::Result {
-    // SAFETY: the program's arguments.
-    unsafe {
-        work(queue, |device| {
-            Some(device.submit2[FORM]?(queue, count, batches, fence))
-        })
-    }
-}
-
-pub unsafe extern "system" fn bind_sparse(
-    queue: vk::Queue,
-    count: u32,
-    batches: *const vk::BindSparseInfo<'_>,
-    fence: vk::Fence,
-) -> vk::Result {
-    // SAFETY: the program's arguments.
-    unsafe {
-        work(queue, |device| {
-            Some((device.core.fp_v1_0().queue_bind_sparse)(
-                queue, count, batches, fence,
-            ))
-        })
-    }
 }
 
 /// A held present is no part of this wait: the program's semaphores are consumed already.
@@ -75,12 +32,8 @@ pub unsafe extern "system" fn wait_idle(handle: vk::Queue) -> vk::Result {
         let device = Device::of(handle)?;
         let queue = device.queue(handle);
         if let Some(queue) = queue.filter(|_| device.has_held.load(Acquire)) {
-            return Some(
-                device
-                    .wait_idle(queue, u64::MAX, Vec::new())
-                    .err()
-                    .unwrap_or_default(),
-            );
+            let waited = device.wait_idle(queue, u64::MAX, Vec::new());
+            return Some(waited.err().unwrap_or_default());
         }
         let _locked = queue.map(|queue| queue.lock.lock());
         Some((device.core.fp_v1_0().queue_wait_idle)(handle))
@@ -98,11 +51,7 @@ pub unsafe extern "system" fn device_wait_idle(handle: vk::Device) -> vk::Result
         let swapchains = device.swapchains.all();
         let spares_too = swapchains.iter().any(|it| it.has_discarded.load(Acquire));
         let mut queues = device.queues.iter().filter(|it| spares_too || !it.spare);
-        Some(
-            queues
-                .try_for_each(|queue| device.wait_idle(queue, u64::MAX, Vec::new()))
-                .err()
-                .unwrap_or_default(),
-        )
+        let waited = queues.try_for_each(|queue| device.wait_idle(queue, u64::MAX, Vec::new()));
+        Some(waited.err().unwrap_or_default())
     })
 }

@@ -4,8 +4,7 @@ use crate::entry::guard::guard;
 use crate::objects::device::Device;
 use crate::objects::swapchain::Swapchain;
 use crate::support::chain::{array, find};
-use crate::support::functions::lookup;
-use crate::support::functions::typed;
+use crate::support::functions::{lookup, typed};
 use ash::vk::{self, Handle};
 use smallvec::SmallVec;
 use std::ffi::{CStr, c_void};
@@ -77,15 +76,11 @@ macro_rules! serialised {
         pub fn hook(name: &CStr) -> vk::PFN_vkVoidFunction {
             lookup!(name, { $($command => {
                 unsafe extern "system" fn hook($first: $kind $(, $name: $type)*) $(-> $result)? {
-                    const NAME: &CStr = match CStr::from_bytes_with_nul(concat!($command, "\0").as_bytes()) {
-                        Ok(name) => name,
-                        Err(_) => c"",
-                    };
                     // SAFETY: the program's arguments, and that command's type.
                     guard(|| unsafe {
                         let device = Device::of($first)?;
                         let next: unsafe extern "system" fn($kind $(, $type)*) $(-> $result)? =
-                            typed(device.remembered(NAME))?;
+                            typed(device.remembered($command))?;
                         Some(locked(&device, $touches, || next($first $(, $name)*)))
                     })
                 }
@@ -99,26 +94,26 @@ use Touches::{Object, Queue, Swapchains};
 use vk::{Device as D, Queue as Q, Result as R, SwapchainKHR as S};
 
 serialised! {
-    "vkQueueBeginDebugUtilsLabelEXT"(queue: Q, label: In) = Queue(queue);
-    "vkQueueEndDebugUtilsLabelEXT"(queue: Q) = Queue(queue);
-    "vkQueueInsertDebugUtilsLabelEXT"(queue: Q, label: In) = Queue(queue);
-    "vkQueueSetPerformanceConfigurationINTEL"(queue: Q, configuration: u64) -> R = Queue(queue);
-    "vkQueueSetPerfHintQCOM"(queue: Q, hint: In) -> R = Queue(queue);
-    "vkSetDebugUtilsObjectNameEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
-    "vkSetDebugUtilsObjectTagEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
-    "vkDebugMarkerSetObjectNameEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
-    "vkDebugMarkerSetObjectTagEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
-    "vkGetSwapchainStatusKHR"(device: D, one: S) -> R = Swapchains(&[one]);
-    "vkGetSwapchainImagesKHR"(device: D, one: S, count: Out, out: Out) -> R = Swapchains(&[one]);
-    "vkGetSwapchainCounterEXT"(device: D, one: S, counter: u32, out: Out) -> R = Swapchains(&[one]);
-    "vkGetRefreshCycleDurationGOOGLE"(device: D, one: S, out: Out) -> R = Swapchains(&[one]);
-    "vkGetPastPresentationTimingGOOGLE"(device: D, one: S, count: Out, out: Out) -> R = Swapchains(&[one]);
-    "vkSetSwapchainPresentTimingQueueSizeEXT"(device: D, one: S, size: u32) -> R = Swapchains(&[one]);
-    "vkGetSwapchainTimingPropertiesEXT"(device: D, one: S, out: Out, counter: Out) -> R = Swapchains(&[one]);
-    "vkGetSwapchainTimeDomainPropertiesEXT"(device: D, one: S, out: Out, counter: Out) -> R = Swapchains(&[one]);
-    "vkReleaseSwapchainImagesEXT"(device: D, info: *const About) -> R = Swapchains(&[(*info).swapchain]);
-    "vkReleaseSwapchainImagesKHR"(device: D, info: *const About) -> R = Swapchains(&[(*info).swapchain]);
-    "vkBindImageMemory2"(device: D, count: u32, all: Binds) -> R = Swapchains(&bound(all, count));
-    "vkBindImageMemory2KHR"(device: D, count: u32, all: Binds) -> R = Swapchains(&bound(all, count));
-    "vkSetHdrMetadataEXT"(device: D, count: u32, all: *const S, data: In) = Swapchains(array(all, count));
+    c"vkQueueBeginDebugUtilsLabelEXT"(queue: Q, label: In) = Queue(queue);
+    c"vkQueueEndDebugUtilsLabelEXT"(queue: Q) = Queue(queue);
+    c"vkQueueInsertDebugUtilsLabelEXT"(queue: Q, label: In) = Queue(queue);
+    c"vkQueueSetPerformanceConfigurationINTEL"(queue: Q, configuration: u64) -> R = Queue(queue);
+    c"vkQueueSetPerfHintQCOM"(queue: Q, hint: In) -> R = Queue(queue);
+    c"vkSetDebugUtilsObjectNameEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
+    c"vkSetDebugUtilsObjectTagEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
+    c"vkDebugMarkerSetObjectNameEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
+    c"vkDebugMarkerSetObjectTagEXT"(device: D, info: *const Naming) -> R = Object((*info).object);
+    c"vkGetSwapchainStatusKHR"(device: D, one: S) -> R = Swapchains(&[one]);
+    c"vkGetSwapchainImagesKHR"(device: D, one: S, count: Out, out: Out) -> R = Swapchains(&[one]);
+    c"vkGetSwapchainCounterEXT"(device: D, one: S, counter: u32, out: Out) -> R = Swapchains(&[one]);
+    c"vkGetRefreshCycleDurationGOOGLE"(device: D, one: S, out: Out) -> R = Swapchains(&[one]);
+    c"vkGetPastPresentationTimingGOOGLE"(device: D, one: S, count: Out, out: Out) -> R = Swapchains(&[one]);
+    c"vkSetSwapchainPresentTimingQueueSizeEXT"(device: D, one: S, size: u32) -> R = Swapchains(&[one]);
+    c"vkGetSwapchainTimingPropertiesEXT"(device: D, one: S, out: Out, counter: Out) -> R = Swapchains(&[one]);
+    c"vkGetSwapchainTimeDomainPropertiesEXT"(device: D, one: S, out: Out, counter: Out) -> R = Swapchains(&[one]);
+    c"vkReleaseSwapchainImagesEXT"(device: D, info: *const About) -> R = Swapchains(&[(*info).swapchain]);
+    c"vkReleaseSwapchainImagesKHR"(device: D, info: *const About) -> R = Swapchains(&[(*info).swapchain]);
+    c"vkBindImageMemory2"(device: D, count: u32, all: Binds) -> R = Swapchains(&bound(all, count));
+    c"vkBindImageMemory2KHR"(device: D, count: u32, all: Binds) -> R = Swapchains(&bound(all, count));
+    c"vkSetHdrMetadataEXT"(device: D, count: u32, all: *const S, data: In) = Swapchains(array(all, count));
 }

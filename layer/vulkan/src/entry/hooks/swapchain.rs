@@ -4,15 +4,15 @@ use crate::engine::ENGINE;
 use crate::engine::membership;
 use crate::entry::guard::guard;
 use crate::objects::device::Device;
-use crate::objects::history::History;
 use crate::objects::surface::{Native, Surface};
-use crate::objects::swapchain::{Modes, Swapchain};
+use crate::objects::swapchain::Swapchain;
 use crate::present::{feedback, modes};
-use crate::support::chain::{self, Without};
+use crate::support::chain::{self, Blob};
 use crate::support::functions::typed;
 use ash::vk::{self, Handle};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use swaplock_vblank::Target;
 
 type Info<'a> = vk::SwapchainCreateInfoKHR<'a>;
 type Allocator<'a> = *const vk::AllocationCallbacks<'a>;
@@ -23,31 +23,26 @@ const IDLE_LIMIT: u64 = 250_000_000;
 /// One swapchain on its way to the driver.
 struct Request<'a> {
     info: Info<'a>,
-    surface: Arc<Surface>,
-    old: Option<Arc<Swapchain>>,
-    modes: Modes,
-    listed: Vec<vk::PresentModeKHR>,
-    history: History,
+    swapchain: Swapchain,
     wants_barrier: bool,
     /// What `info` points to, where its chain was changed.
-    _chain: Option<Without>,
+    _copies: Option<Vec<Blob>>,
 }
 
 impl<'a> Request<'a> {
     /// `info` must be valid for creating a swapchain on `device`.
-    unsafe fn new(device: &Device, info: &Info<'a>) -> Self {
+    unsafe fn new(device: &Arc<Device>, info: &Info<'a>) -> Self {
         let surface = Surface::of(&device.instance, info.surface).unwrap_or_else(|| {
-            Surface::register(device.instance.clone(), info.surface, Native::Other)
+            let unknown = Native::Window(Target::None);
+            Surface::register(device.instance.clone(), info.surface, unknown)
         });
-        membership::welcome(
-            &surface,
-            Some((info.image_extent.width, info.image_extent.height)),
-        );
+        let (mut ours, size) = (*info, info.image_extent);
+        membership::welcome(&surface, Some((size.width, size.height)));
         // SAFETY: as required.
         unsafe {
             let barrier = chain::find::<vk::SwapchainPresentBarrierCreateInfoNV<'_>>(info.p_next);
             let barrier = barrier.filter(|_| device.abilities.present_barrier);
-            let chain = barrier.map(|it| Without::new(info.p_next, it.s_type));
+            let copies = barrier.and_then(|it| chain::leave_out(&mut ours.p_next, it.s_type));
             let wants_barrier = barrier.is_some_and(|it| it.present_barrier_enable != 0);
             let listed = chain::find::<vk::SwapchainPresentModesCreateInfoEXT<'_>>(info.p_next);
             let listed = listed.map_or(&[][..], |it| {
@@ -55,21 +50,14 @@ impl<'a> Request<'a> {
             });
             let modes =
                 modes::for_swapchain(device, &surface, info.present_mode, listed, wants_barrier);
-            let mut ours = Info {
-                p_next: chain.as_ref().map_or(info.p_next, Without::first),
-                present_mode: modes.given,
-                min_image_count: modes::image_count(device, &surface, info),
-                ..*info
-            };
+            let images = modes::image_count(device, &surface, info);
+            (ours.present_mode, ours.min_image_count) = (modes.given, images);
+            let history = feedback::enable::on_swapchain(device, &mut ours);
             Self {
-                history: feedback::enable::on_swapchain(device, &mut ours),
                 info: ours,
-                surface,
-                old: device.swapchains.get(info.old_swapchain.as_raw()),
-                modes,
-                listed: listed.to_vec(),
+                swapchain: Swapchain::new(device.clone(), surface, modes, listed, images, history),
                 wants_barrier,
-                _chain: chain,
+                _copies: copies,
             }
         }
     }
@@ -89,23 +77,19 @@ unsafe fn create_all(
         .collect();
     let infos: Vec<_> = requests.iter().map(|request| request.info).collect();
     // A retired swapchain may still be presented to, so its held presents keep their rounds.
-    let olds = requests.iter().filter_map(|request| request.old.as_ref());
-    let mut olds: Vec<_> = olds.map(|old| old.lock.lock()).collect();
-    olds.iter_mut().for_each(|old| old.retired = true);
+    let old = |info: &Info<'_>| device.swapchains.get(info.old_swapchain.as_raw());
+    let olds: Vec<_> = infos.iter().filter_map(old).collect();
+    let mut locked = Swapchain::lock_all(&olds);
+    locked.iter_mut().for_each(|old| old.retired = true);
     let result = call(&infos);
-    drop(olds);
+    drop(locked);
     if result == vk::Result::SUCCESS {
         // SAFETY: the call has filled it in.
         let handles = unsafe { chain::array(out, infos.len() as u32) };
         for (request, handle) in requests.into_iter().zip(handles) {
-            let swapchain = Arc::new(Swapchain::new(
-                *handle,
-                device.clone(),
-                request.surface,
-                request.modes,
-                request.listed,
-                (request.info.min_image_count, request.history),
-            ));
+            let mut swapchain = request.swapchain;
+            (swapchain.handle, swapchain.lane) = (*handle, device.free_lane(swapchain.surface.id));
+            let swapchain = Arc::new(swapchain);
             device.swapchains.insert(handle.as_raw(), swapchain.clone());
             membership::swapchain_made(&swapchain, request.wants_barrier);
         }

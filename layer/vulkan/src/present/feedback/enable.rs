@@ -22,7 +22,8 @@ pub type Features = Vec<Box<Switches>>;
 /// `next` must be the valid chain of a device being made on `physical`. The features that are
 /// returned must live for as long as that chain is used.
 pub unsafe fn on_device(
-    (instance, physical): (&Instance, vk::PhysicalDevice),
+    instance: &Instance,
+    physical: vk::PhysicalDevice,
     offered: &[vk::ExtensionProperties],
     enabled: &mut Enabled,
     next: &mut *const c_void,
@@ -35,11 +36,11 @@ pub unsafe fn on_device(
         Some(link.add(1).cast::<vk::Bool32>().read() != 0)
     };
     let is_supported = |kind| {
-        let (mut ours, mut all) = (
-            Switches::new(kind, [0; 4]),
-            vk::PhysicalDeviceFeatures2::default(),
-        );
-        all.p_next = ours.as_next();
+        let mut ours = Switches::new(kind, [0; 4]);
+        let mut all = vk::PhysicalDeviceFeatures2 {
+            p_next: ours.as_next(),
+            ..Default::default()
+        };
         // SAFETY: the handle is live, and the structure has room for any of these features.
         instance
             .features2
@@ -67,22 +68,16 @@ pub unsafe fn on_device(
         sources.extend(is_there.then_some(source));
         is_there
     };
-    let id = (
-        khr::present_id::NAME,
-        Some(Kind::PHYSICAL_DEVICE_PRESENT_ID_FEATURES_KHR),
-    );
-    let wait = (
-        khr::present_wait::NAME,
-        Some(Kind::PHYSICAL_DEVICE_PRESENT_WAIT_FEATURES_KHR),
-    );
+    let id = Kind::PHYSICAL_DEVICE_PRESENT_ID_FEATURES_KHR;
+    let wait = Kind::PHYSICAL_DEVICE_PRESENT_WAIT_FEATURES_KHR;
+    let id = (khr::present_id::NAME, Some(id));
+    let wait = (khr::present_wait::NAME, Some(wait));
     let [id2, wait2, timing] = [ID_2, WAIT_2, TIMING].map(|it| (it.name, Some(it.feature)));
+    let timestamps = (khr::calibrated_timestamps::NAME, None);
     if !add(Source::Wait, &[id, wait]) && instance.capabilities2.is_some() {
         add(Source::Wait2, &[id2, wait2]);
         if !times_itself {
-            add(
-                Source::Timing,
-                &[id2, timing, (khr::calibrated_timestamps::NAME, None)],
-            );
+            add(Source::Timing, &[id2, timing, timestamps]);
         }
     }
     if !times_itself {
@@ -94,17 +89,15 @@ pub unsafe fn on_device(
 /// Adds the flags that the device's sources need of a swapchain, as far as its surface has them.
 pub fn on_swapchain(device: &Device, info: &mut vk::SwapchainCreateInfoKHR<'_>) -> History {
     let surface = vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(info.surface);
+    let query = device.instance.capabilities2;
     let capability = |extension: Extension| {
-        let (mut ours, mut all) = (
-            Switches::new(extension.capability, [0; 4]),
-            vk::SurfaceCapabilities2KHR::default(),
-        );
-        all.p_next = ours.as_next();
+        let mut ours = Switches::new(extension.capability, [0; 4]);
+        let mut all = vk::SurfaceCapabilities2KHR {
+            p_next: ours.as_next(),
+            ..Default::default()
+        };
         // SAFETY: the handles are live, and the structure has room for any of these capabilities.
-        let _ = device
-            .instance
-            .capabilities2
-            .map(|query| unsafe { query(device.physical, &surface, &mut all) });
+        let _ = query.map(|query| unsafe { query(device.physical, &surface, &mut all) });
         ours.body
     };
     // The program's records of timing name its own ids, and must not name ours.
