@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use swaplock_barrier::{Slot, Status};
 use swaplock_gate::policy::QUORUM_LIMIT;
-use swaplock_gate::{Name, Notice, PresentOutcome, State, Who, WindowId};
+use swaplock_gate::{Name, Notice, PresentOutcome, State, Who, Window, WindowId};
 use swaplock_settings::Settings;
 use swaplock_trace::{Frame, Tracer, program_names};
 
@@ -62,11 +62,8 @@ impl Account {
 
     pub fn publish(&self, gate: &Gate) {
         for (group, slot) in gate.groups().iter().filter_map(|it| Some((it, it.slot()?))) {
-            let windows = || {
-                gate.windows()
-                    .iter()
-                    .filter(|it| it.group() == Some(group.id()))
-            };
+            let is_member = |it: &&Window<Present>| it.group() == Some(group.id());
+            let windows = || gate.windows().iter().filter(is_member);
             let shown =
                 || windows().filter(|it| !matches!(it.state(), State::Idle | State::Hidden));
             let counts = group.counts();
@@ -170,10 +167,8 @@ pub fn say(notice: Notice) {
             bound,
             given_up,
         } => {
-            let (missing, limit) = (
-                wanted.saturating_sub(bound),
-                QUORUM_LIMIT.to_duration().as_secs(),
-            );
+            let missing = wanted.saturating_sub(bound);
+            let limit = QUORUM_LIMIT.to_duration().as_secs();
             let what = match given_up {
                 true => format!("starting without them after {limit} s"),
                 false => format!("holding the first swap for {limit} s at most"),

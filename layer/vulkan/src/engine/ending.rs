@@ -32,26 +32,17 @@ extern "C" fn on_exit() {
         ENGINE.exiting.store(true, Release);
         ENGINE.ended.store(true, Release);
         // An exit from a signal handler may have interrupted the lock's holder.
-        let ended = ENGINE
-            .state
-            .try_lock_until(deadline)
-            .map(|state| ENGINE.end(state));
-        if let Some(mut state) = ended.and_then(|()| ENGINE.state.try_lock_until(deadline)) {
+        let lock = || ENGINE.state.try_lock_until(deadline);
+        if let Some(mut state) = lock().map(|it| ENGINE.end(it)).and_then(|()| lock()) {
             while !state.releasers.is_empty()
                 && !ENGINE.progress.wait_until(&mut state, deadline).timed_out()
             {}
             drop(state);
             // A clock on display control is in the driver too.
-            for surface in SURFACES
-                .try_read_until(deadline)
-                .iter()
-                .flat_map(|all| all.iter())
-            {
-                let clock = surface
-                    .clock
-                    .try_write_until(deadline)
-                    .and_then(|mut it| it.take());
-                drop(clock);
+            let surfaces = SURFACES.try_read_until(deadline);
+            for surface in surfaces.iter().flat_map(|all| all.iter()) {
+                let locked = surface.clock.try_write_until(deadline);
+                drop(locked.and_then(|mut clock| clock.take()));
             }
         }
         account::flush_trace();

@@ -10,34 +10,29 @@ use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use swaplock_barrier::{Table, runtime_folder};
-use swaplock_gate::{BarrierId, Event, GroupId};
+use swaplock_gate::{BarrierId, Event, GroupId, Window};
 
 /// Serialises changes of membership. It holds the groups that the layer bound of its own accord,
 /// and so unbinds when their last window leaves.
 static CHANGING: Mutex<Vec<GroupId>> = Mutex::new(Vec::new());
 
-pub fn group_of(surface: &Surface) -> Option<GroupId> {
+fn group_of(surface: &Surface) -> Option<GroupId> {
     checked_group_of(surface).ok()?
 }
 
 /// Another thread may have destroyed the window since it was looked up.
 fn checked_group_of(surface: &Surface) -> Result<Option<GroupId>, Refusal> {
-    let group = ENGINE.with(|state, _| Some(state.gate.window(surface.id)?.group()));
-    group.flatten().ok_or(Refusal::WindowGone)
+    let group = ENGINE.find(|state, _| Some(state.gate.window(surface.id)?.group()));
+    group.ok_or(Refusal::WindowGone)
 }
 
-pub fn barrier_of(group: GroupId) -> Option<BarrierId> {
-    ENGINE.with(|state, _| state.gate.group(group)?.barrier_id())?
+fn barrier_of(group: GroupId) -> Option<BarrierId> {
+    ENGINE.find(|state, _| state.gate.group(group)?.barrier_id())
 }
 
 fn is_empty(group: GroupId) -> bool {
-    let empty = ENGINE.with(|state, _| {
-        state
-            .gate
-            .windows()
-            .iter()
-            .all(|it| it.group() != Some(group))
-    });
+    let is_elsewhere = |window: &Window<_>| window.group() != Some(group);
+    let empty = ENGINE.with(|state, _| state.gate.windows().iter().all(is_elsewhere));
     empty.unwrap_or(true)
 }
 
@@ -102,15 +97,14 @@ pub fn bind_window(surface: &Arc<Surface>, barrier: Option<BarrierId>) -> Result
 
 pub fn set_interval(surface: &Arc<Surface>, interval: u32) {
     let _changing = CHANGING.lock();
-    let changed = ENGINE.with(|state, now| {
+    let changed = ENGINE.find(|state, now| {
         let old = state.gate.window(surface.id)?.interval();
-        state
-            .gate
-            .handle(surface.id, Event::Interval(interval), now);
+        let event = Event::Interval(interval);
+        state.gate.handle(surface.id, event, now);
         state.publish_status();
         Some(state.gate.window(surface.id)?.interval() != old)
     });
-    if changed.flatten() == Some(true) {
+    if changed == Some(true) {
         engage(surface);
         modes::review(surface);
     }
@@ -140,15 +134,12 @@ fn move_to(surface: &Arc<Surface>, group: Option<GroupId>) {
     }
     ENGINE.with(|state, now| {
         let [frames, order] = [&surface.frames, &surface.first_present].map(|it| it.load(Relaxed));
-        state.gate.handle(
-            surface.id,
-            Event::Join {
-                group,
-                frames,
-                order,
-            },
-            now,
-        );
+        let event = Event::Join {
+            group,
+            frames,
+            order,
+        };
+        state.gate.handle(surface.id, event, now);
         state.publish_status();
     });
     engage(surface);
@@ -158,12 +149,7 @@ fn take_slot(group: GroupId, barrier: Option<BarrierId>) -> Result<(), swaplock_
     if barrier_of(group) == barrier {
         return Ok(());
     }
-    let folder = runtime_folder(
-        ENGINE
-            .with(|state, _| state.folder.clone())
-            .flatten()
-            .as_deref(),
-    );
+    let folder = runtime_folder(ENGINE.find(|state, _| state.folder.clone()).as_deref());
     let slot = barrier.map(|id| Table::open(&folder)?.slot(id).map(|slot| (id, slot)));
     let slot = slot.transpose()?;
     let _old = ENGINE.with(|state, now| {
@@ -193,20 +179,16 @@ fn unbind_emptied(automatic: &mut Vec<GroupId>, kept: Option<GroupId>) {
 
 /// Starts what a member needs. Without a swapchain it needs nothing yet.
 fn start(surface: &Arc<Surface>) {
-    if surface.setup.lock().device.strong_count() > 0 && threads::start_releaser(surface) {
+    if surface.has_device() && threads::start_releaser(surface) {
         threads::start_clock(surface);
     }
 }
 
 /// Routes the window's presents through the gate, or past it, as its settings now require.
 fn engage(surface: &Arc<Surface>) {
-    let found = ENGINE.with(|state, _| {
-        state
-            .gate
-            .window(surface.id)
-            .map(|it| (it.group(), it.interval()))
-    });
-    let (group, interval) = found.flatten().unwrap_or_default();
+    let of_window = |window: &Window<_>| (window.group(), window.interval());
+    let found = ENGINE.find(|state, _| state.gate.window(surface.id).map(of_window));
+    let (group, interval) = found.unwrap_or_default();
     let mut wish = surface.wish.lock();
     (wish.is_member, wish.interval) = (group.is_some(), interval);
     drop(wish);
@@ -266,11 +248,8 @@ pub fn swapchain_made(swapchain: &Swapchain, wants_barrier: bool) {
     threads::move_to_device(surface, &swapchain.device);
     let was_member = surface.setup.lock().barrier_swapchain.take().is_some();
     if wants_barrier {
-        let barrier = surface
-            .instance
-            .settings
-            .barrier
-            .unwrap_or(BarrierId::FIRST);
+        let settings = &surface.instance.settings;
+        let barrier = settings.barrier.unwrap_or(BarrierId::FIRST);
         let joined = group_of(surface);
         let on_barrier = || GroupId::all().find(|it| barrier_of(*it) == Some(barrier));
         let group = joined
@@ -300,11 +279,8 @@ pub fn swapchain_gone(swapchain: &Swapchain) {
     let mut automatic = CHANGING.lock();
     let surface = &swapchain.surface;
     ENGINE.send(surface.id, Event::SwapchainChanged);
-    let ended = surface
-        .setup
-        .lock()
-        .barrier_swapchain
-        .take_if(|it| *it == swapchain.handle);
+    let is_this = |handle: &mut _| *handle == swapchain.handle;
+    let ended = surface.setup.lock().barrier_swapchain.take_if(is_this);
     if ended.is_some() {
         move_to(surface, None);
         unbind_emptied(&mut automatic, None);

@@ -31,7 +31,6 @@ enum Job {
 }
 
 /// What came of a job.
-#[expect(clippy::large_enum_variant, reason = "a box would allocate each frame")]
 enum Done {
     Nothing,
     Event(Event<Present>),
@@ -52,10 +51,8 @@ pub fn run(surface: Arc<Surface>) {
     let id = surface.id;
     contain(|| {
         let mut realtime = swaplock_thread::be_punctual(surface.instance.settings.realtime);
-        log::info!(
-            "releases run at {} priority",
-            if realtime { "real-time" } else { "normal" }
-        );
+        let priority = if realtime { "real-time" } else { "normal" };
+        log::info!("releases run at {priority} priority");
         let own_id = rustix::thread::gettid().as_raw_pid().unsigned_abs();
         ENGINE.with(|state, _| {
             state.releaser(id)?.thread = own_id;
@@ -70,10 +67,7 @@ pub fn run(surface: Arc<Surface>) {
             feedback: SmallVec::new(),
         };
         let mut done = Done::Nothing;
-        while let Some(job) = ENGINE
-            .with(|state, now| thread.next(state, done, now))
-            .flatten()
-        {
+        while let Some(job) = ENGINE.find(|state, now| thread.next(state, done, now)) {
             let is_driver = !matches!(job, Job::Sleep(..));
             if realtime && is_driver && swaplock_thread::is_realtime_limited() {
                 realtime = swaplock_thread::be_punctual(false);
@@ -96,11 +90,7 @@ pub fn run(surface: Arc<Surface>) {
             }
         }
     });
-    let mut state = ENGINE.state.lock();
-    state.releasers.retain(|each| each.window != id);
-    // Peers must not take the end of this thread for the end of the process.
-    state.name_liveness_thread();
-    drop(state);
+    ENGINE.state.lock().remove_releaser(id);
     ENGINE.progress.notify_all();
 }
 
@@ -112,32 +102,15 @@ impl Thread {
         releaser.asleep = None;
         let stop = releaser.stop;
         // Listen first: a round that is decided after the look below must end the sleep.
-        let group = state
-            .gate
-            .window(id)
-            .and_then(|window| state.gate.group(window.group()?));
+        let group = state.group_of(id);
         let rounds = group.and_then(|it| it.slot()).map(|slot| slot.futex());
         let rounds = rounds.map(|futex| (futex.listen(), futex));
         self.read_clock(state, now);
         match done {
             Done::Nothing => state.gate.handle_timeout(now),
             Done::Event(event) => state.gate.handle(id, event, now),
-            Done::Returned(Returned {
-                called,
-                at,
-                result,
-                serial,
-                polls,
-            }) => {
-                state.gate.handle(
-                    id,
-                    Event::Returned {
-                        called,
-                        serial,
-                        polls,
-                    },
-                    at,
-                );
+            Done::Returned(Returned { event, at, result }) => {
+                state.gate.handle(id, event, at);
                 state.note_failure(id, result, now);
             }
         }
@@ -189,11 +162,8 @@ impl Thread {
     }
 
     fn read_clock(&self, state: &mut State, now: Time) {
-        let (id, reading, composited) = (
-            self.surface.id,
-            self.surface.reading(),
-            self.surface.is_composited(),
-        );
+        let (id, reading) = (self.surface.id, self.surface.reading());
+        let composited = self.surface.is_composited();
         let Some(window) = state.gate.window(id) else {
             return;
         };
@@ -207,15 +177,12 @@ impl Thread {
         let parked = composited && window.payloads().next().is_some_and(blocks);
         let has_changed = window.is_hidden() != hidden;
         state.account.clock = reading.map_or("", |it| it.source);
-        state.gate.handle(
-            id,
-            Event::Clock {
-                timing,
-                hidden,
-                parked,
-            },
-            now,
-        );
+        let event = Event::Clock {
+            timing,
+            hidden,
+            parked,
+        };
+        state.gate.handle(id, event, now);
         if has_changed {
             state.publish_status();
         }
@@ -227,11 +194,7 @@ impl Thread {
             Job::AwaitGpu(..) => {}
             Job::Present(mut present) => {
                 let (returned, swapchain) = (present.carry_out(), &present.work.swapchain);
-                if !self
-                    .latest
-                    .as_ref()
-                    .is_some_and(|it| Arc::ptr_eq(it, swapchain))
-                {
+                if self.latest.as_ref().map(Arc::as_ptr) != Some(Arc::as_ptr(swapchain)) {
                     ENGINE.send(self.surface.id, Event::SwapchainChanged);
                     self.latest = Some(swapchain.clone());
                 }

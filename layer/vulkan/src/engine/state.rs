@@ -6,14 +6,14 @@ use crate::present::held::Present;
 use ash::vk;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use smallvec::SmallVec;
-use std::fmt::Arguments;
+use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use swaplock_barrier::{Chores, Futex, Slot};
-use swaplock_gate::{Config, Event, Gate, Span, ThreadId, Time, Wait, WindowId};
+use swaplock_gate::{Config, Event, Gate, Group, Span, ThreadId, Time, Wait, WindowId};
 use swaplock_settings::Settings;
 use swaplock_vblank::now;
 
@@ -80,11 +80,8 @@ pub fn this_thread() -> ThreadId {
 pub fn contain<T>(work: impl FnOnce() -> T) -> Option<T> {
     let result = catch_unwind(AssertUnwindSafe(work)).ok();
     if result.is_none() {
-        let _ = catch_unwind(|| {
-            ENGINE.give_up(format_args!(
-                "internal error (please report the panic above)"
-            ))
-        });
+        let cause = "internal error (please report the panic above)";
+        let _ = catch_unwind(|| ENGINE.give_up(cause));
     }
     result
 }
@@ -134,29 +131,26 @@ impl Engine {
         contain(locked).flatten()
     }
 
+    /// As [`Self::with`], for work that may have no answer of its own.
+    pub fn find<T>(&self, work: impl FnOnce(&mut State, Time) -> Option<T>) -> Option<T> {
+        self.with(work).flatten()
+    }
+
     pub fn send(&self, window: WindowId, event: Event<Present>) {
         self.with(|state, now| state.gate.handle(window, event, now));
     }
 
     /// Unlocks the state, and then does what has become due.
     pub(super) fn unlock(&self, mut guard: MutexGuard<'_, State>) {
-        let (
-            State {
-                gate,
-                releasers,
-                waiters,
-                account,
-                ..
-            },
-            now,
-        ) = (&mut *guard, now());
-        let sleepers = releasers.iter_mut().filter_map(|each| {
+        let (state, now) = (&mut *guard, now());
+        let gate = &mut state.gate;
+        let sleepers = state.releasers.iter_mut().filter_map(|each| {
             let is_due =
                 |(_, until): &mut (Futex, Time)| gate.poll_task(each.window, now).due(now) < *until;
             each.asleep.take_if(is_due)
         });
         let sleepers: SmallVec<[_; 4]> = sleepers.collect();
-        let progressed = waiters.iter().any(|each| {
+        let progressed = state.waiters.iter().any(|each| {
             let until = each
                 .wait
                 .and_then(|(id, wait)| gate.poll_wait(id, wait, each.thread, now));
@@ -164,7 +158,7 @@ impl Engine {
         });
         let slots = gate.groups().iter().filter_map(|group| group.slot());
         let chores: SmallVec<[_; 4]> = slots.filter_map(Slot::chores).collect();
-        let messages = account.settle(gate);
+        let messages = state.account.settle(gate);
         drop(guard);
         chores.into_iter().for_each(Chores::run);
         sleepers.iter().for_each(|(futex, _)| futex.wake());
@@ -176,15 +170,12 @@ impl Engine {
 
     /// Makes a window's thread look again, at its clock and its orders.
     pub(super) fn nudge(&self, window: WindowId) {
-        let asleep = self
-            .state
-            .lock()
-            .releaser(window)
-            .and_then(|it| it.asleep.take());
+        let take = |releaser: &mut Releaser| releaser.asleep.take();
+        let asleep = self.state.lock().releaser(window).and_then(take);
         asleep.inspect(|(futex, _)| futex.wake());
     }
 
-    pub(super) fn give_up(&self, cause: Arguments<'_>) {
+    pub(super) fn give_up(&self, cause: impl Display) {
         if !self.ended.swap(true, AcqRel) {
             self.end(self.state.lock());
             log::error!("{cause}; this program's frames are no longer synchronised");
@@ -194,11 +185,8 @@ impl Engine {
     /// Frees the peers, and wakes every thread to find that the layer has ended.
     pub(super) fn end(&self, mut state: MutexGuard<'_, State>) {
         let _groups = state.gate.disband();
-        let sleepers: Vec<_> = state
-            .releasers
-            .iter_mut()
-            .filter_map(|it| it.asleep.take())
-            .collect();
+        let releasers = state.releasers.iter_mut();
+        let sleepers: Vec<_> = releasers.filter_map(|it| it.asleep.take()).collect();
         drop(state);
         sleepers.iter().for_each(|(futex, _)| futex.wake());
         self.progress.notify_all();
@@ -206,8 +194,18 @@ impl Engine {
 }
 
 impl State {
+    pub fn group_of(&self, window: WindowId) -> Option<&Group<Slot>> {
+        self.gate.group(self.gate.window(window)?.group()?)
+    }
+
     pub(super) fn releaser(&mut self, window: WindowId) -> Option<&mut Releaser> {
         self.releasers.iter_mut().find(|each| each.window == window)
+    }
+
+    /// Peers must not take the end of a window's thread for the end of the process.
+    pub(super) fn remove_releaser(&mut self, window: WindowId) {
+        self.releasers.retain(|each| each.window != window);
+        self.name_liveness_thread();
     }
 
     /// Tells peers which thread to watch, for news of this process's death.
@@ -231,12 +229,7 @@ impl State {
         if result.as_raw() < 0 {
             self.gate.handle(window, Event::SwapchainChanged, now);
         }
-        if [
-            vk::Result::ERROR_SURFACE_LOST_KHR,
-            vk::Result::ERROR_DEVICE_LOST,
-        ]
-        .contains(&result)
-        {
+        if let vk::Result::ERROR_SURFACE_LOST_KHR | vk::Result::ERROR_DEVICE_LOST = result {
             self.gate.handle(window, Event::Live(false), now);
         }
     }

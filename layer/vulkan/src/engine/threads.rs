@@ -65,10 +65,8 @@ pub fn start_releaser(surface: &Arc<Surface>) -> bool {
         thread: 0,
         asleep: None,
     };
-    if ENGINE
-        .with(|state, _| state.releasers.push(releaser))
-        .is_none()
-    {
+    let listed = ENGINE.with(|state, _| state.releasers.push(releaser));
+    if listed.is_none() {
         return false;
     }
     ending::leave_at_exit();
@@ -76,11 +74,7 @@ pub fn start_releaser(surface: &Arc<Surface>) -> bool {
     match swaplock_thread::spawn("swaplock-swap", move || release::run(surface)) {
         Ok(thread) => setup.thread = Some(thread),
         Err(error) => {
-            ENGINE
-                .state
-                .lock()
-                .releasers
-                .retain(|each| each.window != window);
+            ENGINE.state.lock().remove_releaser(window);
             ENGINE.give_up(format_args!("cannot start a thread ({error})"));
         }
     }

@@ -3,9 +3,10 @@
 use super::state::{Engine, State, Waiter, contain, this_thread};
 use crate::objects::queue::Queue;
 use crate::objects::swapchain::Swapchain;
+use crate::present::held::Present;
 use parking_lot::MutexGuard;
 use std::sync::atomic::Ordering::{Acquire, Release};
-use swaplock_gate::{Event, Span, Time, Wait, WindowId};
+use swaplock_gate::{Event, Span, Time, Wait, Window, WindowId};
 use swaplock_vblank::now;
 
 /// So that even a fault that loses a wake-up cannot hang the program.
@@ -53,24 +54,17 @@ impl Engine {
     /// hold no lock. Returns whether it waited.
     pub fn hold_submit(&self, queue: &Queue) -> bool {
         let holder = |state: &mut State, now| {
-            let windows = state.gate.windows().iter();
-            let on_queue = windows.filter(|it| {
-                it.payloads()
-                    .next()
-                    .is_some_and(|it| it.queue().handle == queue.handle)
-            });
-            let mut ids = on_queue.map(|it| it.id());
-            let holds = |id: &WindowId| {
-                state
-                    .gate
-                    .poll_wait(*id, Wait::Submit, this_thread(), now)
-                    .is_some()
+            let (gate, thread) = (&state.gate, this_thread());
+            let holds = |window: &&Window<Present>| {
+                let (next, id) = (window.payloads().next(), window.id());
+                next.is_some_and(|it| it.queue().handle == queue.handle)
+                    && gate.poll_wait(id, Wait::Submit, thread, now).is_some()
             };
-            Some((ids.find(holds)?, now))
+            Some((gate.windows().iter().find(holds)?.id(), now))
         };
         let mut has_waited = false;
         while queue.pending.load(Acquire) > 0
-            && let Some((window, since)) = self.with(holder).flatten()
+            && let Some((window, since)) = self.find(holder)
         {
             has_waited = true;
             self.wait(window, Wait::Submit);
@@ -89,11 +83,10 @@ impl Engine {
 
     /// Lets the held presents of `swapchain` go. It waits for their GPU work, but for no peer.
     pub fn flush(&self, swapchain: &Swapchain) {
-        let flushed = || swapchain.held.load(Acquire) == 0;
-        if !flushed() {
+        if swapchain.holds() {
             swapchain.hurried.store(true, Release);
             self.nudge(swapchain.surface.id);
-            self.drain_until(Time::NEVER, flushed);
+            self.drain_until(Time::NEVER, || !swapchain.holds());
             swapchain.hurried.store(false, Release);
         }
     }

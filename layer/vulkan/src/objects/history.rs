@@ -41,12 +41,8 @@ pub struct History {
 impl History {
     /// The driver has a record for `id`, so there will be none for earlier ones.
     pub fn record(&mut self, source: Source, id: u64, answer: Answer) {
-        for label in self
-            .labels
-            .iter_mut()
-            .flatten()
-            .filter(|it| it.source == source)
-        {
+        let labels = self.labels.iter_mut().flatten();
+        for label in labels.filter(|it| it.source == source) {
             if label.id == id {
                 label.answer = answer;
             } else if label.id < id && label.answer == Answer::NotYet {

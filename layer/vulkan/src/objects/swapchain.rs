@@ -117,6 +117,11 @@ impl Swapchain {
         self.surface.is_engaged() && !self.shared
     }
 
+    /// Whether we hold any of its presents.
+    pub fn holds(&self) -> bool {
+        self.held.load(Acquire) > 0
+    }
+
     /// Locks each once, in the order of their handles.
     pub fn lock_all(all: &[Arc<Self>]) -> SmallVec<[MutexGuard<'_, History>; 4]> {
         let mut all: SmallVec<[_; 4]> = all.iter().collect();

@@ -7,7 +7,7 @@ use crate::present::feedback;
 use ash::vk;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
-use swaplock_gate::{Span, Time};
+use swaplock_gate::{Event, Span, Time};
 use swaplock_vblank::now;
 
 /// While one exists, it is counted by its swapchain, its surface and its queue.
@@ -28,12 +28,9 @@ pub struct Work {
 
 /// What came of giving a present to the driver.
 pub struct Returned {
-    pub called: Time,
+    pub event: Event<Present>,
     pub at: Time,
     pub result: vk::Result,
-    /// What feedback will call it, if the driver took it; and whether any must be asked for.
-    pub serial: Option<u32>,
-    pub polls: bool,
 }
 
 impl Work {
@@ -60,14 +57,10 @@ impl Present {
     }
 
     fn count(&self, change: i32) {
-        let swapchain = &self.work.swapchain;
-        for counter in [
-            &self.queue().pending,
-            &swapchain.surface.held,
-            &swapchain.held,
-        ] {
-            counter.fetch_add(change.cast_unsigned(), AcqRel);
-        }
+        let (swapchain, change) = (&self.work.swapchain, change.cast_unsigned());
+        self.queue().pending.fetch_add(change, AcqRel);
+        swapchain.surface.held.fetch_add(change, AcqRel);
+        swapchain.held.fetch_add(change, AcqRel);
     }
 
     pub fn queue(&self) -> &Queue {
@@ -109,13 +102,12 @@ impl Present {
         swapchain.defer(result);
         swapchain.presented_id.fetch_max(id, Release);
         swapchain.presented_on.store(self.queue, Release);
-        Returned {
+        let event = Event::Returned {
             called,
-            at,
-            result,
             serial: is_taken.then_some(serial),
             polls,
-        }
+        };
+        Returned { event, at, result }
     }
 
     /// The program's id for it, or 0.
@@ -142,21 +134,18 @@ impl Present {
     }
 }
 
+/// What an acquire signals, and where it writes the image's index.
+pub type Outputs = (vk::Semaphore, vk::Fence, *mut u32);
+
 /// Acquires an image that was discarded, if there is one.
 ///
 /// # Safety
 ///
-/// `semaphore` and `fence` must be those of a valid acquire on `swapchain`.
-pub unsafe fn reacquire(
-    swapchain: &Swapchain,
-    semaphore: vk::Semaphore,
-    fence: vk::Fence,
-) -> Option<Result<u32, vk::Result>> {
+/// `outputs` must be those of a valid acquire on `swapchain`.
+pub unsafe fn reacquire(swapchain: &Swapchain, outputs: Outputs) -> Option<vk::Result> {
     let (image, index) = swapchain.discarded.lock().pop()?;
-    let (device, ours) = (
-        &swapchain.device,
-        [swapchain.signals.lock()[image as usize].semaphore],
-    );
+    let (device, (semaphore, fence, out)) = (&swapchain.device, outputs);
+    let ours = [swapchain.signals.lock()[image as usize].semaphore];
     let (queue, theirs) = (&device.queues[index], [semaphore]);
     // No present waited for our semaphore, and the next one of this image needs it unsignalled.
     let batch = vk::SubmitInfo::default()
@@ -166,7 +155,11 @@ pub unsafe fn reacquire(
     swapchain.presented_on.store(index, Release);
     let _locked = queue.lock.lock();
     // SAFETY: as required, and the queue is locked.
-    Some(unsafe { device.core.queue_submit(queue.handle, &[batch], fence) }.map(|()| image))
+    unsafe {
+        let submitted = device.core.queue_submit(queue.handle, &[batch], fence);
+        let result = submitted.map(|()| out.write(image));
+        Some(result.err().unwrap_or_default())
+    }
 }
 
 impl Drop for Present {

@@ -53,16 +53,12 @@ pub fn for_swapchain(
     listed: &[Mode],
     joining: bool,
 ) -> Modes {
-    let query = device
-        .instance
-        .surface
-        .get_physical_device_surface_present_modes_khr;
+    let functions = &device.instance.surface;
+    let query = functions.get_physical_device_surface_present_modes_khr;
+    // SAFETY: both handles are live, and `list` passes a count and an array that agree.
+    let ask = |count: &mut u32, out| unsafe { query(device.physical, surface.handle, count, out) };
     let offered = |mode| match listed {
-        [] => {
-            // SAFETY: both handles are live, and `list` passes a count and an array that agree.
-            chain::list(|count, out| unsafe { query(device.physical, surface.handle, count, out) })
-                .contains(&mode)
-        }
+        [] => chain::list(ask).contains(&mode),
         _ => listed.contains(&mode),
     };
     choose(surface, joining, asked, offered)
@@ -109,15 +105,10 @@ pub fn image_count(
     surface: &Surface,
     info: &vk::SwapchainCreateInfoKHR<'_>,
 ) -> u32 {
-    let asked = info.min_image_count;
-    let (lag, mut limits) = (
-        surface.wish.lock().lag,
-        vk::SurfaceCapabilitiesKHR::default(),
-    );
-    let query = device
-        .instance
-        .surface
-        .get_physical_device_surface_capabilities_khr;
+    let (asked, lag) = (info.min_image_count, surface.wish.lock().lag);
+    let mut limits = vk::SurfaceCapabilitiesKHR::default();
+    let functions = &device.instance.surface;
+    let query = functions.get_physical_device_surface_capabilities_khr;
     if lag == 0
         || is_shared(info.present_mode)
         // SAFETY: both handles are live.

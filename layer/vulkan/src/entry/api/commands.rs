@@ -35,12 +35,12 @@ macro_rules! forward {
                     $($surface: VkSurfaceKHR,)?
                     $($parameter: $kind),*
                 ) -> swaplock_result {
+                    let function: unsafe extern "C" fn($(forward!(@$surface),)? $($kind),*) -> _ =
+                        TABLE.$function;
                     // SAFETY: the program's arguments, under the same contract.
-                    on_device(device, |_window| Ok(unsafe {
-                        let function: unsafe extern "C" fn($(forward!(@$surface),)? $($kind),*) -> _ =
-                            TABLE.$function;
-                        function($(_window($surface)?,)? $($parameter),*)
-                    }))
+                    on_device(device, |_window| unsafe {
+                        Ok(function($(_window($surface)?,)? $($parameter),*))
+                    })
                 }
                 command as $type
             },)* })

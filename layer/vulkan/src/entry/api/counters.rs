@@ -1,6 +1,6 @@
 //! The frame and swap counters, the forecast, and statistics.
 
-use super::{Result, ask};
+use super::{Result, ask, window_of};
 use crate::engine::State;
 use crate::objects::surface::Surface;
 use std::ffi::c_char;
@@ -9,11 +9,8 @@ use swaplock_barrier::Slot;
 use swaplock_gate::{Group, State as Member, Who};
 
 fn group_of<'a>(state: &'a State, surface: &Surface) -> Result<&'a Group<Slot>> {
-    let window = state.gate.window(surface.id);
-    let group = window.ok_or(SWAPLOCK_ERROR_BAD_WINDOW)?.group();
-    group
-        .and_then(|id| state.gate.group(id))
-        .ok_or(SWAPLOCK_ERROR_NO_GROUP)
+    let window = window_of(state, surface)?;
+    state.group_of(window.id()).ok_or(SWAPLOCK_ERROR_NO_GROUP)
 }
 
 pub fn frame_count(surface: &Surface) -> Result<u64> {
@@ -79,8 +76,7 @@ pub fn statistics(surface: &Surface) -> Result<swaplock_statistics> {
     let reading = surface.reading();
     let display = reading.map(|reading| reading.grid).unwrap_or_default();
     ask(|state, now| {
-        let window = state.gate.window(surface.id);
-        let window = window.ok_or(SWAPLOCK_ERROR_BAD_WINDOW)?;
+        let window = window_of(state, surface)?;
         let (counts, (deadline, depth)) = (window.counts(), window.latency());
         let own = swaplock_statistics {
             size: size_of::<swaplock_statistics>() as u32,

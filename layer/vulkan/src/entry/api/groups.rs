@@ -1,6 +1,7 @@
 //! Joining and binding, with the program's numbers checked and refusals as result codes.
 
-use super::{Result, ask, windows};
+use super::windows::by_id;
+use super::{Result, ask, change, window_of};
 use crate::engine::membership::{self, Refusal};
 use crate::objects::surface::Surface;
 use swaplock_abi::*;
@@ -26,45 +27,43 @@ fn code(refusal: Refusal) -> swaplock_result {
     }
 }
 
-pub fn join(window: swaplock_window, group: u32) -> Result {
-    membership::join(&windows::by_id(window)?, number(group, GroupId::new)?);
-    Ok(())
+pub extern "C" fn join(window: swaplock_window, group: u32) -> swaplock_result {
+    change(|| {
+        membership::join(&by_id(window)?, number(group, GroupId::new)?);
+        Ok(())
+    })
 }
 
-pub fn bind(group: u32, barrier: u32) -> Result {
-    let group = GroupId::new(group).ok_or(SWAPLOCK_ERROR_BAD_VALUE)?;
-    membership::bind(group, number(barrier, BarrierId::new)?).map_err(code)
+pub extern "C" fn bind(group: u32, barrier: u32) -> swaplock_result {
+    change(|| {
+        let group = GroupId::new(group).ok_or(SWAPLOCK_ERROR_BAD_VALUE)?;
+        membership::bind(group, number(barrier, BarrierId::new)?).map_err(code)
+    })
 }
 
-pub fn join_window(window: swaplock_window, member: swaplock_window) -> Result {
+pub extern "C" fn join_window(window: swaplock_window, member: swaplock_window) -> swaplock_result {
     if member == SWAPLOCK_NO_WINDOW {
         return join(window, 0);
     }
-    membership::join_window(&windows::by_id(window)?, &windows::by_id(member)?).map_err(code)
+    change(|| membership::join_window(&by_id(window)?, &by_id(member)?).map_err(code))
 }
 
-pub fn bind_window(window: swaplock_window, barrier: u32) -> Result {
-    membership::bind_window(&windows::by_id(window)?, number(barrier, BarrierId::new)?)
-        .map_err(code)
+pub extern "C" fn bind_window(window: swaplock_window, barrier: u32) -> swaplock_result {
+    change(|| {
+        membership::bind_window(&by_id(window)?, number(barrier, BarrierId::new)?).map_err(code)
+    })
 }
 
 /// The group and its barrier, as they were at one moment.
 pub fn query(surface: &Surface) -> Result<(u32, u32)> {
     ask(|state, _| {
-        let window = state.gate.window(surface.id);
-        let group = window.ok_or(SWAPLOCK_ERROR_BAD_WINDOW)?.group();
+        let group = window_of(state, surface)?.group();
         let barrier = group.and_then(|group| state.gate.group(group)?.barrier_id());
-        Ok((
-            group.map_or(0, GroupId::get),
-            barrier.map_or(0, BarrierId::get),
-        ))
+        let barrier = barrier.map_or(0, BarrierId::get);
+        Ok((group.map_or(0, GroupId::get), barrier))
     })
 }
 
 pub fn interval(surface: &Surface) -> Result<u32> {
-    ask(|state, _| {
-        let window = state.gate.window(surface.id);
-        let interval = window.ok_or(SWAPLOCK_ERROR_BAD_WINDOW)?.interval();
-        Ok(interval.unwrap_or(0))
-    })
+    ask(|state, _| Ok(window_of(state, surface)?.interval().unwrap_or(0)))
 }

@@ -16,8 +16,10 @@ pub use commands::command;
 
 use crate::engine::{ENGINE, State, contain};
 use crate::objects::instance::INSTANCES;
+use crate::objects::surface::Surface;
+use crate::present::held::Present;
 use swaplock_abi::*;
-use swaplock_gate::Time;
+use swaplock_gate::{Time, Window};
 
 type Result<T = ()> = std::result::Result<T, swaplock_result>;
 
@@ -56,4 +58,10 @@ fn ask<T>(question: impl FnOnce(&mut State, Time) -> Result<T>) -> Result<T> {
         question(state, now)
     });
     answer.ok_or(SWAPLOCK_ERROR_STOPPED)?
+}
+
+/// Another thread may have destroyed the window since its surface was looked up.
+fn window_of<'a>(state: &'a State, surface: &Surface) -> Result<&'a Window<Present>> {
+    let window = state.gate.window(surface.id);
+    window.ok_or(SWAPLOCK_ERROR_BAD_WINDOW)
 }

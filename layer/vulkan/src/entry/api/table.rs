@@ -19,11 +19,11 @@ pub static TABLE: Table = Table {
     window_from_x11,
     window_from_wayland,
     query_max_swap_groups,
-    join_swap_group,
-    bind_swap_barrier,
+    join_swap_group: groups::join,
+    bind_swap_barrier: groups::bind,
     query_swap_group,
-    join_window_group,
-    bind_window_barrier,
+    join_window_group: groups::join_window,
+    bind_window_barrier: groups::bind_window,
     query_frame_count,
     reset_frame_count,
     query_swap_count,
@@ -104,22 +104,6 @@ unsafe extern "C" fn query_max_swap_groups(groups: *mut u32, barriers: *mut u32)
 unsafe extern "C" fn query_swap_group(window: Window, group: *mut u32, barrier: *mut u32) -> Code {
     // SAFETY: the program's pointers.
     unsafe { pair([group, barrier], || groups::query(&*by_id(window)?)) }
-}
-
-extern "C" fn join_swap_group(window: Window, group: u32) -> Code {
-    change(|| groups::join(window, group))
-}
-
-extern "C" fn bind_swap_barrier(group: u32, barrier: u32) -> Code {
-    change(|| groups::bind(group, barrier))
-}
-
-extern "C" fn join_window_group(window: Window, member: Window) -> Code {
-    change(|| groups::join_window(window, member))
-}
-
-extern "C" fn bind_window_barrier(window: Window, barrier: u32) -> Code {
-    change(|| groups::bind_window(window, barrier))
 }
 
 extern "C" fn reset_frame_count(window: Window) -> Code {

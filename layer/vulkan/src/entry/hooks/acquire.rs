@@ -4,7 +4,7 @@ use crate::engine::{ENGINE, this_thread};
 use crate::entry::guard::guard;
 use crate::objects::device::Device;
 use crate::objects::swapchain::Swapchain;
-use crate::present::held::reacquire;
+use crate::present::held::{Outputs, reacquire};
 use crate::support::inject;
 use crate::support::newer::Wait2;
 use ash::vk::{self, Result as R};
@@ -23,25 +23,18 @@ fn deadline(timeout: u64) -> Time {
 }
 
 /// Repeats a driver's wait until `deadline`, never keeping the swapchain from its release thread.
-/// `call` takes a time-out, which is at most what `slice` says.
-fn poll(
-    swapchain: &Swapchain,
-    deadline: Time,
-    slice: impl Fn() -> Span,
-    call: impl Fn(u64) -> R,
-) -> R {
+/// `call` takes a time-out, which is at most `while_held` if a present is held.
+fn poll(swapchain: &Swapchain, deadline: Time, while_held: Span, call: impl Fn(u64) -> R) -> R {
     loop {
         let start = now();
         let patience = (deadline - start).clamp(PAUSE, Span::secs(1));
-        let result =
-            swapchain
-                .lock
-                .try_lock_for(patience.to_duration())
-                .map_or(R::TIMEOUT, |locked| {
-                    let result = call(slice().min(deadline - now()).0.max(0) as u64);
-                    MutexGuard::unlock_fair(locked);
-                    result
-                });
+        let locked = swapchain.lock.try_lock_for(patience.to_duration());
+        let result = locked.map_or(R::TIMEOUT, |locked| {
+            let slice = if swapchain.holds() { while_held } else { SLICE };
+            let result = call(slice.min(deadline - now()).0.max(0) as u64);
+            MutexGuard::unlock_fair(locked);
+            result
+        });
         if ![R::TIMEOUT, R::NOT_READY].contains(&result) {
             return result;
         }
@@ -55,12 +48,12 @@ fn poll(
     }
 }
 
-/// `signals` and `out` must be those of the program's acquire, which `call` makes with a time-out.
+/// `outputs` must be those of the program's acquire, which `call` makes with a time-out.
 unsafe fn acquire_with(
     device: &Device,
-    (handle, timeout): (vk::SwapchainKHR, u64),
-    signals: (vk::Semaphore, vk::Fence),
-    out: *mut u32,
+    handle: vk::SwapchainKHR,
+    timeout: u64,
+    outputs: Outputs,
     call: impl Fn(u64) -> R,
 ) -> R {
     let Some(swapchain) = device.engaged(handle) else {
@@ -70,29 +63,17 @@ unsafe fn acquire_with(
     // A translator polls with short time-outs, and gives up sooner than a slow peer is ready.
     let is_patient = swapchain.surface.announces.load(Acquire);
     let patience = if is_patient { Time::NEVER } else { deadline };
-    let is_held = || swapchain.held.load(Acquire) > 0;
     // SAFETY: as required.
-    let call = |timeout| match unsafe { reacquire(&swapchain, signals.0, signals.1) } {
-        None => call(timeout),
-        // SAFETY: as required.
-        Some(result) => result
-            .map(|image| unsafe { out.write(image) })
-            .err()
-            .unwrap_or_default(),
-    };
+    let call = |timeout| unsafe { reacquire(&swapchain, outputs) }.unwrap_or_else(|| call(timeout));
     let admitted = swapchain.deferred_error().is_none() && {
         let has_timeout = !is_patient && (1..u64::MAX).contains(&timeout);
-        let thread = this_thread();
+        let event = Event::Acquire {
+            thread: this_thread(),
+            has_timeout,
+        };
         ENGINE.with(|state, now| {
             inject("acquire");
-            state.gate.handle(
-                window,
-                Event::Acquire {
-                    thread,
-                    has_timeout,
-                },
-                now,
-            );
+            state.gate.handle(window, event, now);
         });
         ENGINE.wait(window, Wait::Acquire(patience))
     };
@@ -100,16 +81,11 @@ unsafe fn acquire_with(
         Some(error) => error,
         None if !admitted => R::TIMEOUT,
         // With nothing held and nothing to ask the driver, no thread of ours needs the swapchain.
-        None if !is_held() && device.abilities.sources.is_empty() => match timeout {
+        None if !swapchain.holds() && device.abilities.sources.is_empty() => match timeout {
             u64::MAX => call(timeout),
             _ => call((deadline - now()).0.max(0) as u64),
         },
-        None => poll(
-            &swapchain,
-            deadline,
-            || if is_held() { Span::ZERO } else { SLICE },
-            call,
-        ),
+        None => poll(&swapchain, deadline, Span::ZERO, call),
     };
     ENGINE.with(|state, now| match result {
         R::SUCCESS | R::SUBOPTIMAL_KHR => state.gate.handle(window, Event::Acquired, now),
@@ -135,13 +111,8 @@ pub unsafe extern "system" fn acquire(
         let device = Device::of(handle)?;
         let next = device.swapchain.acquire_next_image_khr;
         let call = |timeout| next(handle, swapchain, timeout, semaphore, fence, out);
-        Some(acquire_with(
-            &device,
-            (swapchain, timeout),
-            (semaphore, fence),
-            out,
-            call,
-        ))
+        let outputs = (semaphore, fence, out);
+        Some(acquire_with(&device, swapchain, timeout, outputs, call))
     })
 }
 
@@ -155,13 +126,9 @@ pub unsafe extern "system" fn acquire2(
         let (device, info) = (Device::of(handle)?, info.as_ref()?);
         let next = device.swapchain.acquire_next_image2_khr;
         let call = |timeout| next(handle, &info.timeout(timeout), out);
-        Some(acquire_with(
-            &device,
-            (info.swapchain, info.timeout),
-            (info.semaphore, info.fence),
-            out,
-            call,
-        ))
+        let (swapchain, timeout) = (info.swapchain, info.timeout);
+        let outputs = (info.semaphore, info.fence, out);
+        Some(acquire_with(&device, swapchain, timeout, outputs, call))
     })
 }
 
@@ -180,7 +147,7 @@ fn wait_with(
     // The driver must not be asked about a present that it has not had.
     let is_new = || swapchain.presented_id.load(Acquire) < id;
     let is_discarded = || is_new() && swapchain.discarded_id.load(Acquire) >= id;
-    let is_held = || swapchain.held.load(Acquire) > 0 && is_new() && !is_discarded();
+    let is_held = || swapchain.holds() && is_new() && !is_discarded();
     let deadline = deadline(timeout);
     ENGINE.drain_until(deadline, || !is_held());
     if is_held() {
@@ -189,14 +156,7 @@ fn wait_with(
         return R::SUCCESS;
     }
     // Never zero: some drivers only look for news from the window system while they wait.
-    let slice = || {
-        if swapchain.held.load(Acquire) > 0 {
-            PAUSE / 2
-        } else {
-            SLICE
-        }
-    };
-    poll(&swapchain, deadline, slice, call)
+    poll(&swapchain, deadline, PAUSE / 2, call)
 }
 
 pub unsafe extern "system" fn wait_for_present(
@@ -209,9 +169,8 @@ pub unsafe extern "system" fn wait_for_present(
     guard(|| unsafe {
         let device = Device::of(handle)?;
         let next = device.commands.wait?;
-        Some(wait_with(&device, swapchain, id, timeout, |timeout| {
-            next(handle, swapchain, id, timeout)
-        }))
+        let call = |timeout| next(handle, swapchain, id, timeout);
+        Some(wait_with(&device, swapchain, id, timeout, call))
     })
 }
 
@@ -225,14 +184,8 @@ pub unsafe extern "system" fn wait_for_present2(
         let (device, info) = (Device::of(handle)?, *info.as_ref()?);
         let (next, [id, timeout]) = (device.commands.wait2?, info.body);
         let call = |timeout| {
-            next(
-                handle,
-                swapchain,
-                &Wait2 {
-                    body: [id, timeout],
-                    ..info
-                },
-            )
+            let body = [id, timeout];
+            next(handle, swapchain, &Wait2 { body, ..info })
         };
         Some(wait_with(&device, swapchain, id, timeout, call))
     })

@@ -116,11 +116,8 @@ unsafe fn hold(
     info: &Info<'_>,
     swapchains: &[Arc<Swapchain>],
 ) -> Option<vk::Result> {
-    if ENGINE.has_ended()
-        || !swapchains
-            .iter()
-            .all(|each| !each.shared && threads::start_releaser(&each.surface))
-    {
+    let can_hold = |it: &Arc<Swapchain>| !it.shared && threads::start_releaser(&it.surface);
+    if ENGINE.has_ended() || !swapchains.iter().all(can_hold) {
         return None;
     }
 
@@ -167,12 +164,8 @@ unsafe fn hold(
     for surface in swapchains.iter().map(|it| &it.surface) {
         // Vulkan promises that a Wayland surface is committed within the call, and a compositor may
         // end a program whose later requests overtake that commit.
-        ENGINE.wait(
-            surface.id,
-            Wait::Return {
-                in_order: surface.is_composited(),
-            },
-        );
+        let in_order = surface.is_composited();
+        ENGINE.wait(surface.id, Wait::Return { in_order });
     }
     // SAFETY: the program's arguments.
     Some(unsafe { tell_deferred(info, swapchains, false) })
@@ -190,10 +183,7 @@ unsafe fn consume(
     // SAFETY: the caller vouches for the call and the fences, and the queue is locked.
     unsafe {
         let semaphores = array(info.p_wait_semaphores, info.wait_semaphore_count);
-        let stages: Each<_> = semaphores
-            .iter()
-            .map(|_| vk::PipelineStageFlags::ALL_COMMANDS)
-            .collect();
+        let stages = Each::from_elem(vk::PipelineStageFlags::ALL_COMMANDS, semaphores.len());
         let mut batch = vk::SubmitInfo::default()
             .signal_semaphores(ours)
             .wait_semaphores(semaphores)
@@ -221,31 +211,24 @@ fn enqueue(mut present: Present) {
     surface.note_present();
     let queue = &swapchain.device.queues[present.queue];
     let mut present = Some(present);
-    let known = ENGINE.with(|state, now| {
+    let known = ENGINE.find(|state, now| {
         inject("present");
+        let gate = &mut state.gate;
         if swapchain.aside.swap(false, Relaxed) {
-            state
-                .gate
-                .handle(id, Event::Live(surface.has_display()), now);
+            gate.handle(id, Event::Live(surface.has_display()), now);
         }
-        let (mode, thread, order) = (modes::kind(modes.given), this_thread(), next_number());
-        state.gate.handle(
-            id,
-            Event::Present {
-                payload: present.take()?,
-                paced,
-                mode,
-                thread,
-                order,
-            },
-            now,
-        );
-        state
-            .gate
-            .window(id)
-            .map(|it| (it.images_in_transit(), it.counts().missed))
+        let event = Event::Present {
+            payload: present.take()?,
+            paced,
+            mode: modes::kind(modes.given),
+            thread: this_thread(),
+            order: next_number(),
+        };
+        gate.handle(id, event, now);
+        let window = gate.window(id)?;
+        Some((window.images_in_transit(), window.counts().missed))
     });
-    let (lag, missed) = known.flatten().unwrap_or_default();
+    let (lag, missed) = known.unwrap_or_default();
     modes::note_lag(&swapchain, lag);
     submits::end_frame(queue, missed);
     // The layer has stopped meanwhile. The presents before this one are on their way.

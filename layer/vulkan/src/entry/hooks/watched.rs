@@ -74,27 +74,42 @@ watched! {
         note_surface(instance, *out, Native::Window(Target::Xlib { display, window }));
     };
     c"vkCreateWaylandSurfaceKHR"(
-        handle: vk::Instance, info: *const vk::WaylandSurfaceCreateInfoKHR, with: Allocator, out: Made
+        handle: vk::Instance,
+        info: *const vk::WaylandSurfaceCreateInfoKHR,
+        with: Allocator,
+        out: Made
     ) => |instance| {
         let (display, surface) = ((*info).display as usize, (*info).surface as usize);
         note_surface(instance, *out, Native::Window(Target::Wayland { display, surface }));
     };
     c"vkCreateDisplayPlaneSurfaceKHR"(
-        handle: vk::Instance, info: *const vk::DisplaySurfaceCreateInfoKHR, with: Allocator, out: Made
+        handle: vk::Instance,
+        info: *const vk::DisplaySurfaceCreateInfoKHR,
+        with: Allocator,
+        out: Made
     ) => |instance| note_surface(instance, *out, Native::Display((*info).display_mode));
     c"vkCreateHeadlessSurfaceEXT"(
-        handle: vk::Instance, info: *const vk::HeadlessSurfaceCreateInfoEXT, with: Allocator, out: Made
+        handle: vk::Instance,
+        info: *const vk::HeadlessSurfaceCreateInfoEXT,
+        with: Allocator,
+        out: Made
     ) => |instance| note_surface(instance, *out, Native::Headless);
 
     c"vkGetDisplayModePropertiesKHR"(
-        physical: Physical, display: Display, count: *mut u32, out: *mut vk::DisplayModePropertiesKHR
+        physical: Physical,
+        display: Display,
+        count: *mut u32,
+        out: *mut vk::DisplayModePropertiesKHR
     ) => |instance| {
         for mode in array(out, *count) {
             note_mode(&instance, physical, display, *mode);
         }
     };
     c"vkGetDisplayModeProperties2KHR"(
-        physical: Physical, display: Display, count: *mut u32, out: *mut vk::DisplayModeProperties2KHR
+        physical: Physical,
+        display: Display,
+        count: *mut u32,
+        out: *mut vk::DisplayModeProperties2KHR
     ) => |instance| {
         for mode in array(out, *count) {
             note_mode(&instance, physical, display, mode.display_mode_properties);

@@ -13,20 +13,11 @@ pub fn label(history: &mut History, serial: u32, extras: &mut Extras) -> u64 {
 }
 
 pub fn ask(swapchain: &Swapchain, history: &mut History) -> Option<()> {
-    let (device, mut records) = (
-        &swapchain.device,
-        [vk::PastPresentationTimingGOOGLE::default(); 16],
-    );
-    let (read, mut count) = (device.commands.past_timing_google?, records.len() as u32);
+    let (device, commands) = (swapchain.device.handle(), &swapchain.device.commands);
+    let mut records = [vk::PastPresentationTimingGOOGLE::default(); 16];
+    let (read, mut count) = (commands.past_timing_google?, records.len() as u32);
     // SAFETY: the swapchain is live and locked, and the count is the array's.
-    let result = unsafe {
-        read(
-            device.handle(),
-            swapchain.handle,
-            &mut count,
-            records.as_mut_ptr(),
-        )
-    };
+    let result = unsafe { read(device, swapchain.handle, &mut count, records.as_mut_ptr()) };
     (result.as_raw() >= 0).then_some(())?;
     history.unread = 0;
     for record in records.iter().take(count as usize) {

@@ -55,11 +55,8 @@ fn present_id(history: &mut History, extras: &mut Extras) -> Option<u64> {
     if history.own_ids {
         history.own_id += 1;
         let ours = Some(history.own_id);
-        (extras.id, extras.id2) = if history.ids_2 {
-            (None, ours)
-        } else {
-            (ours, None)
-        };
+        extras.id = ours.filter(|_| !history.ids_2);
+        extras.id2 = ours.filter(|_| history.ids_2);
         return ours;
     }
     // Ids must grow. The program's wait for one that ours have passed ends at once.

@@ -30,6 +30,7 @@ struct Calibration(vk::SwapchainKHR, u32, u64);
 #[derive(Clone, Copy, Default)]
 #[repr(C)]
 struct StageTime(u32, u64);
+#[derive(Default)]
 #[repr(C)]
 struct Record {
     id: u64,
@@ -44,10 +45,8 @@ struct Record {
 /// The present must have an id of version 2.
 pub fn label(swapchain: &Swapchain, history: &mut History, extras: &mut Extras) -> bool {
     history.time_domain = history.time_domain.or_else(|| set_up(swapchain));
-    let Some(time_domain) = history
-        .time_domain
-        .filter(|_| history.unread < QUEUE && extras.id2.is_some())
-    else {
+    let can_ask = history.unread < QUEUE && extras.id2.is_some();
+    let Some(time_domain) = history.time_domain.filter(|_| can_ask) else {
         return false;
     };
     let request = TimingRequest {
@@ -78,23 +77,16 @@ fn set_up(swapchain: &Swapchain) -> Option<u64> {
 pub fn ask(swapchain: &Swapchain, history: &mut History) -> Option<()> {
     let mut times = [StageTime::default(); QUEUE];
     let mut records = times.each_mut().map(|time| {
-        let (domain, stages) = (vk::TimeDomainKHR::default(), std::ptr::from_mut(time));
         let record = Record {
-            id: 0,
-            target: 0,
             stage_count: 1,
-            stages,
-            domain,
-            domain_id: 0,
-            complete: 0,
+            stages: time,
+            ..Record::default()
         };
         Tagged::new(PAST_TIMING, record)
     });
     let mut info = Tagged::new(PAST_INFO, PastInfo(0, swapchain.handle));
-    let mut found = Tagged::new(
-        PAST_PROPERTIES,
-        PastProperties([0; 2], QUEUE as u32, records.as_mut_ptr()),
-    );
+    let room = PastProperties([0; 2], QUEUE as u32, records.as_mut_ptr());
+    let mut found = Tagged::new(PAST_PROPERTIES, room);
     let device = &swapchain.device;
     // SAFETY: the swapchain is live and locked, and each count is its array's.
     let result =
@@ -115,10 +107,8 @@ pub fn ask(swapchain: &Swapchain, history: &mut History) -> Option<()> {
 /// A record's time on our clock, by how long ago it is on its own.
 fn convert(swapchain: &Swapchain, record: &Record, time: u64) -> Option<Time> {
     let is_local = record.domain.as_raw() > vk::TimeDomainKHR::QUERY_PERFORMANCE_COUNTER.as_raw();
-    let mut local = Tagged::new(
-        CALIBRATION,
-        Calibration(swapchain.handle, FIRST_PIXEL_OUT, record.domain_id),
-    );
+    let stage = Calibration(swapchain.handle, FIRST_PIXEL_OUT, record.domain_id);
+    let mut local = Tagged::new(CALIBRATION, stage);
     let mut info = vk::CalibratedTimestampInfoKHR::default().time_domain(record.domain);
     if is_local {
         info.p_next = local.as_next();

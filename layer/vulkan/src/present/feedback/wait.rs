@@ -12,10 +12,8 @@ const NANOSECONDS: u64 = 50_000;
 
 /// The caller holds the swapchain's lock, and the driver has had the present.
 pub fn ask(swapchain: &Swapchain, source: Source, id: u64) -> Option<Answer> {
-    let (device, info) = (
-        &swapchain.device,
-        Wait2::new(WAIT_2_INFO, [id, NANOSECONDS]),
-    );
+    let device = &swapchain.device;
+    let info = Wait2::new(WAIT_2_INFO, [id, NANOSECONDS]);
     // SAFETY: the swapchain is live and locked.
     let result = unsafe {
         match source {
