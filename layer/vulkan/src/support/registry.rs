@@ -1,34 +1,36 @@
 //! Maps from Vulkan handles to what we know of them.
 
-use ahash::RandomState;
 use ash::vk::Handle;
 use parking_lot::RwLock;
-use std::collections::HashMap;
 use std::sync::Arc;
 
-pub struct Registry<T>(RwLock<HashMap<u64, Arc<T>, RandomState>>);
+/// A program has few of each, so a search beats a hash.
+pub struct Registry<T>(RwLock<Vec<(u64, Arc<T>)>>);
 
 impl<T> Registry<T> {
     pub const fn new() -> Self {
-        // The keys are the driver's handles, so fixed seeds do no harm.
-        let hasher = RandomState::with_seeds(1, 2, 3, 4);
-        Self(RwLock::new(HashMap::with_hasher(hasher)))
+        Self(RwLock::new(Vec::new()))
     }
 
     pub fn insert(&self, key: u64, value: Arc<T>) {
-        self.0.write().insert(key, value);
+        let mut all = self.0.write();
+        all.retain(|it| it.0 != key);
+        all.push((key, value));
     }
 
     pub fn get(&self, key: u64) -> Option<Arc<T>> {
-        self.0.read().get(&key).cloned()
+        let all = self.0.read();
+        all.iter().find(|it| it.0 == key).map(|it| it.1.clone())
     }
 
     pub fn remove(&self, key: u64) -> Option<Arc<T>> {
-        self.0.write().remove(&key)
+        let mut all = self.0.write();
+        let index = all.iter().position(|it| it.0 == key)?;
+        Some(all.swap_remove(index).1)
     }
 
     pub fn all(&self) -> Vec<Arc<T>> {
-        self.0.read().values().cloned().collect()
+        self.0.read().iter().map(|it| it.1.clone()).collect()
     }
 }
 
