@@ -69,6 +69,8 @@ fn build(root: &Path, out: &Path, packages: &[&str]) -> PathBuf {
     cargo
         .current_dir(root)
         .args(["build", "--locked", "--lib", "--release"]);
+    // They run briefly and from cold caches, where small code is the fast code.
+    cargo.args(["--config", "profile.release.opt-level='s'"]);
     cargo.arg("--target-dir").arg(&folder);
     cargo.args(packages.iter().flat_map(|package| ["--package", package]));
     if variable("TARGET") != variable("HOST") {
