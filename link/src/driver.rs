@@ -183,8 +183,8 @@ impl Driver {
             let listening = self.futex.listen();
             let mut guard = lock(&shared);
             let Some(core) = guard.as_mut() else { return };
-            core.host.probe();
             core.host.refresh(now());
+            core.host.probe();
             if !self.take_inputs(core) {
                 break;
             }

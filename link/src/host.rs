@@ -78,9 +78,12 @@ impl Host {
 
     /// Frees the slots of dead members that a round waits for.
     pub fn probe(&mut self) {
-        for Served { link, parts, .. } in &mut self.tables {
-            for id in link.table().barriers() {
-                link.probe(id, &mut parts[id.index()].snapshot);
+        for id in self.in_use().iter() {
+            self.read(id);
+            for Served { link, parts, .. } in &self.tables {
+                if link.probe(id, &parts[id.index()].snapshot) {
+                    self.current.remove(id);
+                }
             }
         }
     }

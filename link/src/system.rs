@@ -7,8 +7,9 @@ use std::{io, ptr, thread};
 use swaplock_gate::{Span, Time};
 
 /// How late the timers of Zenoh's thread may be. No round waits for one, and most are QUIC's that
-/// have been put off since they were set. With slack, the next packet's wake-up serves them too.
-const TIMER_SLACK_NS: u64 = 10_000_000;
+/// have been put off since they were set. With a refresh of slack, the next packet's wake-up
+/// serves them too.
+const TIMER_SLACK_NS: u64 = 20_000_000;
 
 pub fn now() -> Time {
     let time = clock_gettime(ClockId::Monotonic);

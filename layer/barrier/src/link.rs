@@ -72,14 +72,14 @@ impl Link {
         view.read_reports(&mut snapshot.reports);
     }
 
-    /// Frees the dead slots that a barrier's round waits for, which takes system calls.
-    pub fn probe(&self, id: BarrierId, snapshot: &mut Snapshot) {
-        self.read(id, snapshot);
+    /// Frees the dead slots that the round of `snapshot` waits for, which takes system calls. Returns
+    /// whether there was any.
+    pub fn probe(&self, id: BarrierId, snapshot: &Snapshot) -> bool {
         let view = self.view(id);
         let readiness = Readiness::of(&snapshot.state, &snapshot.reports, view.elsewhere(true));
         // Only up to the first live one: the round must wait for that one anyway.
-        let mut missing = readiness.slots(Standing::Missing);
-        missing.all(|slot| view.reap_ticket(slot.ticket));
+        let missing = readiness.slots(Standing::Missing);
+        missing.take_while(|it| view.reap_ticket(it.ticket)).count() > 0
     }
 
     /// Frees every dead slot, also those that no one waits for. Call it now and then.
