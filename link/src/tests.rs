@@ -2,18 +2,21 @@
 
 use crate::driver::Driver;
 use crate::faults::Faults;
+use crate::host::Host;
 use crate::key::Key;
 use crate::net::{Configs, Dial, Net, Topic};
 use crate::seal::Seal;
 use crate::{LinkArgs, tls};
 use clap::Parser;
 use std::net::{TcpListener, UdpSocket};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use std::{fs, thread};
+use std::{env, fs, process, thread};
+use swaplock_barrier::Table;
+use swaplock_gate::{Barrier, BarrierId, Report};
 use swaplock_protocol::cluster::{Cluster, FILE_NAME, FaultKind, Role};
-use swaplock_protocol::{HostId, Lane, MAX_MESSAGE_BYTES, VERSION};
+use swaplock_protocol::{HostId, Lane, MAX_MESSAGE_BYTES, Table as _, VERSION};
 use zenoh::Wait;
 
 #[derive(Parser)]
@@ -89,6 +92,36 @@ fn a_link_needs_a_way_to_the_others_and_a_decision_about_the_key() {
     ] {
         assert!(parse(words).is_ok(), "{words}");
     }
+}
+
+#[test]
+fn a_dead_member_that_the_round_waits_for_is_gone_in_the_turn_that_finds_it() {
+    let member = |folder: &Path, is_ready: bool| {
+        let mut slot = Table::open(folder).unwrap().slot(BarrierId::FIRST).unwrap();
+        slot.publish(&Report {
+            gates: true.into(),
+            ready: is_ready.into(),
+            groups: 1,
+            ..Report::default()
+        });
+        slot
+    };
+    // This test runs again in a process of its own, as the member that dies in its slot.
+    if let Some(folder) = env::var_os("DIE_IN") {
+        let _slot = member(folder.as_ref(), false);
+        process::exit(0);
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let mut host = Host::new(Some(Table::open(folder.path()).unwrap().link().unwrap()));
+    let _waiting = member(folder.path(), true);
+    process::Command::new(env::current_exe().unwrap())
+        .arg("a_dead_member_that_the_round_waits_for")
+        .env("DIE_IN", folder.path())
+        .output()
+        .unwrap();
+    assert_eq!(host.slots(BarrierId::FIRST).len(), 2);
+    host.probe();
+    assert_eq!(host.slots(BarrierId::FIRST).len(), 1);
 }
 
 #[test]
