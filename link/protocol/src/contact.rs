@@ -23,6 +23,8 @@ const CREDIT: Span = Span::millis(200);
 const MAX_UNANSWERED: usize = 32;
 /// The patience with a master that has not yet stated one.
 const FIRST_PATIENCE: Span = Span::millis(400);
+/// Four pings: any less, and a few lost packets would split the cluster.
+pub const MIN_PATIENCE: Span = Span::millis(200);
 
 #[derive(Debug)]
 pub struct Contact {
@@ -73,6 +75,11 @@ impl Contact {
     /// Only an answer counts, because it shows that the master hears us too.
     pub fn lost_at(&self) -> Time {
         self.heard_at.max(self.served_at) + self.patience
+    }
+
+    /// The master's patience follows the members' shortest time-out, but it may die before it says so.
+    pub fn limit_patience(&mut self, timeout: Span) {
+        self.patience = self.patience.min(timeout.max(MIN_PATIENCE));
     }
 
     /// A round that comes before its `release` shows that the master lives, and allows enough for

@@ -70,7 +70,10 @@ impl Follower {
         now: Time,
         out: &mut Outbox,
     ) -> Time {
-        let in_use = table.in_use();
+        let (in_use, timeout) = (table.in_use(), shortest_timeout(table));
+        if let Some(timeout) = timeout {
+            self.contact.limit_patience(timeout);
+        }
         let (mut wake, sent) = (self.contact.lost_at(), out.counts.sent);
         if self.contact.enrolled {
             for barrier in in_use.iter() {
@@ -93,7 +96,7 @@ impl Follower {
                     .filter(|barrier| !table.slots(*barrier).is_empty())
                     .collect(),
                 transit: self.contact.clock.transit().into(),
-                timeout: shortest_timeout(table).map(Into::into),
+                timeout: timeout.map(Into::into),
                 edition: self.edition,
                 ready_for,
             };

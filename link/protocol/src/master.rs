@@ -1,6 +1,7 @@
 //! A node that decides the rounds, for itself and for any hosts that follow it.
 
 use crate::clock::Offset;
+use crate::contact::MIN_PATIENCE;
 use crate::message::{Body, Following, Message, Ping, Pong};
 use crate::outbox::{Event, Outbox};
 use crate::roster::{Card, HostId, HostMap, HostSet, MAX_HOSTS, Roster};
@@ -21,8 +22,6 @@ const CALM_CLAIM: Span = Span::millis(400);
 const LIVELY: Span = Span::secs(1);
 /// The patience while no host has a member.
 const IDLE_PATIENCE: Span = Span::millis(500);
-/// Four pings: any less, and a few lost packets would split the cluster.
-const MIN_PATIENCE: Span = Span::millis(200);
 /// How old the pong may be that a ping answers.
 const FRESH: Span = Span::secs(1);
 /// A slower host is late by itself rather than delay everyone's release.

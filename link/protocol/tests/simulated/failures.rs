@@ -83,6 +83,20 @@ fn the_others_outlive_the_master_together_and_it_returns_on_their_counters() {
 }
 
 #[test]
+fn a_master_that_dies_just_after_the_quorum_is_met_costs_only_the_time_out() {
+    for seed in SEEDS {
+        let mut sim = Sim::new(4, seed);
+        (0..3).for_each(|host| sim.bind(host, 4));
+        sim.run(Span::secs(3));
+        sim.bind(3, 4);
+        sim.run(Span::millis(60 + 20 * seed as i64));
+        assert!((0..4).all(|host| sim.round(host) > 0));
+        sim.kill_host(0);
+        assert_carry_on(&mut sim, &[1, 2, 3]);
+    }
+}
+
+#[test]
 fn masters_may_die_one_after_another() {
     for seed in SEEDS {
         let mut sim = wall(6, seed);
