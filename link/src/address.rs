@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::io;
-use std::net::{Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket};
 use std::str::FromStr;
 
 /// A host name or IP address, and a UDP port. Names are looked up again at each connection.
@@ -34,13 +34,17 @@ impl Address {
     }
 }
 
+/// Any address and port of this host, in the family of `target`.
+pub fn any_like(target: SocketAddr) -> SocketAddr {
+    match target {
+        SocketAddr::V4(_) => (Ipv4Addr::UNSPECIFIED, 0).into(),
+        SocketAddr::V6(_) => (Ipv6Addr::UNSPECIFIED, 0).into(),
+    }
+}
+
 /// A socket for `target` that never blocks. Making it sends nothing there.
 pub fn socket_to(target: SocketAddr) -> io::Result<UdpSocket> {
-    let socket = UdpSocket::bind(if target.is_ipv4() {
-        "0.0.0.0:0"
-    } else {
-        "[::]:0"
-    })?;
+    let socket = UdpSocket::bind(any_like(target))?;
     socket.connect(target)?;
     socket.set_nonblocking(true)?;
     Ok(socket)

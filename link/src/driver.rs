@@ -106,9 +106,10 @@ impl Driver {
                     }
                 }
                 Topic::Status => drop(news.try_send(News::Hosts(message))),
+                Topic::Offer => {}
             }
         };
-        let net = Net::new(card.id, Seal::new(key), faults.clone(), Box::new(deliver));
+        let net = Net::new(card.id, Seal::new(key), faults.clone(), Box::new(deliver))?;
         let for_standbys = Arc::new(configs.for_standbys());
         let own = if args.listen.is_some() {
             &configs
@@ -267,7 +268,7 @@ fn lock(core: &Mutex<Option<Core>>) -> MutexGuard<'_, Option<Core>> {
 fn open_patiently(net: &Arc<Net>, config: zenoh::Config, path: PathBuf) -> Result<(), Error> {
     let (net, (outcome, opened)) = (net.clone(), mpsc::sync_channel(0));
     spawn("link-open", move || {
-        let session = net.open(config).map_err(|error| Error::ZenohConfig {
+        let session = net.open(config, None).map_err(|error| Error::ZenohConfig {
             path,
             reason: net::plain(&error),
         });

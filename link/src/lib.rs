@@ -4,6 +4,8 @@
 //! | --- | --- |
 //! | main (`driver`) | sleeps on the table's futex; steps the protocol for members and timers |
 //! | Zenoh's own | QUIC; unseals what arrives, and steps the protocol for it |
+//! | `link-direct` | the same, for the datagrams at one address of this host |
+//! | `link-offers` | sets up those direct paths |
 //! | `link-dialler` | starts and ends the dials that the protocol asks for |
 //! | `link-dial` | one for each address; opens and closes its session, which may block |
 //! | `link-listen` | follows the host's own addresses |

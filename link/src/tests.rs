@@ -137,11 +137,11 @@ fn a_peer_of_another_version_is_named_and_never_joins() {
     site.wait_for("b", |cluster| cluster.role == Role::Follower);
 
     let faults = Arc::new(Faults::new(&parse("--listen a:1 --no-key").unwrap(), ""));
-    let peer = Net::new(HostId(1), Seal::new(&key), faults, Box::new(|_, _, _| {}));
+    let peer = Net::new(HostId(1), Seal::new(&key), faults, Box::new(|_, _, _| {})).unwrap();
     let configs = Arc::new(Configs::new(tls::section(&key).unwrap()));
     let _dial = Dial::start(address.into(), peer.clone(), configs).unwrap();
     let cluster = site.wait_for("a", |cluster| {
-        for topic in [Topic::Protocol, Topic::Status] {
+        for topic in [Topic::Protocol, Topic::Status, Topic::Offer] {
             for junk in [
                 &[][..],
                 &[VERSION as u8, 0, 0xff],

@@ -29,7 +29,7 @@ pub struct Core {
 }
 
 impl Core {
-    /// A turn on Zenoh's thread. Returns whether the main thread must be woken.
+    /// A turn on a thread that reads the network. Returns whether the main thread must be woken.
     #[must_use]
     pub fn hear(&mut self, message: &[u8], arrived: Time) -> bool {
         self.host.refresh(now());
@@ -59,9 +59,14 @@ impl Core {
     }
 
     pub fn flush(&mut self) {
-        for packet in self.unsent.drain(..).chain(self.node.packets()) {
-            self.net
-                .send(Topic::Protocol, packet.to, packet.lane, &packet.bytes);
+        self.unsent.extend(self.node.packets());
+        for packet in self.unsent.drain(..) {
+            match packet.is_for_followers {
+                true => self.net.send_to_each(self.node.followers(), &packet.bytes),
+                false => self
+                    .net
+                    .send(Topic::Protocol, packet.to, packet.lane, &packet.bytes),
+            }
         }
     }
 }

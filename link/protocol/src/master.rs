@@ -85,6 +85,10 @@ impl Master {
         self.lively_until = now + LIVELY;
     }
 
+    pub fn followers(&self) -> impl Iterator<Item = HostId> {
+        self.peers.keys().copied()
+    }
+
     /// Whether all the followers could go over to `master` at once.
     pub fn is_ready_for(&self, master: HostId) -> bool {
         self.peers

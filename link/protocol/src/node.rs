@@ -195,6 +195,15 @@ impl Node {
         self.out.packets.drain(..)
     }
 
+    /// The hosts that take their rounds from this one.
+    pub fn followers(&self) -> impl Iterator<Item = HostId> {
+        let master = match &self.role {
+            Role::Master(master) => Some(master),
+            Role::Follower(_) => None,
+        };
+        master.into_iter().flat_map(Master::followers)
+    }
+
     pub fn events(&mut self) -> impl Iterator<Item = Event> {
         self.out.events.drain(..)
     }

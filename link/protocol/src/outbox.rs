@@ -20,6 +20,8 @@ pub enum Lane {
 pub struct Packet {
     /// `None` is everyone within reach.
     pub to: Option<HostId>,
+    /// Of everyone, only the [followers](crate::Node::followers) need it.
+    pub is_for_followers: bool,
     pub lane: Lane,
     pub bytes: Vec<u8>,
 }
@@ -91,6 +93,7 @@ impl Outbox {
         };
         self.packets.push(Packet {
             to,
+            is_for_followers: to.is_none() && matches!(message.body, Body::Decision(_)),
             lane,
             bytes: message.encode(),
         });

@@ -101,7 +101,9 @@ impl Listener {
     }
 
     fn listen(&mut self, address: SocketAddr) -> zenoh::Result<Session> {
-        let session = self.net.open(self.configs.listening(address)?)?;
+        let session = self
+            .net
+            .open(self.configs.listening(address)?, Some(address))?;
         self.sessions.push((address, session.clone()));
         Ok(session)
     }

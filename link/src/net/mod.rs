@@ -3,15 +3,19 @@
 //! A Zenoh session's endpoints are fixed when it opens, and Zenoh keeps them connected from then
 //! on. So there is one session for each address that is listened on or dialled. A message is
 //! put on those where its host was just heard, or else on all, and Zenoh sends it only where its
-//! key has a subscriber.
+//! key has a subscriber. Rounds and pings take the `direct` path instead, where it works.
 //!
 //! Keys are `swaplock/HOST/TOPIC`, where `HOST` is an id or `all`.
 
 mod config;
 mod dial;
 mod dialler;
+mod direct;
 mod listen;
 mod log;
+mod offers;
+mod path;
+mod socket;
 
 pub use config::Configs;
 pub use dial::{Dial, Reached};
@@ -22,28 +26,38 @@ pub use log::{Failure, watch};
 use crate::faults::Faults;
 use crate::seal::{self, Seal};
 use crate::system::now;
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use direct::Direct;
+use offers::Errand;
+use socket::Socket;
+use std::net::SocketAddr;
+use std::sync::mpsc::{self, SyncSender};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
+use std::{io, thread};
 use swaplock_gate::{Span, Time};
-use swaplock_protocol::{HostId, Lane, MAX_MESSAGE_BYTES, Message};
+use swaplock_protocol::{HostId, Lane, MAX_HOSTS, MAX_MESSAGE_BYTES, Message};
 use zenoh::qos::{CongestionControl, Priority, Reliability};
 use zenoh::sample::{Locality, Sample};
+use zenoh::session::ZenohId;
 use zenoh::{Config, Session, Wait};
 
 /// The status of a whole cluster.
 pub const MAX_STATUS_BYTES: usize = 4 << 20;
+const MAX_OFFER_BYTES: usize = 1_024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Topic {
     Protocol,
     Status,
+    /// Of a direct path. These never leave this module.
+    Offer,
 }
 
 impl Topic {
     fn key(self, to: Option<HostId>) -> String {
-        let topic = if self == Self::Protocol {
-            "protocol"
-        } else {
-            "status"
+        let topic = match self {
+            Self::Protocol => "protocol",
+            Self::Status => "status",
+            Self::Offer => "offer",
         };
         match to {
             Some(host) => format!("swaplock/{host}/{topic}"),
@@ -53,10 +67,10 @@ impl Topic {
 
     fn max_bytes(self) -> usize {
         seal::OVERHEAD
-            + if self == Self::Protocol {
-                MAX_MESSAGE_BYTES
-            } else {
-                MAX_STATUS_BYTES
+            + match self {
+                Self::Protocol => MAX_MESSAGE_BYTES,
+                Self::Status => MAX_STATUS_BYTES,
+                Self::Offer => MAX_OFFER_BYTES,
             }
     }
 }
@@ -70,15 +84,22 @@ const ROUTE_MEMORY: Span = Span::millis(50);
 #[derive(Clone)]
 struct Route {
     session: Session,
-    heard: Arc<Heard>,
+    end: Arc<End>,
 }
 
-/// Who sent a session's latest message, and when.
-type Heard = Mutex<Option<(HostId, Time)>>;
+/// This host's end of a session.
+struct End {
+    zid: ZenohId,
+    /// Who sent its latest message, and when.
+    heard: Mutex<Option<(HostId, Time)>>,
+    /// The address that it is bound to, if it may have direct paths; and their socket, once needed.
+    local: Option<SocketAddr>,
+    socket: OnceLock<Arc<Socket>>,
+}
 
 impl Route {
     fn leads_to(&self, host: HostId, now: Time) -> bool {
-        let heard = self.heard.lock().ok().and_then(|it| *it);
+        let heard = self.end.heard.lock().ok().and_then(|it| *it);
         heard.is_some_and(|(from, at)| from == host && now < at + ROUTE_MEMORY)
     }
 }
@@ -90,36 +111,60 @@ pub struct Net {
     deliver: Box<Deliver>,
     /// Replaced as a whole, so that nobody holds the lock while Zenoh works.
     routes: RwLock<Arc<[Route]>>,
+    direct: Direct,
+    errands: SyncSender<(ZenohId, Errand)>,
 }
 
 impl Net {
-    pub fn new(id: HostId, seal: Seal, faults: Arc<Faults>, deliver: Box<Deliver>) -> Arc<Self> {
-        Arc::new(Self {
+    pub fn new(
+        id: HostId,
+        seal: Seal,
+        faults: Arc<Faults>,
+        deliver: Box<Deliver>,
+    ) -> io::Result<Arc<Self>> {
+        let (errands, for_thread) = mpsc::sync_channel(2 * MAX_HOSTS);
+        let net = Arc::new(Self {
             id,
             seal,
             faults,
             deliver,
             routes: RwLock::default(),
-        })
+            direct: Direct::new(id),
+            errands,
+        });
+        let (thread, own) = (thread::Builder::new(), net.clone());
+        let thread = thread.name("link-offers".to_owned());
+        thread.spawn(move || offers::run(&own, &for_thread))?;
+        Ok(net)
     }
 
-    pub fn open(self: &Arc<Self>, config: Config) -> zenoh::Result<Session> {
+    /// Direct paths use the IP address of `local`. With none, all goes through the session.
+    pub fn open(
+        self: &Arc<Self>,
+        config: Config,
+        local: Option<SocketAddr>,
+    ) -> zenoh::Result<Session> {
         let session = zenoh::open(config).wait()?;
-        let heard = Arc::<Heard>::default();
-        for topic in [Topic::Protocol, Topic::Status] {
+        let end = Arc::new(End {
+            zid: session.zid(),
+            heard: Mutex::default(),
+            local,
+            socket: OnceLock::new(),
+        });
+        for topic in [Topic::Protocol, Topic::Status, Topic::Offer] {
             for to in [None, Some(self.id)] {
-                let (net, heard) = (self.clone(), heard.clone());
+                let (net, end) = (self.clone(), end.clone());
                 session
                     .declare_subscriber(topic.key(to))
                     .allowed_origin(Locality::Remote)
-                    .callback(move |sample| net.arrive(topic, &sample, &heard))
+                    .callback(move |sample| net.arrive(topic, to.is_some(), &sample, &end))
                     .background()
                     .wait()?;
             }
         }
         let route = Route {
             session: session.clone(),
-            heard,
+            end,
         };
         self.edit(|routes| routes.push(route));
         Ok(session)
@@ -133,7 +178,7 @@ impl Net {
 
     pub fn close_later(self: &Arc<Self>, session: Session) {
         let net = self.clone();
-        let thread = std::thread::Builder::new().name("link-close".to_owned());
+        let thread = thread::Builder::new().name("link-close".to_owned());
         let _ = thread.spawn(move || net.close(&session));
     }
 
@@ -143,6 +188,44 @@ impl Net {
 
     /// Never waits for the network. What cannot be sent is lost, which the protocol allows for.
     pub fn send(&self, topic: Topic, to: Option<HostId>, lane: Lane, message: &[u8]) {
+        let is_short = topic == Topic::Protocol && lane != Lane::Bulk;
+        if !to.is_some_and(|host| is_short && self.direct.send(host, message, now())) {
+            self.publish(topic, to, lane, message);
+        }
+    }
+
+    /// Sends a round's message to each of `hosts`, or to all within reach where that is cheaper.
+    pub fn send_to_each(&self, hosts: impl Iterator<Item = HostId>, message: &[u8]) {
+        let (now, mut has_path, mut rest) = (now(), false, Vec::new());
+        for host in hosts {
+            match self.direct.send(host, message, now) {
+                true => has_path = true,
+                false => rest.push(Some(host)),
+            }
+        }
+        for to in if has_path { rest } else { vec![None] } {
+            self.publish(Topic::Protocol, to, Lane::Round, message);
+        }
+    }
+
+    fn publish(&self, topic: Topic, to: Option<HostId>, lane: Lane, message: &[u8]) {
+        // Zenoh takes as long to find no subscriber as to send.
+        let (routes, now) = (self.routes(), now());
+        let leads = |route: &&Route| to.is_some_and(|host| route.leads_to(host, now));
+        match routes.iter().filter(leads).collect::<Vec<_>>() {
+            known if known.is_empty() => self.put(routes.iter(), topic, to, lane, message),
+            known => self.put(known, topic, to, lane, message),
+        }
+    }
+
+    fn put<'a>(
+        &self,
+        routes: impl IntoIterator<Item = &'a Route>,
+        topic: Topic,
+        to: Option<HostId>,
+        lane: Lane,
+        message: &[u8],
+    ) {
         let (priority, reliability) = match (topic, lane) {
             (Topic::Status, _) => (Priority::Background, Reliability::Reliable),
             (_, Lane::Bulk) => (Priority::Data, Reliability::Reliable),
@@ -153,13 +236,7 @@ impl Net {
             topic.key(to),
             zenoh::bytes::ZBytes::from(self.seal.close(message)),
         );
-        // Zenoh takes as long to find no subscriber as to send.
-        let (routes, now) = (self.routes(), now());
-        let leads = |route: &Route| to.is_some_and(|host| route.leads_to(host, now));
-        let known: Vec<_> = routes.iter().map(leads).collect();
-        let is_unknown = !known.contains(&true);
-        let chosen = routes.iter().zip(known).filter(|it| it.1 || is_unknown);
-        for (Route { session, .. }, _) in chosen {
+        for Route { session, .. } in routes {
             let put = session
                 .put(&key, sealed.clone())
                 .priority(priority)
@@ -171,7 +248,7 @@ impl Net {
         }
     }
 
-    fn arrive(&self, topic: Topic, sample: &Sample, heard: &Heard) {
+    fn arrive(&self, topic: Topic, is_addressed: bool, sample: &Sample, end: &End) {
         let arrived = now();
         if sample.payload().len() > topic.max_bytes() {
             return;
@@ -179,8 +256,18 @@ impl Net {
         let Some(message) = self.seal.open(&sample.payload().to_bytes()) else {
             return self.faults.wrong_key();
         };
-        if let (Topic::Protocol, Ok(mut heard)) = (topic, heard.lock()) {
-            *heard = Message::sender(&message).map(|host| (host, arrived));
+        let ask = |errand| drop(self.errands.try_send((end.zid, errand)));
+        if topic == Topic::Offer {
+            return ask(Errand::Accept(message));
+        } else if topic == Topic::Protocol {
+            let sender = Message::sender(&message);
+            if let Ok(mut heard) = end.heard.lock() {
+                *heard = sender.map(|host| (host, arrived));
+            }
+            let sender = sender.filter(|_| is_addressed && end.local.is_some());
+            if let Some(host) = sender.filter(|host| self.direct.notice_detour(*host, arrived)) {
+                ask(Errand::Offer(host));
+            }
         }
         (self.deliver)(topic, message, arrived);
     }

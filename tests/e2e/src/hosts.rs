@@ -79,13 +79,14 @@ impl Namespace {
     }
 
     #[track_caller]
-    fn run(&self, line: &str) {
+    fn run(&self, line: &str) -> String {
         let output = self.command(line).output().unwrap();
         let complaint = String::from_utf8_lossy(&output.stderr);
         assert!(
             output.status.success(),
             "`{line}`: {complaint}(it needs iproute2 and nftables)"
         );
+        String::from_utf8(output.stdout).unwrap()
     }
 }
 
@@ -156,10 +157,14 @@ impl<'a> Hosts<'a> {
         self.hosts[host].ahead
     }
 
-    /// Runs a line of shell in the host's namespaces.
+    pub fn count(&self) -> usize {
+        self.hosts.len()
+    }
+
+    /// Runs a line of shell in the host's namespaces, and gives its output.
     #[track_caller]
-    pub fn run(&self, host: usize, line: &str) {
-        self.hosts[host].run(line);
+    pub fn run(&self, host: usize, line: &str) -> String {
+        self.hosts[host].run(line)
     }
 
     /// Gives the host an `/etc/hosts` of its own, or changes it. It asks no name server.
@@ -261,33 +266,6 @@ impl<'a> Hosts<'a> {
     pub fn mend(&self, host: usize) {
         self.switch
             .run(&format!("ip link set port{host} master switch"));
-    }
-
-    /// Each host loses this share of the datagrams that reach it.
-    pub fn lose(&self, percent: f64) {
-        let rule = format!(
-            "meta l4proto udp numgen random mod 10000 < {} counter drop",
-            (percent * 100.0) as u32
-        );
-        for host in &self.hosts {
-            host.run(&format!("nft 'add table inet lossy; add chain inet lossy in {{ type filter hook input priority 0; }}; add rule inet lossy in {rule}'"));
-        }
-    }
-
-    /// How many datagrams [`Self::lose`] has cost so far.
-    pub fn lost(&self) -> u64 {
-        let count = |host: &Namespace| {
-            let rules =
-                String::from_utf8(host.command("nft list ruleset").output().unwrap().stdout)
-                    .unwrap();
-            rules
-                .split_whitespace()
-                .skip_while(|word| *word != "packets")
-                .nth(1)?
-                .parse::<u64>()
-                .ok()
-        };
-        self.hosts.iter().filter_map(count).sum()
     }
 
     /// Delays all that goes to or comes from host 0 by `millis`, give or take `jitter`, each way.

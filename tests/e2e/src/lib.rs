@@ -16,6 +16,7 @@
 //! Times are [`Duration`]s on `CLOCK_MONOTONIC`. Whatever goes wrong is a panic that says why.
 
 mod analysis;
+mod firewall;
 mod hosts;
 mod launch;
 mod layers;
@@ -32,6 +33,7 @@ mod vblanks;
 mod weston;
 
 pub use analysis::{Analysis, Track, quantile};
+pub use firewall::Firewall;
 pub use hosts::{Hosts, LISTENER, Tile, unequal_counters};
 pub use launch::Launch;
 pub use layers::{LAYER_NAME, Layer};

@@ -4,7 +4,7 @@ use lexopt::prelude::*;
 use std::collections::BTreeMap;
 use std::time::Duration;
 use swaplock_e2e::{
-    Hosts, Member, Rig, Signal, Tile, artefact, ms, now, sleep_until, unequal_counters,
+    Firewall, Hosts, Member, Rig, Signal, Tile, artefact, ms, now, sleep_until, unequal_counters,
 };
 use swaplock_wall::Result;
 
@@ -20,6 +20,7 @@ Runs members on linked hosts, and prints their split refreshes, rate, skew and c
   --seconds N     how long to measure, after three seconds to settle [20]
   --loss PERCENT  lose this share of the datagrams, each way
   --delay MS      delay the master's traffic, each way, give or take --jitter MS [0, 1]
+  --firewall      bar direct datagrams, so that rounds go through Zenoh
   --stand-ins     one member a host, with no window; of the rest, only the network counts
   --faults        then kill a link, cut a host off, and kill the master host, repairing each
   --chart         print the first 120 refreshes";
@@ -27,7 +28,7 @@ Runs members on linked hosts, and prints their split refreshes, rate, skew and c
 fn main() -> Result<()> {
     let (mut count, mut members, mut hz, mut seconds) = (4, 2, 60, 20);
     let (mut load, mut loss, mut delay, mut jitter) = ("2..8".to_owned(), 0.0, 0, 1);
-    let (mut faults, mut chart, mut stand_ins) = (false, false, false);
+    let (mut faults, mut chart, mut stand_ins, mut firewall) = (false, false, false, false);
     let mut parser = lexopt::Parser::from_env();
     while let Some(argument) = parser.next()? {
         match argument {
@@ -41,6 +42,7 @@ fn main() -> Result<()> {
             Long("jitter") => jitter = parser.value()?.parse()?,
             Long("faults") => faults = true,
             Long("stand-ins") => stand_ins = true,
+            Long("firewall") => firewall = true,
             Long("chart") => chart = true,
             Short('h') | Long("help") => {
                 println!("{USAGE}");
@@ -64,6 +66,9 @@ fn main() -> Result<()> {
     }
     if loss > 0.0 {
         hosts.lose(loss);
+    }
+    if firewall {
+        hosts.firewall(0, Firewall::Stateless);
     }
     let mut links = hosts.link_all();
     if stand_ins {

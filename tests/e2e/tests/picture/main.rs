@@ -6,6 +6,7 @@
 
 mod catch_up;
 mod displays;
+mod firewalls;
 mod joining;
 mod programs;
 mod wall;

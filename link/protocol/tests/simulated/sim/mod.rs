@@ -225,13 +225,16 @@ impl Sim {
             return;
         };
         events.extend(node.events());
+        let followers: Vec<usize> = node.followers().map(|id| self.ids[&id]).collect();
         for packet in node.packets().collect::<Vec<_>>() {
             let bytes: Rc<[u8]> = packet.bytes.as_slice().into();
             let receivers = match packet.to {
                 Some(id) => self.ids.get(&id).map_or(0..0, |index| *index..index + 1),
                 None => 0..self.machines.len(),
             };
-            for to in receivers {
+            // Direct paths lead only to followers. Zenoh tells everyone, as for every third master here.
+            let is_direct = packet.is_for_followers && from % 3 != 2;
+            for to in receivers.filter(|to| !is_direct || followers.contains(to)) {
                 if self.are_connected(from, to) {
                     self.carry(from, to, &packet, &bytes);
                 }
