@@ -10,8 +10,8 @@
 //!
 //! Zenoh tries only the first address of a name. The probes go to all, and so choose among them.
 
-use super::{Configs, Failure, Net};
-use crate::address::{Address, any_like, socket_to};
+use super::{Configs, Failure, Net, Side};
+use crate::address::{Address, socket_to};
 use crate::system::now;
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, UdpSocket};
@@ -162,7 +162,7 @@ impl Caller {
         };
         self.net.faults.alias(&self.name, &address);
         let config = self.configs.dialling(&address);
-        let session = config.and_then(|config| self.net.open(config, Some(any_like(target))));
+        let session = config.and_then(|config| self.net.open(config, Some(Side::Calls(target))));
         let attempt = session.ok().map(|session| Attempt {
             target,
             session,

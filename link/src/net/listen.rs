@@ -1,8 +1,9 @@
 //! Keeps the link listening, on every address of its name, while the host's addresses change.
 
-use super::{Configs, Net, Reached};
+use super::{Configs, Net, Reached, Side, socket};
 use crate::address::{Address, is_own, standby_choices};
 use std::net::SocketAddr;
+use std::str::FromStr;
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
@@ -94,16 +95,16 @@ impl Listener {
 
     fn listen_towards(&mut self, targets: &[SocketAddr]) -> Option<Address> {
         let choices = targets.iter().flat_map(|target| standby_choices(*target));
-        choices.flatten().find_map(|choice| {
-            let locators = self.listen(choice).ok()?.info().locators().wait();
-            locators.first()?.address().as_str().parse().ok()
-        })
+        let mut choices = choices.flatten();
+        choices.find_map(|choice| locator(&self.listen(choice).ok()?))
     }
 
     fn listen(&mut self, address: SocketAddr) -> zenoh::Result<Session> {
-        let session = self
-            .net
-            .open(self.configs.listening(address)?, Some(address))?;
+        let session = self.net.open(
+            self.configs.listening(address)?,
+            Some(Side::ListensOn(address)),
+        )?;
+        socket::make_room_at(locator(&session).unwrap_or(address).port());
         self.sessions.push((address, session.clone()));
         Ok(session)
     }
@@ -122,4 +123,10 @@ impl Listener {
         };
         useless.map(close).collect()
     }
+}
+
+/// Where a session listens, with the port that the system chose.
+fn locator<T: FromStr>(session: &Session) -> Option<T> {
+    let locators = session.info().locators().wait();
+    locators.first()?.address().as_str().parse().ok()
 }

@@ -92,9 +92,16 @@ struct End {
     zid: ZenohId,
     /// Who sent its latest message, and when.
     heard: Mutex<Option<(HostId, Time)>>,
-    /// The address that it is bound to, if it may have direct paths; and their socket, once needed.
-    local: Option<SocketAddr>,
+    /// `None` if it has no direct paths. Their socket is opened when one is needed.
+    side: Option<Side>,
     socket: OnceLock<Arc<Socket>>,
+}
+
+/// How a session came by its connections.
+#[derive(Clone, Copy)]
+pub enum Side {
+    ListensOn(SocketAddr),
+    Calls(SocketAddr),
 }
 
 impl Route {
@@ -138,17 +145,13 @@ impl Net {
         Ok(net)
     }
 
-    /// Direct paths use the IP address of `local`. With none, all goes through the session.
-    pub fn open(
-        self: &Arc<Self>,
-        config: Config,
-        local: Option<SocketAddr>,
-    ) -> zenoh::Result<Session> {
+    /// With no `side`, all goes through the session.
+    pub fn open(self: &Arc<Self>, config: Config, side: Option<Side>) -> zenoh::Result<Session> {
         let session = zenoh::open(config).wait()?;
         let end = Arc::new(End {
             zid: session.zid(),
             heard: Mutex::default(),
-            local,
+            side,
             socket: OnceLock::new(),
         });
         for topic in [Topic::Protocol, Topic::Status, Topic::Offer] {
@@ -264,7 +267,7 @@ impl Net {
             if let Ok(mut heard) = end.heard.lock() {
                 *heard = sender.map(|host| (host, arrived));
             }
-            let sender = sender.filter(|_| is_addressed && end.local.is_some());
+            let sender = sender.filter(|_| is_addressed && end.side.is_some());
             if let Some(host) = sender.filter(|host| self.direct.notice_detour(*host, arrived)) {
                 ask(Errand::Offer(host));
             }

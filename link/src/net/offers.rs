@@ -2,7 +2,8 @@
 
 use super::direct::{MEMORY, Offer};
 use super::socket::Socket;
-use super::{Net, Route, Topic};
+use super::{Net, Route, Side, Topic};
+use crate::address::any_like;
 use crate::system::now;
 use std::net::SocketAddr;
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
@@ -47,9 +48,14 @@ fn accept(net: &Arc<Net>, route: &Route, bytes: &[u8]) -> Option<()> {
     let offer: Offer = serde_json::from_slice(bytes).ok()?;
     let socket = socket(net, route).filter(|_| offer.version == VERSION)?;
     // The IP address is never the sender's word, so no one can turn a link on a third party.
-    let mut links = route.session.info().links().wait();
-    let link = links.find(|link| link.zid().to_string() == offer.session)?;
-    let mut address: SocketAddr = link.dst().address().as_str().parse().ok()?;
+    let mut address: SocketAddr = match route.end.side? {
+        Side::Calls(target) => target,
+        Side::ListensOn(_) => {
+            let mut links = route.session.info().links().wait();
+            let link = links.find(|link| link.zid().to_string() == offer.session)?;
+            link.dst().address().as_str().parse().ok()?
+        }
+    };
     address.set_port(offer.port);
     if net.direct.accept(&offer, address, socket, now()) {
         static TOLD: Once = Once::new();
@@ -66,8 +72,12 @@ fn socket(net: &Arc<Net>, route: &Route) -> Option<Arc<Socket>> {
     if let Some(socket) = route.end.socket.get() {
         return Some(socket.clone());
     }
+    let local = match route.end.side? {
+        Side::ListensOn(own) => own,
+        Side::Calls(target) => any_like(target),
+    };
     let net = net.clone();
-    let socket = Socket::open(route.end.local?, move |datagram, source| {
+    let socket = Socket::open(local, move |datagram, source| {
         let arrived = now();
         if let Some(message) = net.direct.receive(datagram, source, arrived) {
             (net.deliver)(Topic::Protocol, message, arrived);

@@ -43,6 +43,26 @@ fn rounds_go_directly_through_stateful_firewalls_and_from_behind_nat() {
 }
 
 #[test]
+fn rounds_go_directly_in_both_families_to_a_master_that_listens_on_every_address() {
+    let wall = Wall::new(3);
+    let hosts = Hosts::new(&wall.rig, 3);
+    let ways = [
+        "listen [::]:7450",
+        "connect 10.77.0.1:7450",
+        "connect [fd77::1]:7450",
+    ];
+    let _links = [0, 1, 2].map(|host| {
+        let address = format!("ip address add fd77::{}/64 dev eth0 nodad", host + 1);
+        hosts.run(host, &address);
+        let link = format!("link --{} --no-key", ways[host]);
+        hosts.swaplock(host, &link).start()
+    });
+    let _members = start(&wall, &hosts);
+    assert_way(&wall, &hosts, 1, true);
+    assert_way(&wall, &hosts, 2, true);
+}
+
+#[test]
 fn a_host_that_bars_direct_datagrams_keeps_step_through_zenoh_and_says_so_once() {
     let wall = Wall::new(3);
     let hosts = Hosts::new(&wall.rig, 3);
