@@ -5,6 +5,7 @@ use crate::Hosts;
 /// Matches the datagrams that are not Zenoh's, where listeners and standbys have the usual port.
 /// nftables 1.0.6 would merge two plain `!=` into one, of both ports together.
 const DIRECT: &str = "udp sport != { 0, 7450 } udp dport != { 0, 7450 }";
+const INPUT: &str = "type filter hook input priority 0";
 
 #[derive(Clone, Copy, Debug)]
 pub enum Firewall {
@@ -13,27 +14,24 @@ pub enum Firewall {
     Stateful,
     /// It lets in only what is to or from the links' port.
     Stateless,
-    /// What the host sends leaves from another port.
-    Nat,
 }
 
 impl Hosts<'_> {
     /// Replaces the host's firewall, in one step.
     pub fn firewall(&self, host: usize, firewall: Firewall) {
-        let input = "type filter hook input priority 0";
-        let (hook, rule) = match firewall {
-            Firewall::Open => (input, "accept".to_owned()),
-            Firewall::Stateful => (
-                input,
-                "ct state != established udp dport != 7450 drop".to_owned(),
-            ),
-            Firewall::Stateless => (input, format!("{DIRECT} drop")),
-            Firewall::Nat => (
-                "type nat hook postrouting priority 100",
-                "meta l4proto udp masquerade random".to_owned(),
-            ),
+        let rule = match firewall {
+            Firewall::Open => "accept",
+            Firewall::Stateful => "ct state != established udp dport != 7450 drop",
+            Firewall::Stateless => &format!("{DIRECT} drop"),
         };
-        self.set_rules(host, "firewall", hook, &[&rule]);
+        self.set_rules(host, "firewall", INPUT, &[rule]);
+    }
+
+    /// Puts the host behind NAT: what it sends leaves from another port, and only answers come in.
+    pub fn hide(&self, host: usize) {
+        let hook = "type nat hook postrouting priority 100";
+        self.set_rules(host, "nat", hook, &["meta l4proto udp masquerade random"]);
+        self.firewall(host, Firewall::Stateful);
     }
 
     /// Each host loses this share of the datagrams that reach it.
@@ -41,7 +39,7 @@ impl Hosts<'_> {
         let share = (percent * 100.0) as u32;
         let rule = format!("meta l4proto udp numgen random mod 10000 < {share} counter drop");
         for host in 0..self.count() {
-            self.set_rules(host, "lossy", "type filter hook input priority 0", &[&rule]);
+            self.set_rules(host, "lossy", INPUT, &[&rule]);
         }
     }
 

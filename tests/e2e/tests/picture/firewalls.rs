@@ -32,10 +32,13 @@ fn assert_way(wall: &Wall, hosts: &Hosts, host: usize, is_direct: bool) {
 
 #[test]
 fn rounds_go_directly_through_stateful_firewalls_and_from_behind_nat() {
-    for firewalls in [[Firewall::Stateful; 2], [Firewall::Open, Firewall::Nat]] {
+    for is_nat in [false, true] {
         let wall = Wall::new(2);
         let hosts = Hosts::new(&wall.rig, 2);
-        (0..2).for_each(|host| hosts.firewall(host, firewalls[host]));
+        match is_nat {
+            true => hosts.hide(1),
+            false => (0..2).for_each(|host| hosts.firewall(host, Firewall::Stateful)),
+        }
         let _links = hosts.link_all();
         let _members = start(&wall, &hosts);
         assert_way(&wall, &hosts, 1, true);
