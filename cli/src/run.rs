@@ -37,6 +37,10 @@ impl clap::Args for Options {
                 ValueHint::Other
             };
             let option = Arg::new(key.name).long(&*key.name.replace('_', "-").leak());
+            let option = match key.is_flag() {
+                true => (option.num_args(0..=1).require_equals(true)).default_missing_value("on"),
+                false => option,
+            };
             let action = match key.is_list() {
                 true => ArgAction::Append,
                 false => ArgAction::Set,

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 /// Its third, `VK_` and the bare name, would claim names as general as `VK_LOG`.
 const PREFIXES: [&str; 3] = ["SWAPLOCK_", "VK_SWAPLOCK_SWAP_GROUP_", "VK_SWAP_GROUP_"];
 /// Variables that start as ours do, and are not settings.
-const OTHERS: [&str; 3] = ["DISABLE", "LINK", "TEST_"];
+const OTHERS: [&str; 4] = ["DISABLE", "LAUNCHED", "LINK", "TEST_"];
 const FILE: &str = "vk_layer_settings.txt";
 
 #[derive(Clone, Debug, Default)]

@@ -2,12 +2,13 @@
 //! `swaplock run`; a test checks that the manifest declares the same.
 
 use crate::value::{self, Value, switch};
-use crate::{Environment, Settings};
+use crate::{Environment, Rate, Settings};
 use log::LevelFilter;
 use std::ffi::OsStr;
 use swaplock_gate::{BarrierId, GroupId, MAX_BARRIERS, MAX_DELAY, MAX_GROUPS, MAX_INTERVAL, Span};
 
 const MAX_MEMBERS: u32 = 65_535;
+const MAX_RATE: u32 = 1000;
 const REFRESHES: &[&str] = &["refreshes", "refresh", "frames", "frame"];
 
 #[derive(Clone, Copy, Debug)]
@@ -87,6 +88,12 @@ impl Key {
             min_size = if it.or_none(0).is_some() { None } else { Some(it.size()?) };
         "display" "N[,N]" "Take just these direct displays (VK_KHR_display), and leave the card's others free",
             "different display numbers from 0 to 255, with commas between, or none", displays = it.distinct(255)?;
+        "lock_time" "HZ" "Advance the program's clocks by a refresh, or 1/HZ s, at each swap; implies --catch-up on",
+            "on, off, or a whole number of frames a second from 2 to 1000",
+            lock_time = match switch(&it.word) {
+                Some(on) => on.then_some(Rate::Display),
+                None => Some(Rate::Fixed(it.count_of(&["hz", "fps"]).filter(|it| (2..=MAX_RATE).contains(it))?)),
+            };
     };
 
     pub fn variable(&self) -> String {
@@ -103,6 +110,11 @@ impl Key {
     /// Whether its value has commas between several parts.
     pub fn is_list(&self) -> bool {
         self.form.contains("[,")
+    }
+
+    /// Whether its option may stand alone, and then means `on`.
+    pub fn is_flag(&self) -> bool {
+        self.name == "lock_time"
     }
 
     pub fn is_path(&self) -> bool {

@@ -21,6 +21,15 @@ use swaplock_gate::{BarrierId, GroupId, Span};
 
 pub const LAYER_NAME: &str = "VK_LAYER_SWAPLOCK_swap_group";
 
+/// How far a program's locked clocks advance at each swap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rate {
+    /// By the refreshes of its swap interval.
+    Display,
+    /// By one frame of this many a second.
+    Fixed(u32),
+}
+
 #[derive(Clone, Debug)]
 pub struct Settings {
     /// Already group 1 when only a barrier is named.
@@ -45,6 +54,7 @@ pub struct Settings {
     pub own_present_barrier: bool,
     /// The refreshes that the display adds, and no feedback shows.
     pub delay: u32,
+    /// Already on when the clocks are locked.
     pub catch_up: bool,
     pub loop_length: Option<u32>,
     /// Who joins by these settings; empty is everyone.
@@ -52,6 +62,8 @@ pub struct Settings {
     pub min_size: Option<(u32, u32)>,
     /// The direct displays that the program is to have; empty is all.
     pub displays: Vec<usize>,
+    /// `None` leaves the program's clocks alone.
+    pub lock_time: Option<Rate>,
     /// The settings file in force.
     pub file: Option<PathBuf>,
     /// A message for each value that lost to another.
@@ -80,6 +92,7 @@ impl Default for Settings {
             programs: Vec::new(),
             min_size: None,
             displays: Vec::new(),
+            lock_time: None,
             file: None,
             overridden: Vec::new(),
         }
@@ -154,6 +167,7 @@ impl Settings {
         if settings.barrier.is_some() {
             settings.group.get_or_insert(GroupId::FIRST);
         }
+        settings.catch_up |= settings.lock_time.is_some();
         (settings, warnings)
     }
 }

@@ -4,7 +4,7 @@ use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use swaplock_gate::{BarrierId, GroupId, MAX_INTERVAL, Span};
-use swaplock_settings::{Environment, Key, Settings};
+use swaplock_settings::{Environment, Key, Rate, Settings};
 
 fn environment(folder: &Path, variables: &[(&str, &str)]) -> Environment {
     Environment {
@@ -100,6 +100,22 @@ fn spaces_and_quotes_are_dropped() {
 }
 
 #[test]
+fn locked_time_has_a_rate_and_implies_catching_up() {
+    for (text, rate) in [
+        ("On", Some(Rate::Display)),
+        ("1", Some(Rate::Display)),
+        ("30", Some(Rate::Fixed(30))),
+        ("50 Hz", Some(Rate::Fixed(50))),
+        ("24fps", Some(Rate::Fixed(24))),
+        ("off", None),
+    ] {
+        let settings = quiet(load(&[("SWAPLOCK_LOCK_TIME", text)]));
+        assert_eq!(settings.lock_time, rate, "{text:?}");
+        assert_eq!(settings.catch_up, rate.is_some());
+    }
+}
+
+#[test]
 fn displays_are_listed_in_the_order_given() {
     for text in ["2,0", " 2 , 0", "2;0", "2 0", "\"2,0\"", "2,0,"] {
         let settings = quiet(load(&[("SWAPLOCK_DISPLAY", text)]));
@@ -141,6 +157,7 @@ fn a_wrong_value_is_named_with_what_is_allowed_and_changes_nothing() {
         ("SWAPLOCK_DELAY", "4", "0 to 3"),
         ("SWAPLOCK_DELAY", "16ms", "0 to 3"),
         ("SWAPLOCK_CATCH_UP", "fast", "on or off"),
+        ("SWAPLOCK_LOCK_TIME", "59.94", "a whole number"),
         ("SWAPLOCK_LOOP", "10s", "number of frames"),
         ("SWAPLOCK_LOOP", "-5", "number of frames"),
         ("SWAPLOCK_PROGRAM", ",", "file name"),
