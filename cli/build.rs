@@ -19,6 +19,7 @@ fn main() {
         "manifest",
         "capi",
         "gl",
+        "time",
     ] {
         println!("cargo::rerun-if-changed=../{input}");
     }
@@ -26,11 +27,17 @@ fn main() {
     let built = build(
         &root,
         &out,
-        &["swaplock-layer", "swaplock-capi", "swaplock-gl"],
+        &[
+            "swaplock-layer",
+            "swaplock-capi",
+            "swaplock-gl",
+            "swaplock-time",
+        ],
     );
     let files = [
         ("lib", built.join("libVkLayer_swaplock.so"), ""),
         ("lib", built.join("libswaplock.so"), ""),
+        ("lib", built.join("libswaplock_time.so"), ""),
         // libglvnd opens a vendor's library by its versioned name.
         ("lib", built.join("libGLX_swaplock.so"), ".0"),
         ("include", root.join("capi/include/swaplock.h"), ""),

@@ -8,7 +8,10 @@ use std::io::ErrorKind;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, ExitCode};
-use swaplock_settings::{Environment, Key};
+use swaplock_settings::{Environment, Key, Settings};
+
+const TIME_LIBRARY: &str = "libswaplock_time.so";
+const GLX_LIBRARY: &str = "libGLX_swaplock.so.0";
 
 #[derive(clap::Args)]
 #[command(after_help = "Each option sets the variable of its name, such as SWAPLOCK_BARRIER.")]
@@ -95,6 +98,18 @@ pub fn run(args: Args) -> ExitCode {
     let mut command = Command::new(&args.words[0]);
     command.args(&args.words[1..]);
     turn_on(&mut command, &prefix);
+    let mut environment = Environment::current();
+    let options = args.settings.0.iter().cloned();
+    (environment.variables).extend(options.map(|(name, value)| (name.into(), value)));
+    // The layer gives the warnings.
+    let locks_time = Settings::load_in(&environment, &[]).0.lock_time.is_some();
+    if locks_time {
+        command.env("SWAPLOCK_LAUNCHED", std::process::id().to_string());
+    }
+    // libglvnd seeks its vendor on the library path, which start scripts often overwrite.
+    let libraries = [(locks_time, TIME_LIBRARY), (args.gl, GLX_LIBRARY)];
+    let wanted = libraries.into_iter().filter(|it| it.0).map(|it| it.1);
+    preload(&mut command, &prefix, wanted);
     command.envs(args.settings.0);
     if args.gl
         && let Err(error) = gl::turn_on(&mut command)
@@ -102,7 +117,7 @@ pub fn run(args: Args) -> ExitCode {
         eprintln!("swaplock: {error:#}");
         return ExitCode::from(125);
     }
-    if Environment::current().disables_layer() {
+    if environment.disables_layer() {
         log::warn!("SWAPLOCK_DISABLE is set, so the program runs without the layer");
     } else {
         // The loader takes even SWAPLOCK_DISABLE=0 for a yes.
@@ -116,6 +131,23 @@ pub fn run(args: Args) -> ExitCode {
     } else {
         126
     })
+}
+
+/// Preloads these libraries of `prefix`, after the user's own: a sanitiser insists on being first.
+fn preload<'a>(command: &mut Command, prefix: &Path, names: impl Iterator<Item = &'a str>) {
+    // The list is split at spaces too. A bare name is then found on the library path.
+    let folder = match prefix.to_string_lossy().contains(' ') {
+        true => Path::new("").into(),
+        false => prefix.join("lib"),
+    };
+    let ours: Vec<OsString> = names.map(|it| folder.join(it).into()).collect();
+    if !ours.is_empty() {
+        let all: Vec<_> = loader::variable("LD_PRELOAD")
+            .into_iter()
+            .chain(ours)
+            .collect();
+        command.env("LD_PRELOAD", all.join(":".as_ref()));
+    }
 }
 
 /// Makes the loader take the layer under `prefix`, and the dynamic linker its C library.

@@ -39,7 +39,7 @@ fn it_finds_software_vulkan_for_itself_and_leaves_other_programs_alone() {
             .unset("LIBGL_KOPPER_DRI2"),
     );
     cat.wait_for_line("drawn in software");
-    assert_eq!(cat.said("_swaplock.so"), [""; 0]);
+    assert_eq!(cat.said("libVkLayer_swaplock.so"), [""; 0]);
 
     let actor = stage.run("", artefact("actor")).args("--frames 3");
     assert_eq!(finished(actor).record().presents.len(), 3);

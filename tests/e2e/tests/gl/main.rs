@@ -2,6 +2,8 @@
 
 mod calls;
 mod command;
+mod habits;
 mod programs;
 mod stage;
+mod time;
 mod wall;

@@ -13,9 +13,13 @@ pub struct Stage {
 
 impl Stage {
     pub fn new() -> Self {
+        Self::at(HZ)
+    }
+
+    pub fn at(hz: u32) -> Self {
         Self {
             _turn: alone(),
-            rig: Rig::real(HZ),
+            rig: Rig::real(hz),
         }
     }
 

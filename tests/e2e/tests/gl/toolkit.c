@@ -13,11 +13,7 @@
 #include <GLFW/glfw3.h>
 #define LOOK_UP glfwGetProcAddress
 #elif defined SDL
-// Its headers' package needs fifty others.
-int SDL_Init(unsigned);
-void *SDL_CreateWindow(const char *, int, int, int, int, unsigned), *SDL_GL_CreateContext(void *);
-void *SDL_GL_GetProcAddress(const char *), SDL_GL_SwapWindow(void *);
-enum { SDL_INIT_VIDEO = 0x20, SDL_WINDOW_OPENGL = 2 };
+#include "sdl.h"
 #define LOOK_UP SDL_GL_GetProcAddress
 #endif
 #ifdef LOOK_UP

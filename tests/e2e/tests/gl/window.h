@@ -17,12 +17,16 @@ static inline void open_display(void) {
 }
 
 // Below the cells of the Vulkan members.
-static inline Window open_window(int column) {
+static inline Window hidden_window(int column) {
   XVisualInfo *visual = glXGetVisualFromFBConfig(display, config);
   Window root = DefaultRootWindow(display);
   XSetWindowAttributes set = {.colormap = XCreateColormap(display, root, visual->visual, AllocNone)};
-  Window window = XCreateWindow(display, root, 128 * column, 256, 48, 48, 0, visual->depth, InputOutput, visual->visual,
-                                CWColormap | CWBorderPixel, &set);
+  return XCreateWindow(display, root, 128 * column, 256, 48, 48, 0, visual->depth, InputOutput, visual->visual,
+                       CWColormap | CWBorderPixel, &set);
+}
+
+static inline Window open_window(int column) {
+  Window window = hidden_window(column);
   XMapWindow(display, window);
   XSync(display, False);
   return window;
