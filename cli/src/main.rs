@@ -53,7 +53,7 @@ enum Command {
     Status(status::Args),
     /// Check that the layer can work here, and say how to fix each fault
     Doctor(doctor::Args),
-    /// Merge traces into one page: timelines, skew, splits and stalls
+    /// Merge traces into one page: timelines, skew, mixed refreshes and stalls
     Report(report::Args),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },

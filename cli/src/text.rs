@@ -1,7 +1,7 @@
 //! Text for people. Names come from other processes and hosts, and must stay mere text.
 
-use std::fmt::Display;
 use std::io::{self, IsTerminal};
+pub use swaplock_verdict::count;
 use unicode_width::UnicodeWidthStr;
 
 /// Whether a character would steer a terminal, or reorder or break the line.
@@ -30,17 +30,6 @@ pub fn inert_json(json: &str) -> String {
         false => c.into(),
     };
     json.chars().map(escape).collect()
-}
-
-/// "1 refresh", "2 refreshes".
-pub fn count<N: Display>(number: N, noun: &str) -> String {
-    let number = number.to_string();
-    let ending = match (&*number, noun.ends_with("sh")) {
-        ("1", _) => "",
-        (_, true) => "es",
-        (_, false) => "s",
-    };
-    format!("{number} {noun}{ending}")
 }
 
 /// How every view names a process.

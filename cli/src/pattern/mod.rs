@@ -5,7 +5,6 @@
 
 mod bug_report;
 mod picture;
-mod tally;
 mod verdict;
 
 use crate::run::{Options, turn_on};
@@ -28,8 +27,7 @@ use swaplock_gate::policy::QUORUM_LIMIT;
 use swaplock_settings::{Environment, Settings};
 use swaplock_wall::picture::Place;
 use swaplock_window::Wish;
-use tally::{Reading, Tally};
-use verdict::Verdict;
+use verdict::{Verdict, Watched};
 
 /// The layer learns each display's deadline by missing it, so the first frames are not judged.
 const SETTLE: Duration = Duration::from_millis(1500);
@@ -119,7 +117,7 @@ fn show(args: &Args, progress: &Arc<Progress>) -> Result<Verdict> {
         .name("pattern".into())
         .spawn(move || picture::draw(&tiles, &shared))?;
 
-    let tally = watch(args.seconds, &settings, progress, &drawing);
+    let watched = watch(args.seconds, &settings, progress, &drawing);
     let is_over = || drawing.is_finished() || INTERRUPTED.load(Relaxed);
     if args.seconds.is_some() && progress.frames.load(Relaxed) >= FIRST_FRAMES {
         wait(LINGER, is_over);
@@ -129,7 +127,7 @@ fn show(args: &Args, progress: &Arc<Progress>) -> Result<Verdict> {
         let ended = drawing.join().map_err(|_| anyhow!("drawing failed"))?;
         ended.map_err(|error| anyhow!("{error}"))?;
     }
-    Ok(Verdict::of(&tally?, settings.members, args.seconds))
+    Ok(Verdict::of(&watched?, settings.members, args.seconds))
 }
 
 /// What this process shows, and where.
@@ -211,11 +209,15 @@ fn watch<T>(
     settings: &Settings,
     progress: &Progress,
     drawing: &JoinHandle<T>,
-) -> Result<Tally> {
+) -> Result<Watched> {
     let folder = swaplock_barrier::runtime_folder(settings.runtime_dir.as_deref());
     let read = || {
         let sample = Sample::take(&folder).context("cannot follow the barrier")?;
-        anyhow::Ok(Reading::of(sample, std::process::id()))
+        anyhow::Ok(
+            sample
+                .barrier_of(std::process::id())
+                .and_then(|it| sample.reading(it)),
+        )
     };
     let is_over = || drawing.is_finished() || INTERRUPTED.load(Relaxed);
     let has_started = || progress.frames.load(Relaxed) >= FIRST_FRAMES;
@@ -224,25 +226,24 @@ fn watch<T>(
         _ => START_LIMIT + QUORUM_LIMIT.to_duration(),
     };
     wait(limit, || has_started() || is_over());
-    let mut tally = Tally::default();
+    let mut watched = Watched::default();
     if !has_started() {
-        return Ok(tally);
+        return Ok(watched);
     }
     let mixed_before = read()?.map_or(0, |it| it.mixed);
     wait(SETTLE, is_over);
     let start = Instant::now();
-    while !is_over() && length.is_none_or(|length| tally.elapsed < length) {
-        let elapsed = start.elapsed();
-        match read()? {
-            Some(reading) => {
-                (tally.settling).get_or_insert(reading.mixed.saturating_sub(mixed_before));
-                tally.add(reading, elapsed);
+    while !is_over() && length.is_none_or(|length| watched.elapsed < length) {
+        watched.elapsed = start.elapsed();
+        // There is none while its window is on no barrier, or is closing.
+        if let Some(reading) = read()? {
+            if watched.stretch.members.is_empty() {
+                watched.settling = reading.mixed.saturating_sub(mixed_before);
             }
-            // Its window is on no barrier, or is closing.
-            None => tally.elapsed = elapsed,
+            watched.stretch.add(reading);
         }
-        progress.mixed.store(tally.mixed, Relaxed);
+        progress.mixed.store(watched.stretch.mixed, Relaxed);
         thread::sleep(STEP);
     }
-    Ok(tally)
+    Ok(watched)
 }

@@ -1,10 +1,11 @@
-//! Finds the split refreshes and the stalls of a run, and who caused each.
+//! Finds the mixed refreshes and the stalls of a run, and who caused each.
 
 use super::runs::Run;
 use crate::text::count;
 use std::collections::BTreeMap;
-use swaplock_gate::{Grid, Span, Time};
+use swaplock_gate::{Span, Time};
 use swaplock_trace::Frame;
+use swaplock_verdict::{Showing, Shown, Tally, holders};
 
 /// The frames that left together.
 pub struct Round<'a> {
@@ -17,7 +18,7 @@ pub struct Round<'a> {
 pub struct Incident {
     pub round: u64,
     pub time: Time,
-    /// How many were lost, or split.
+    /// How many were lost, or mixed.
     pub refreshes: u64,
     /// None, if the traces do not show who.
     pub culprits: Vec<usize>,
@@ -47,7 +48,7 @@ pub struct Analysis<'a> {
     pub run: &'a Run<'a>,
     pub rounds: Vec<Round<'a>>,
     pub stalls: Vec<Incident>,
-    pub splits: Vec<Incident>,
+    pub mixed: Vec<Incident>,
     /// For each round of two or more, from its first present to its last; sorted.
     pub skews: Vec<Span>,
 }
@@ -68,23 +69,23 @@ impl<'a> Analysis<'a> {
             .collect();
         let mut skews: Vec<_> = rounds.iter().filter_map(Round::skew).collect();
         skews.sort();
-        let mut counted_until = Time::LONG_AGO;
+        let mut tally = Tally::new(0, Time::LONG_AGO, None);
         Self {
             run,
             stalls: (1..rounds.len())
                 .filter_map(|index| rounds[index].stall_after(&rounds[..index]))
                 .collect(),
-            splits: rounds
+            mixed: rounds
                 .iter()
-                .filter_map(|it| it.split(&mut counted_until))
+                .filter_map(|it| it.mixed(&mut tally))
                 .collect(),
             skews,
             rounds,
         }
     }
 
-    pub fn split_refreshes(&self) -> u64 {
-        refreshes(&self.splits)
+    pub fn mixed_refreshes(&self) -> u64 {
+        refreshes(&self.mixed)
     }
 
     pub fn lost_refreshes(&self) -> u64 {
@@ -102,15 +103,10 @@ impl<'a> Analysis<'a> {
         costs
     }
 
-    /// The member that cost the most, unless more was lost to members that have no trace.
+    /// The member that cost the most, if it explains a good part of what was lost.
     pub fn worst(&self) -> Option<(usize, u64)> {
-        let unexplained = refreshes(self.stalls.iter().filter(|stall| stall.culprits.is_empty()));
-        let worst = self
-            .costs()
-            .into_iter()
-            .enumerate()
-            .max_by_key(|&(_, cost)| cost);
-        worst.filter(|&(_, cost)| cost > 0 && cost >= unexplained)
+        let costs = self.costs().into_iter().enumerate();
+        holders(costs, self.lost_refreshes()).first().copied()
     }
 
     pub fn verdict(&self) -> String {
@@ -124,7 +120,7 @@ impl<'a> Analysis<'a> {
             }
             None if self.rounds.is_empty() => "Every frame ran free.".into(),
             None if self.stalls.is_empty() => "No member held up the rest.".into(),
-            None => format!("{lost}, mostly to something that these traces do not show."),
+            None => format!("{lost}, and no one member of these traces is the cause."),
         }
     }
 }
@@ -142,18 +138,17 @@ pub fn percentile(sorted: &[Span], percent: usize) -> Option<Span> {
         .copied()
 }
 
+fn shown(frame: &Frame) -> Shown {
+    Shown {
+        desired: frame.target,
+        actual: frame.shown,
+        period: frame.period,
+    }
+}
+
 /// How many refreshes after the one it was meant for a frame was shown; negative if before.
 pub fn slip(frame: &Frame) -> i64 {
-    let grid = Grid {
-        vblank: frame.target,
-        period: frame.period,
-    };
-    let is_known = frame.shown != Time(0);
-    if is_known {
-        grid.refreshes_in(frame.shown - frame.target)
-    } else {
-        0
-    }
+    shown(frame).late()
 }
 
 fn whole_periods(span: Span, period: Span) -> u64 {
@@ -195,14 +190,13 @@ impl Round<'_> {
         (self.frames.len() > 1).then_some(called().max()? - called().min()?)
     }
 
-    /// Refreshes before `counted_until` belong to an earlier round's split.
-    fn split(&self, counted_until: &mut Time) -> Option<Incident> {
-        self.split_by_hosts()
-            .or_else(|| self.split_by_lateness(counted_until))
+    fn mixed(&self, tally: &mut Tally) -> Option<Incident> {
+        self.mixed_by_hosts()
+            .or_else(|| self.mixed_by_lateness(tally))
     }
 
     /// Hosts that have lost each other go on counting rounds, each at its own times.
-    fn split_by_hosts(&self) -> Option<Incident> {
+    fn mixed_by_hosts(&self) -> Option<Incident> {
         let releases = || self.each(|frame| frame.release - frame.lag);
         let (first, period) = (releases().min()?, self.each(|frame| frame.period).max()?);
         let behind = self.members(|_, frame| {
@@ -212,17 +206,19 @@ impl Round<'_> {
         (!behind.is_empty()).then(|| self.incident(1, (behind, cause)))
     }
 
-    fn split_by_lateness(&self, counted_until: &mut Time) -> Option<Incident> {
+    fn mixed_by_lateness(&self, tally: &mut Tally) -> Option<Incident> {
         let least = self.each(slip).min()?;
         let (_, latest) = self.frames.iter().max_by_key(|(_, frame)| slip(frame))?;
-        let [first, last] = [least, slip(latest)].map(|slip| self.time() + latest.period * slip);
-        let refreshes = whole_periods(
-            last - first.max(*counted_until) + latest.period / 2,
-            latest.period,
-        );
-        if refreshes > 0 {
-            *counted_until = last;
-        }
+        let time = self.time();
+        let of_frame = |it: &Frame| {
+            Showing::of(
+                self.number,
+                time,
+                shown(it),
+                !it.feedback.as_str().is_empty(),
+            )
+        };
+        let refreshes = tally.add(self.each(of_frame).reduce(Showing::merge)?, latest.period);
         let (asleep, in_driver) = (
             latest.called - latest.release,
             latest.returned - latest.called,

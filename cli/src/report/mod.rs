@@ -1,4 +1,4 @@
-//! `swaplock report`: traces are sorted into `runs`, the `analysis` of a run finds its splits and
+//! `swaplock report`: traces are sorted into `runs`, the `analysis` of a run finds its mixed refreshes and
 //! stalls, and `page` shows them.
 
 mod analysis;
@@ -56,8 +56,8 @@ pub fn run(args: Args) -> Result<()> {
     let mut out = io::stdout();
     for analysis in &analyses {
         let (name, rounds) = (&analysis.run.name, count(analysis.rounds.len(), "round"));
-        let splits = count(analysis.split_refreshes(), "split refresh");
-        writeln!(out, "{name}: {rounds}, {splits}. {}", analysis.verdict())?;
+        let mixed = count(analysis.mixed_refreshes(), "mixed refresh");
+        writeln!(out, "{name}: {rounds}, {mixed}. {}", analysis.verdict())?;
         for member in &analysis.run.members {
             let frames = member
                 .feedback()

@@ -9,7 +9,7 @@ use std::fmt::{self, Write};
 use swaplock_gate::Span;
 use swaplock_trace::Frame;
 
-/// The most stalls, and the most splits, that a run lists.
+/// The most stalls, and the most mixed rounds, that a run lists.
 const MAX_ROWS: usize = 1000;
 
 pub fn render(analyses: &[Analysis], notes: &[String]) -> Result<String, fmt::Error> {
@@ -76,8 +76,8 @@ fn section(analysis: &Analysis, out: &mut String) -> fmt::Result {
     )?;
     incidents(
         analysis,
-        &analysis.splits,
-        ("Splits", "Refreshes mixed"),
+        &analysis.mixed,
+        ("Mixed refreshes", "Refreshes mixed"),
         out,
     )?;
     if !analysis.skews.is_empty() {
@@ -108,7 +108,7 @@ fn figures(analysis: &Analysis, out: &mut String) -> fmt::Result {
             (Some(rounds.len().to_string()), ""),
         ),
         ("frames a second", (rate, "")),
-        ("mixed refreshes", flag(analysis.split_refreshes(), "split")),
+        ("mixed refreshes", flag(analysis.mixed_refreshes(), "mixed")),
         (
             "refreshes lost to stalls",
             flag(analysis.lost_refreshes(), "stall"),
@@ -215,7 +215,7 @@ fn lanes(analysis: &Analysis, out: &mut String) -> fmt::Result {
     if frames > timeline::MAX_FRAMES {
         writeln!(
             out,
-            r#"<p class="hint">Of {frames} frames, the {} nearest to the start and to the stalls and splits listed below are drawn. The figures cover all.</p>"#,
+            r#"<p class="hint">Of {frames} frames, the {} nearest to the start and to the stalls and mixed refreshes listed below are drawn. The figures cover all.</p>"#,
             timeline::MAX_FRAMES
         )?;
     }

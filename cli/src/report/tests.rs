@@ -56,12 +56,12 @@ fn wall(rounds: u64, interval: u32, work: impl Fn(usize, u64) -> Option<i64>) ->
 
 type Found = Vec<(u64, u64, Vec<usize>, Cause)>;
 
-/// The stalls and the splits of the only run.
+/// The stalls and the mixed rounds of the only run.
 fn incidents(traces: &[Trace]) -> [Found; 2] {
     let runs = runs::sort(traces);
     assert_eq!(runs.len(), 1);
-    let Analysis { stalls, splits, .. } = Analysis::of(&runs[0]);
-    [stalls, splits].map(|all| {
+    let Analysis { stalls, mixed, .. } = Analysis::of(&runs[0]);
+    [stalls, mixed].map(|all| {
         all.into_iter()
             .map(|it| (it.round, it.refreshes, it.culprits, it.cause))
             .collect()
@@ -109,7 +109,7 @@ fn a_member_with_no_trace_gets_no_one_else_blamed() {
 }
 
 #[test]
-fn a_late_frame_is_a_split_and_explains_the_refresh_skipped_after_it() {
+fn a_late_frame_is_mixed_and_explains_the_refresh_skipped_after_it() {
     let mut traces = wall(9, 1, |member, round| {
         Some(if (member, round) == (2, 6) { 10 } else { 2 })
     });
@@ -132,7 +132,7 @@ fn a_member_that_froze_while_ready_is_still_named() {
 }
 
 #[test]
-fn hosts_that_run_the_same_rounds_at_different_times_are_split() {
+fn hosts_that_run_the_same_rounds_at_different_times_are_mixed() {
     let mut traces = wall(3, 1, |_, _| Some(2));
     traces[2] = wall(3, 1, |_, round| Some(if round == 2 { 32 } else { 2 })).remove(2);
     let apart = |round| (round, 1, vec![2], Cause::Apart(Span::millis(30)));

@@ -42,7 +42,7 @@ function drawOverview(canvas, run, view) {
     const tall = (height - 12) * Math.sqrt(lost / longest);
     box("stall", x(time), height - tall, 1.5, tall);
   }
-  for (const [time] of run.splits) box("split", x(time) - 1, 0, 3, 8);
+  for (const [time] of run.mixed) box("mixed", x(time) - 1, 0, 3, 8);
   const left = x(view.from), wide = Math.max(x(view.length), 3);
   pen.globalAlpha = 0.25;
   box("draw", left, 0, wide, height);
@@ -71,7 +71,7 @@ function drawDetail(canvas, run, view) {
       bar("held", frame.ready, frame.called, 24, 5);
       bar(own ?? "draw", frame.started, frame.presented, 7, 15);
       bar(own ?? "gpu", frame.presented, frame.ready, 10, 9);
-      if (frame.flags & LATE) box("split", x(frame.shown) - 2, top + 2, 4, LANE - 3);
+      if (frame.flags & LATE) box("mixed", x(frame.shown) - 2, top + 2, 4, LANE - 3);
       else if (run.period * scale > 5) box("text", x(frame.shown) - 1, top + 25, 2, 12);
     }
   });

@@ -72,13 +72,13 @@ pub fn data(analysis: &Analysis) -> Value {
         "period": frames().next_back().map(|frame| micros(frame.period)),
         "lanes": lanes.collect::<Vec<_>>(),
         "stalls": marks(&analysis.stalls),
-        "splits": marks(&analysis.splits),
+        "mixed": marks(&analysis.mixed),
     })
 }
 
 /// Of a long run, keeps the frames nearest to its start and its worst incidents.
 fn nearness_filter(analysis: &Analysis) -> impl Fn(Time) -> bool + use<> {
-    let worst = [&analysis.stalls, &analysis.splits]
+    let worst = [&analysis.stalls, &analysis.mixed]
         .into_iter()
         .flat_map(|all| super::page::listed(all));
     let mut anchors: Vec<_> = worst

@@ -1,9 +1,10 @@
 //! `status --check`: one line and an exit code, as Nagios and its kin expect of a plugin.
 
-use super::summary::{Barrier, Frames, Link, Member, State, Summary};
-use crate::text::{count, plain, process_name};
+use super::summary::{Barrier, Link, State, Summary};
+use crate::text::{count, plain};
 use std::cmp::Reverse;
 use swaplock_protocol::cluster::Role;
+use swaplock_verdict::Grade;
 
 const WORDS: [&str; 4] = ["OK", "WARNING", "CRITICAL", "UNKNOWN"];
 const OK: u8 = 0;
@@ -70,51 +71,18 @@ fn link(link: &Link) -> Vec<Finding> {
 }
 
 fn showing(barrier: &Barrier) -> usize {
-    let shows = |it: &&Member| matches!(it.state, State::Locked | State::CatchingUp);
-    barrier.members.iter().filter(shows).count()
-}
-
-fn name(member: &Member) -> String {
-    process_name(&member.program, member.pid, &member.host)
+    let states = barrier.members.iter().map(|it| it.state);
+    (states.filter(|it| matches!(it, State::Locked | State::CatchingUp))).count()
 }
 
 fn barrier(barrier: &Barrier, wanted: usize) -> Vec<Finding> {
-    let members = showing(barrier);
-    let mut state = count(members, "member");
+    let mut state = count(showing(barrier), "member");
     state.extend(barrier.fps.map(|fps| format!(", {fps:.1} fps")));
-    let mut findings = vec![(OK, state)];
-    if members < wanted {
-        findings.push((CRITICAL, format!("{members} of {wanted} members")));
-    }
-    if let Some(mixed @ 1..) = barrier.mixed_lately {
-        findings.push((CRITICAL, count(mixed, "mixed refresh")));
-    }
-    let holder = barrier.members.iter().find(|it| it.holding);
-    let holder = holder.map_or(String::new(), |it| format!(", held by {}", name(it)));
-    match barrier.fps {
-        Some(0.0) => findings.push((CRITICAL, format!("no frame{holder}"))),
-        Some(fps) if barrier.slow => {
-            findings.push((WARNING, format!("{fps:.1} fps is slow{holder}")))
-        }
-        _ => {}
-    }
-    findings.extend(barrier.members.iter().filter_map(member));
+    let findings = barrier.stretch.findings(wanted).into_iter();
+    let graded = findings.map(|it| match it.grade {
+        Grade::Fault => (CRITICAL, it.text),
+        Grade::Doubt | Grade::Warning => (WARNING, it.text),
+    });
     let place = |(code, text)| (code, format!("barrier {}: {text}", barrier.barrier));
-    findings.into_iter().map(place).collect()
-}
-
-fn member(member: &Member) -> Option<Finding> {
-    let unconfirmed = member.unconfirmed();
-    let (code, what) = match member.state {
-        State::Dropped => (CRITICAL, "was dropped"),
-        State::Unreachable => (CRITICAL, "is cut off"),
-        State::Starting => (CRITICAL, "waits for the other members"),
-        State::Locked if member.out_of_step => (CRITICAL, "is out of step"),
-        State::CatchingUp => (WARNING, "is catching up"),
-        State::Hidden => (WARNING, "is hidden"),
-        State::Idle => (WARNING, "is idle"),
-        State::Locked if member.frames == Frames::Assumed => (WARNING, &*unconfirmed),
-        State::Locked => return None,
-    };
-    Some((code, format!("{} {what}", name(member))))
+    graded.chain([(OK, state)]).map(place).collect()
 }

@@ -1,12 +1,14 @@
 //! One look at this host's table, and at what its link knows of the others.
 
+use crate::text::{plain, process_name};
 use anyhow::{Context, Result, ensure};
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
-use swaplock_barrier::Table;
-use swaplock_gate::{Span, Time};
+use swaplock_barrier::{State as Slot, Table};
+use swaplock_gate::{Grid, Span, Time};
 use swaplock_protocol::cluster::{self, Barrier, Cluster, Host};
+use swaplock_verdict::{Content, Counts, Key, Member, Reading, State};
 
 /// A link that has written nothing for this long has stopped.
 const STALE: Span = Span::secs(3);
@@ -47,8 +49,123 @@ impl Sample {
         Ok(Self { hosts, link })
     }
 
+    /// Every member of `barrier`, on any host, with its key and its host's part of the barrier.
+    pub fn members(&self, barrier: u32) -> impl Iterator<Item = Seen<'_>> {
+        self.hosts
+            .iter()
+            .enumerate()
+            .flat_map(move |(index, host)| {
+                // This host's id changes when a link starts or ends.
+                let id = if index == 0 { 0 } else { host.id };
+                let parts = host.barriers.iter().filter(move |it| it.barrier == barrier);
+                parts.flat_map(move |barrier| {
+                    barrier.members.iter().map(move |member| Seen {
+                        key: (id, member.pid, member.group),
+                        host,
+                        barrier,
+                        member,
+                    })
+                })
+            })
+    }
+
+    pub fn barriers(&self) -> BTreeSet<u32> {
+        let parts = self.hosts.iter().flat_map(|host| &host.barriers);
+        parts.map(|it| it.barrier).collect()
+    }
+
+    /// The barrier that this host's process `pid` is bound to.
+    pub fn barrier_of(&self, pid: u32) -> Option<u32> {
+        let mut local = self.hosts[0].barriers.iter();
+        Some(
+            local
+                .find(|it| it.members.iter().any(|it| it.pid == pid))?
+                .barrier,
+        )
+    }
+
+    /// What the judge needs to know of `barrier`; `None` if it has no member.
+    pub fn reading(&self, barrier: u32) -> Option<Reading> {
+        let members = || self.members(barrier);
+        let Seen { host, barrier, .. } = members().min_by_key(|it| !it.host.reachable)?;
+        let is_ready = |it: Seen| it.host.reachable && it.member.state == Slot::Ready;
+        let someone_waits = members().any(is_ready);
+        Some(Reading {
+            at: Time(host.read_ns) + (Span(host.offset_ns) - Span(self.hosts[0].offset_ns)),
+            round: barrier.round,
+            mixed: barrier.mixed,
+            spread: barrier.spread_ns.map(Span),
+            members: (members().map(|it| (it.key, it.judged(someone_waits)))).collect(),
+            is_partial: matches!(self.link, Link::Silent(_)),
+        })
+    }
+
     pub fn has_members(&self) -> bool {
         self.hosts.iter().any(|host| !host.barriers.is_empty())
+    }
+}
+
+pub struct Seen<'a> {
+    pub key: Key,
+    pub host: &'a Host,
+    pub barrier: &'a Barrier,
+    pub member: &'a cluster::Member,
+}
+
+impl Seen<'_> {
+    /// Its display, on the master host's clock.
+    pub fn display(&self) -> Grid {
+        let stretch = (self.member.period_ns as f64 * self.host.drift_ppm / 1e6).round();
+        Grid {
+            vblank: Time(self.member.vblank_ns) + Span(self.host.offset_ns),
+            period: Span(self.member.period_ns) + Span(stretch as i64),
+        }
+    }
+
+    fn judged(&self, someone_waits: bool) -> Member {
+        let (host, it) = (self.host, self.member);
+        let is_missing = host.reachable && someone_waits && it.state == Slot::Drawing;
+        Member {
+            name: process_name(&it.program, it.pid, &host.name),
+            at: Time(host.read_ns),
+            state: match it.state {
+                _ if !host.reachable => State::Unreachable,
+                Slot::Ready | Slot::Drawing => State::Locked,
+                Slot::Starting => State::Starting,
+                Slot::Dropped => State::Dropped,
+                Slot::CatchingUp => State::CatchingUp,
+                Slot::Hidden => State::Hidden,
+                Slot::Idle => State::Idle,
+            },
+            content: match (it.draws_by_round, it.locks_time) {
+                (true, _) => Content::Round,
+                (_, true) => Content::Time,
+                _ => Content::Count,
+            },
+            windows: it.windows,
+            dropped_windows: it.dropped_windows,
+            period: (Some(self.display()).filter(Grid::is_known))
+                .map_or(Span::ZERO, |it| it.period),
+            interval: it.interval,
+            counts: Counts {
+                frames: it.frames,
+                presents: it.presents,
+                confirmed: it.confirmed,
+                missed: it.missed,
+                drops: it.drops,
+                cost: it.cost,
+                waited: Span(it.waited_ns),
+                held: Span(it.delayed_ns),
+            },
+            offset: it.offset,
+            windows_apart: it.windows_apart,
+            has_caught_up: it.has_caught_up,
+            clock: plain(&it.clock),
+            feedback: Some(plain(&it.feedback)).filter(|it| !it.is_empty()),
+            doubt: Some(plain(&it.doubt)).filter(|it| !it.is_empty()),
+            silent: (is_missing && it.presents > 0)
+                .then(|| Time(host.read_ns) - Time(it.presented_ns)),
+        }
     }
 }
 

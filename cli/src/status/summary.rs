@@ -1,20 +1,16 @@
 //! What `status` says. These types are its JSON, which docs/operating.md describes: fields may be
 //! added, but none may go or change its meaning without a new `VERSION`.
 
-use super::sample::{self, Sample};
+use super::sample::{self, Sample, Seen};
 use crate::text::plain;
 use serde::Serialize;
-use std::cmp::Reverse;
-use std::collections::BTreeMap;
 use std::path::Path;
-use swaplock_gate::{Grid, Span, Time};
+use swaplock_gate::{Grid, Span};
 use swaplock_protocol::cluster::{self, Role};
+pub use swaplock_verdict::State;
+use swaplock_verdict::{Content, Stretch};
 
 const VERSION: u32 = 1;
-/// No frame takes this long in a show that is running.
-const STOPPED: Span = Span::millis(400);
-/// Rates over less than this are noise.
-const SHORTEST: Span = Span::millis(200);
 /// Smaller differences between displays are within the error of their clocks.
 const LEAST_DRIFT: f64 = 3e-6;
 const LEAST_OFFSET_MS: f64 = 0.25;
@@ -51,7 +47,7 @@ pub struct Barrier {
     pub barrier: u32,
     pub round: u64,
     pub frame_count: u64,
-    /// It is that of the plan, so it is given only while feedback confirms that the plan was kept.
+    /// As feedback measured it; `None` while frames are assumed or refreshes are mixed.
     pub spread_ms: Option<f64>,
     pub displays: Option<Displays>,
     /// While they drift: the seconds in which the fastest gains a refresh on the slowest.
@@ -65,18 +61,9 @@ pub struct Barrier {
     pub mixed: u64,
     pub mixed_lately: Option<u64>,
     pub members: Vec<Member>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum State {
-    Locked,
-    Starting,
-    Dropped,
-    Hidden,
-    Idle,
-    Unreachable,
-    CatchingUp,
+    /// The time measured, as the judge has it.
+    #[serde(skip)]
+    pub stretch: Stretch,
 }
 
 /// How a barrier's displays stand to one another.
@@ -104,7 +91,8 @@ pub struct Member {
     pub program: String,
     pub master: bool,
     pub state: State,
-    /// It is the one that holds the rest.
+    pub content: Content,
+    /// It is one of those that hold the rest.
     pub holding: bool,
     pub windows: u32,
     pub hidden_windows: u32,
@@ -125,6 +113,8 @@ pub struct Member {
     pub timeouts: u64,
     pub drops: u64,
     pub times_last: u64,
+    /// The lost refreshes for which it was not ready in time.
+    pub cost: u64,
     pub waited_ms: f64,
     pub held_ms: f64,
     pub frames: Frames,
@@ -152,47 +142,23 @@ impl Member {
     }
 }
 
-/// A member as it is, and as it was a known time before.
-struct Seen<'a> {
-    host: &'a cluster::Host,
-    barrier: &'a cluster::Barrier,
-    now: &'a cluster::Member,
-    before: Option<(&'a cluster::Member, Span)>,
-    mixed_before: Option<u64>,
-}
-
 impl Summary {
     pub fn of(before: &Sample, after: &Sample, folder: &Path) -> Self {
-        let earlier: BTreeMap<_, _> = everyone(before).map(|seen| (seen.key(), seen)).collect();
-        let mut barriers = BTreeMap::<_, Vec<_>>::new();
-        for mut seen in everyone(after) {
-            seen.before = (earlier.get(&seen.key()))
-                .map(|was| (was.now, Time(seen.host.read_ns) - Time(was.host.read_ns)))
-                .filter(|&(was, span)| span >= SHORTEST && was.presents <= seen.now.presents);
-            seen.mixed_before = earlier.get(&seen.key()).map(|was| was.barrier.mixed);
-            barriers.entry(seen.barrier.barrier).or_default().push(seen);
-        }
+        let of_barrier = |id| {
+            let readings = [before, after].into_iter().filter_map(|it| it.reading(id));
+            barrier(&after.members(id).collect::<Vec<_>>(), readings.collect())
+        };
         Self {
             version: VERSION,
             runtime_dir: folder.to_string_lossy().into(),
             link: link(after),
-            barriers: barriers.values().map(|members| barrier(members)).collect(),
+            barriers: after
+                .barriers()
+                .into_iter()
+                .filter_map(of_barrier)
+                .collect(),
         }
     }
-}
-
-fn everyone(sample: &Sample) -> impl Iterator<Item = Seen<'_>> {
-    sample.hosts.iter().flat_map(|host| {
-        host.barriers.iter().flat_map(move |barrier| {
-            barrier.members.iter().map(move |now| Seen {
-                host,
-                barrier,
-                now,
-                before: None,
-                mixed_before: None,
-            })
-        })
-    })
 }
 
 fn link(sample: &Sample) -> Option<Link> {
@@ -221,81 +187,44 @@ fn link(sample: &Sample) -> Option<Link> {
     })
 }
 
-fn barrier(all: &[Seen]) -> Barrier {
-    let on_display = all
+/// `all` are the members of the last reading in `stretch`.
+fn barrier(all: &[Seen], stretch: Stretch) -> Option<Barrier> {
+    let on_display = |it: &&Seen| it.host.reachable && it.display().is_known();
+    let master = all
         .iter()
-        .filter(|it| it.host.reachable && it.display().is_known());
-    let reference = on_display
-        .min_by_key(|it| !it.now.master)
-        .map(Seen::display);
-    let locked = || all.iter().filter(|it| it.state() == State::Locked);
-    let someone_waits = locked().any(|it| it.now.state == swaplock_barrier::State::Ready);
-    let counting = || {
-        locked()
-            .filter(|it| !it.now.draws_by_round)
-            .map(|it| it.now.offset)
+        .filter(on_display)
+        .min_by_key(|it| !it.member.master);
+    let (reference, holders) = (master.map(Seen::display), stretch.holders());
+    let of_member = |seen: &Seen| Member {
+        holding: holders.iter().any(|(key, _)| **key == seen.key),
+        ..member(seen, &stretch, reference)
     };
-    let share = |offset: &i64| {
-        (
-            counting().filter(|it| it == offset).count(),
-            Reverse(offset.unsigned_abs()),
-        )
-    };
-    let usual_offset = counting().max_by_key(share);
-    let mut members: Vec<_> = all
-        .iter()
-        .map(|it| it.member(reference, someone_waits, usual_offset))
-        .collect();
-
-    let full_fps = locked().filter_map(Seen::full_fps).min_by(f64::total_cmp);
-    // The longest measurement, since a round more or less at its ends matters least there.
-    let measured = locked()
-        .filter_map(|it| Some((it.before?.1, it.fps()?)))
-        .max_by_key(|it| it.0);
-    let lost_rounds = measured
-        .zip(full_fps)
-        .map(|((span, fps), full)| (full - fps) * seconds(span));
-    let slow = lost_rounds.is_some_and(|lost| lost > 1.5);
-
-    // Someone is last in every round; that holds the rest only if it costs them frames, and
-    // explains a good part of that loss.
-    let least_share = measured
-        .zip(full_fps)
-        .map_or(1.0, |((_, fps), full)| (1.0 - fps / full) / 4.0);
-    let blame = |member: &Member| match member.silent_ms {
-        Some(silent) => Some(1.0 + silent),
-        None => member
-            .holds
-            .filter(|&share| slow && share >= least_share && member.state == State::Locked),
-    };
-    let blamed = members
-        .iter_mut()
-        .filter_map(|member| Some((blame(member)?, member)));
-    if let Some((_, member)) = blamed.max_by(|a, b| a.0.total_cmp(&b.0)) {
-        member.holding = true;
-    }
-    let first = all[0].barrier;
-    let mixed_lately = (all[0].mixed_before).and_then(|before| first.mixed.checked_sub(before));
-    let is_in_doubt = |it: &Member| it.state == State::Locked && it.frames == Frames::Assumed;
-    let is_confirmed = !members.iter().any(is_in_doubt);
-    let kept_to_plan = is_confirmed && mixed_lately.unwrap_or(0) == 0;
-    let rates: Vec<_> = locked().filter_map(Seen::refresh_hz).collect();
-    let (displays, wrap_s) = stance(&rates, &members).filter(|_| is_confirmed).unzip();
+    let mut members: Vec<_> = all.iter().map(of_member).collect();
     members.sort_by(|a, b| (&a.host, a.pid, a.group).cmp(&(&b.host, b.pid, b.group)));
-    Barrier {
+
+    let locked = stretch
+        .members
+        .values()
+        .filter(|it| it.now.state == State::Locked && it.left.is_none());
+    let rates: Vec<_> = locked.filter_map(|it| refresh_hz(it.now.period)).collect();
+    let stance = stance(&rates, &members).filter(|_| stretch.is_confirmed());
+    let (displays, wrap_s) = stance.unzip();
+    let first = all.first()?.barrier;
+    Some(Barrier {
         barrier: first.barrier,
         round: first.round,
         frame_count: first.frame_count,
-        spread_ms: kept_to_plan.then(|| millis(first.spread_ns)),
+        spread_ms: (stretch.spread().filter(|_| stretch.mixed == 0)).map(|it| millis(it.0)),
         displays,
         wrap_s: wrap_s.flatten(),
-        fps: measured.map(|(_, fps)| rounded(fps)),
-        full_fps: full_fps.map(rounded),
-        slow,
+        fps: stretch.fps().map(rounded),
+        full_fps: stretch.full_fps().map(rounded),
+        slow: stretch.is_slow(),
         mixed: first.mixed,
-        mixed_lately,
+        mixed_lately: (stretch.length > Span::ZERO).then_some(stretch.mixed),
         members,
-    }
+        stretch,
+    })
 }
 
 /// How displays with these `rates` stand, and the time between wraps. `None` for a single one.
@@ -313,122 +242,61 @@ fn stance(rates: &[f64], members: &[Member]) -> Option<(Displays, Option<f64>)> 
     })
 }
 
-impl Seen<'_> {
-    fn key(&self) -> (u64, u32, u32, u32) {
-        (
-            self.host.id,
-            self.barrier.barrier,
-            self.now.pid,
-            self.now.group,
-        )
-    }
-
-    fn state(&self) -> State {
-        use swaplock_barrier::State as Slot;
-        match self.now.state {
-            _ if !self.host.reachable => State::Unreachable,
-            Slot::Ready | Slot::Drawing => State::Locked,
-            Slot::Starting => State::Starting,
-            Slot::Dropped => State::Dropped,
-            Slot::CatchingUp => State::CatchingUp,
-            Slot::Hidden => State::Hidden,
-            Slot::Idle => State::Idle,
-        }
-    }
-
-    /// On the master host's clock.
-    fn display(&self) -> Grid {
-        let stretch = (self.now.period_ns as f64 * self.host.drift_ppm / 1e6).round();
-        Grid {
-            vblank: Time(self.now.vblank_ns) + Span(self.host.offset_ns),
-            period: Span(self.now.period_ns) + Span(stretch as i64),
-        }
-    }
-
-    fn refresh_hz(&self) -> Option<f64> {
-        let display = self.display();
-        display.is_known().then(|| 1.0 / seconds(display.period))
-    }
-
-    fn full_fps(&self) -> Option<f64> {
-        Some(self.refresh_hz()? / f64::from(self.now.interval.max(1)))
-    }
-
-    /// How fast a count grows, a second.
-    fn rate(&self, count: impl Fn(&cluster::Member) -> f64) -> Option<f64> {
-        let (before, span) = self.before.filter(|_| self.host.reachable)?;
-        Some((count(self.now) - count(before)).max(0.0) / seconds(span))
-    }
-
-    fn fps(&self) -> Option<f64> {
-        Some(self.rate(|it| it.presents as f64)? / f64::from(self.now.windows.max(1)))
-    }
-
-    fn member(
-        &self,
-        reference: Option<Grid>,
-        someone_waits: bool,
-        usual_offset: Option<i64>,
-    ) -> Member {
-        let (now, display) = (self.now, self.display());
-        let reference = reference.filter(|_| display.is_known() && self.host.reachable);
-        let drift = reference.map(|it| (seconds(it.period) / seconds(display.period) - 1.0) * 1e6);
-        let silent = Time(self.host.read_ns) - Time(now.presented_ns);
-        let missing = self.host.reachable && now.state == swaplock_barrier::State::Drawing;
-        let share = |nanos: Option<f64>| nanos.map(|it| rounded((it / 1e9).min(1.0)));
-        Member {
-            host: self.host.name.clone(),
-            pid: now.pid,
-            group: now.group,
-            program: now.program.clone(),
-            master: now.master && self.host.reachable,
-            state: self.state(),
-            holding: false,
-            windows: now.windows,
-            hidden_windows: now.hidden_windows,
-            interval: now.interval,
-            clock: now.clock.clone(),
-            refresh_hz: self.refresh_hz().map(rounded),
-            phase_ms: reference.map(|it| millis((display.vblank - it.nearest(display.vblank)).0)),
-            // Beyond a hundredth, it is another rate.
-            drift_ppm: drift.filter(|it| it.abs() < 1e4).map(rounded),
-            fps: self.fps().map(rounded),
-            waits: share(self.rate(|it| it.waited_ns as f64)),
-            holds: share(self.rate(|it| it.delayed_ns as f64)),
-            silent_ms: (missing && someone_waits && silent > STOPPED && now.presents > 0)
-                .then(|| millis(silent.0)),
-            presents: now.presents,
-            in_step: now.in_step,
-            missed: now.missed,
-            timeouts: now.timeouts,
-            drops: now.drops,
-            times_last: now.times_last,
-            waited_ms: millis(now.waited_ns),
-            held_ms: millis(now.delayed_ns),
-            frames: if now.feedback.is_empty() {
-                Frames::Assumed
-            } else {
-                Frames::Confirmed
-            },
-            feedback: Some(now.feedback.clone()).filter(|it| !it.is_empty()),
-            confirmed: now.confirmed,
-            doubt: Some(now.doubt.clone()).filter(|it| !it.is_empty()),
-            missed_lately: self
-                .before
-                .map(|(before, _)| now.missed.saturating_sub(before.missed)),
-            deadline_ms: millis(now.deadline_ns),
-            depth: now.depth,
-            offset: now.offset,
-            windows_apart: now.windows_apart,
-            out_of_step: self.state() == State::Locked
-                && (now.windows_apart > 0
-                    || (!now.draws_by_round && Some(now.offset) != usual_offset)),
-        }
-    }
+fn refresh_hz(period: Span) -> Option<f64> {
+    (period > Span::ZERO).then(|| 1.0 / period.as_secs_f64())
 }
 
-fn seconds(span: Span) -> f64 {
-    span.as_millis_f64() / 1e3
+/// Its phase and drift are those against the `reference` display.
+fn member(seen: &Seen, stretch: &Stretch, reference: Option<Grid>) -> Member {
+    let (now, display, record) = (seen.member, seen.display(), &stretch.members[&seen.key]);
+    let reference = reference.filter(|_| display.is_known() && seen.host.reachable);
+    let drift = reference.map(|it| (it.period.0 as f64 / display.period.0 as f64 - 1.0) * 1e6);
+    let (gained, seconds) = (record.gained, record.seconds());
+    let share = |span: Span| seconds.map(|all| rounded((span.as_secs_f64() / all).min(1.0)));
+    Member {
+        host: seen.host.name.clone(),
+        pid: now.pid,
+        group: now.group,
+        program: now.program.clone(),
+        master: now.master && seen.host.reachable,
+        state: record.now.state,
+        content: record.now.content,
+        holding: false,
+        windows: now.windows,
+        hidden_windows: now.hidden_windows,
+        interval: now.interval,
+        clock: now.clock.clone(),
+        refresh_hz: refresh_hz(record.now.period).map(rounded),
+        phase_ms: reference.map(|it| millis((display.vblank - it.nearest(display.vblank)).0)),
+        // Beyond a hundredth, it is another rate.
+        drift_ppm: drift.filter(|it| it.abs() < 1e4).map(rounded),
+        fps: seconds.map(|all| rounded(gained.frames as f64 / all)),
+        waits: share(gained.waited),
+        holds: share(gained.held),
+        silent_ms: record.silent().map(|it| millis(it.0)),
+        presents: now.presents,
+        in_step: now.in_step,
+        missed: now.missed,
+        timeouts: now.timeouts,
+        drops: now.drops,
+        times_last: now.times_last,
+        cost: now.cost,
+        waited_ms: millis(now.waited_ns),
+        held_ms: millis(now.delayed_ns),
+        frames: match record.now.feedback {
+            Some(_) => Frames::Confirmed,
+            None => Frames::Assumed,
+        },
+        feedback: record.now.feedback.clone(),
+        confirmed: now.confirmed,
+        doubt: Some(now.doubt.clone()).filter(|it| !it.is_empty()),
+        missed_lately: seconds.map(|_| gained.missed),
+        deadline_ms: millis(now.deadline_ns),
+        depth: now.depth,
+        offset: now.offset,
+        windows_apart: now.windows_apart,
+        out_of_step: stretch.is_out_of_step(record),
+    }
 }
 
 fn millis(nanos: i64) -> f64 {

@@ -34,7 +34,7 @@ const fn number(title: &'static str, spare: u8, cell: fn(&Member) -> String) -> 
     }
 }
 
-const COLUMNS: [Column; 16] = [
+const COLUMNS: [Column; 17] = [
     words("HOST", 0, |it| plain(&it.host)),
     number("PID", 0, |it| {
         format!("{}{}", if it.master { "*" } else { "" }, it.pid)
@@ -56,6 +56,9 @@ const COLUMNS: [Column; 16] = [
     words("FEEDBACK", 11, |it| {
         it.feedback.as_deref().map_or("none".into(), plain)
     }),
+    words("CONTENT", 12, |it| {
+        format!("{:?}", it.content).to_lowercase()
+    }),
     number("OFFSET", 3, |it| it.offset.to_string()),
     number("MISSED", 3, |it| it.missed.to_string()),
     number("DROPS", 8, |it| it.drops.to_string()),
@@ -65,7 +68,7 @@ fn known(value: Option<f64>, show: fn(f64) -> String) -> String {
     value.map_or("-".into(), show)
 }
 
-pub fn percent(share: f64) -> String {
+fn percent(share: f64) -> String {
     format!("{:.0}%", share * 100.0)
 }
 
@@ -113,7 +116,7 @@ pub fn lines(members: &[&Member], room: usize) -> Vec<String> {
             *cell = cut(cell, SHORT_NAME);
         }
     }
-    for spare in (1..=11).rev() {
+    for spare in (1..=12).rev() {
         if too_wide(&columns) {
             columns.retain(|(column, _)| column.spare != spare);
         }

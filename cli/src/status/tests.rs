@@ -9,6 +9,15 @@ use unicode_width::UnicodeWidthStr;
 
 const MS: i64 = 1_000_000;
 
+/// The last member costs one refresh in each round, unless the wall is at its full rate.
+fn cost(fps: i64) -> u64 {
+    fps.min(50 - fps) as u64
+}
+
+fn unconfirm(member: &mut Member) {
+    (member.feedback, member.doubt) = (String::new(), "it has no feedback".into());
+}
+
 /// Each host has one member on a 50 Hz display, and a clock that is 1,001 ms ahead of the last
 /// host's. The last member is always the last to be ready, by 8 ms.
 fn sample(hosts: u32, second: i64, fps: i64) -> Sample {
@@ -40,19 +49,27 @@ fn sample(hosts: u32, second: i64, fps: i64) -> Sample {
             times_last: 0,
             delayed_ns: if is_last { frames * 8 * MS } else { 0 },
             feedback: "x11".into(),
-            confirmed: 0,
+            confirmed: 2 * frames as u64,
             doubt: String::new(),
             deadline_ns: 0,
             depth: 0,
             offset: 0,
             windows_apart: 0,
             draws_by_round: false,
+            locks_time: false,
+            has_caught_up: false,
+            frames: frames as u64,
+            cost: if is_last {
+                second as u64 * cost(fps)
+            } else {
+                0
+            },
         };
         let barrier = Barrier {
             barrier: 1,
-            round: 9,
+            round: frames as u64,
             frame_count: 9,
-            spread_ns: 0,
+            spread_ns: Some(0),
             mixed: 0,
             members: vec![member],
         };
@@ -127,7 +144,7 @@ fn holders(summary: &Summary) -> Vec<u32> {
 fn being_last_is_holding_only_when_it_costs_frames() {
     assert_eq!(holders(&summary(3, 49, |_| ())), [0; 0]);
     assert_eq!(holders(&summary(3, 25, |_| ())), [102]);
-    // It is last by 8 ms in rounds that take 200.
+    // It costs one refresh in rounds that lose nine.
     assert_eq!(holders(&summary(3, 5, |_| ())), [0; 0]);
     assert_eq!(
         holders(&summary(3, 25, |host| host.barriers[0].members[0].interval = 2)),
@@ -182,7 +199,7 @@ fn it_says_how_the_displays_stand_to_one_another() {
         drifting.unwrap(),
         "drifting, by a whole refresh every 400.0 s"
     );
-    assert_eq!(stance(|it| it.feedback.clear()), None);
+    assert_eq!(stance(unconfirm), None);
 }
 
 #[test]
@@ -232,7 +249,7 @@ fn a_member_is_only_called_locked_while_its_picture_is_known_to_be_right() {
     let cases: [(Change, usize, &str); 5] = [
         (|_| {}, 3, "0 mixed"),
         (
-            |it| it.members[0].feedback.clear(),
+            |it| unconfirm(&mut it.members[0]),
             2,
             "is unconfirmed: it has no feedback",
         ),
@@ -276,12 +293,12 @@ fn the_check_gives_each_trouble_its_exit_code() {
             1,
             |it| last(it).state = Slot::Dropped,
             2,
-            "node02 was dropped",
+            "node02 timed out and was dropped",
         ),
         (50, 1, |it| last(it).state = Slot::Starting, 2, "waits for"),
         (50, 1, |it| it.reachable = false, 2, "cut off"),
         (50, 3, |it| last(it).offset = -7, 2, "out of step"),
-        (0, 3, |_| {}, 2, "no frame"),
+        (0, 3, |_| {}, 2, "stood still for 1.0 s, held by"),
         (25, 3, |_| {}, 1, "slow, held by"),
         (
             50,
@@ -290,7 +307,7 @@ fn the_check_gives_each_trouble_its_exit_code() {
             1,
             "catching up",
         ),
-        (50, 3, |it| last(it).feedback.clear(), 1, "unconfirmed"),
+        (50, 3, |it| unconfirm(last(it)), 1, "unconfirmed"),
         (50, 3, |it| last(it).windows_apart = 60, 2, "out of step"),
     ];
     for (fps, members, change, code, words) in cases {
@@ -298,12 +315,12 @@ fn the_check_gives_each_trouble_its_exit_code() {
         assert!(found == code && line.contains(words), "{words}: {line}");
     }
     let mixed = summary(1, 50, |it| {
-        (it.barriers[0].mixed, last(it).feedback) = (2, String::new());
-        last(it).program = "a|b\n".into();
+        it.barriers[0].mixed = 3;
+        (last(it).program, last(it).missed) = ("a|b\n".into(), 3);
     });
     let (code, line) = super::check::verdict(Ok(mixed), 1);
     assert!(
-        code == 2 && line.contains("CRITICAL: barrier 1: 2 mixed"),
+        code == 2 && line.contains("CRITICAL: barrier 1: 3 mixed"),
         "{line}"
     );
     assert_eq!(line.matches(['|', '\n']).count(), 1, "{line}");

@@ -32,6 +32,9 @@ impl Terminal {
     }
 }
 
+/// The table marks the rest.
+const MOST_HOLDERS: usize = 3;
+
 type Line = (Tone, String);
 
 pub fn lines(summary: &Summary, terminal: Terminal) -> Vec<String> {
@@ -161,18 +164,24 @@ fn headline(barrier: &Barrier) -> Vec<Line> {
     let name = |it: &Member| process_name(&it.program, it.pid, &it.host);
     let in_state = |state| barrier.members.iter().filter(move |it| it.state == state);
     let mut lines = vec![(Tone::Strong, title)];
-    if let Some(holder) = barrier.members.iter().find(|it| it.holding) {
-        let how = match holder.silent_ms {
-            Some(millis) => format!("no frame for {:.1} s", millis / 1e3),
-            None => format!(
-                "{} of the time",
-                table::percent(holder.holds.unwrap_or_default())
-            ),
+    let stretch = &barrier.stretch;
+    let holders = stretch.holders().into_iter().map(|(_, holder)| {
+        let how = match holder.silent() {
+            Some(silence) => format!("no frame for {:.1} s", silence.as_secs_f64()),
+            None => {
+                let lost = stretch.lost().max(holder.gained.cost);
+                format!("{} of {}", holder.gained.cost, count(lost, "lost refresh"))
+            }
         };
-        lines.push((
-            Tone::Warning,
-            format!("Holding the rest: {}, {how}", name(holder)),
-        ));
+        format!("{}, {how}", holder.now.name)
+    });
+    let mut holders: Vec<_> = holders.collect();
+    if let Some(more @ 1..) = holders.len().checked_sub(MOST_HOLDERS) {
+        holders.splice(MOST_HOLDERS.., [format!("and {more} more")]);
+    }
+    if !holders.is_empty() {
+        let line = format!("Holding the rest: {}", holders.join("; "));
+        lines.push((Tone::Warning, line));
     } else if barrier.slow && in_state(State::Dropped).next().is_none() {
         lines.push((
             Tone::Warning,
@@ -199,11 +208,10 @@ fn headline(barrier: &Barrier) -> Vec<Line> {
         lines.push((Tone::Good, "No one is holding the rest".into()));
     }
     if let Some(mixed @ 1..) = barrier.mixed_lately {
-        let latest = barrier.members.iter().max_by_key(|it| it.missed_lately);
-        let latest = latest.filter(|it| it.missed_lately > Some(0));
-        let cause = latest
-            .map(|it| format!("; {} missed most", name(it)))
-            .unwrap_or_default();
+        let culprit = stretch
+            .culprit()
+            .map(|it| format!("; to blame: {}", it.now.name));
+        let cause = culprit.unwrap_or_default();
         let refreshes = count(mixed, "refresh");
         lines.push((Tone::Bad, format!("Mixed just now: {refreshes}{cause}")));
     }
@@ -222,6 +230,11 @@ fn headline(barrier: &Barrier) -> Vec<Line> {
         let line = format!("On another frame: {}, {how}", name(apart));
         lines.push((Tone::Bad, line));
     }
+    let by_count = stretch
+        .members
+        .values()
+        .filter_map(|it| it.doubt_of_content());
+    lines.extend(by_count.take(1).map(|it| (Tone::Warning, it)));
     let stance = barrier.displays.map(|it| match (it, barrier.wrap_s) {
         (_, Some(wrap)) => format!("drifting, by a whole refresh every {wrap:.1} s"),
         (Displays::Locked, _) => "locked to each other".into(),

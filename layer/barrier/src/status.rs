@@ -17,6 +17,8 @@ pub struct Status {
     /// When it last presented, and the recent mean time between its presents.
     pub presented: Time,
     pub frame_time: Span,
+    /// The presents of the window that has made the most.
+    pub frames: u64,
     pub presents: u64,
     pub in_step: u64,
     pub missed: u64,
@@ -28,6 +30,8 @@ pub struct Status {
     /// How many rounds waited for it alone, and for how long in all.
     pub times_last: u64,
     pub delayed: Span,
+    /// The lost refreshes for which it was not ready in time.
+    pub cost: u64,
     /// What confirms its frames; empty if those of any window are assumed.
     pub feedback: Name,
     pub confirmed: u64,
@@ -40,7 +44,11 @@ pub struct Status {
     pub offset: i64,
     /// How many frames lie between those of its own windows that do not draw by the round.
     pub windows_apart: u64,
+    /// It is leaving out frames or rounds to bring its offset to zero, or has done so.
     pub catching_up: Flag,
+    pub has_caught_up: Flag,
     /// Its program asks which round to draw, so its offset does not show.
     pub draws_by_round: Flag,
+    /// Its program's clocks follow the rounds.
+    pub locks_time: Flag,
 }

@@ -59,6 +59,8 @@ pub struct Displays {
     pub guard: Span,
     /// The most whole refreshes that one of them adds.
     pub depth: i64,
+    /// The longest swap interval that one of their windows asks for.
+    pub interval: u64,
 }
 
 /// A release time, and what follows from it.
@@ -92,6 +94,7 @@ impl Displays {
         self.margin = self.margin.max(other.margin);
         self.guard = self.guard.max(other.guard);
         self.depth = self.depth.max(other.depth);
+        self.interval = self.interval.max(other.interval);
         for cluster in other.used() {
             self.insert(*cluster);
         }

@@ -21,18 +21,18 @@ pub enum Answer {
     /// A later present took its place.
     Never,
     NotYet,
-    /// This source cannot say, and need not be asked again.
+    /// No source can say.
     Unknown,
 }
 
-/// All sources are heard at once, and the first to answer counts.
+/// Whether a window's feedback can be relied on to come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Trust {
-    /// Presents are followed, but not waited for. This many have had no answer.
+    /// Feedback is asked for, but no round waits for it. This many presents have had no answer.
     Trying(u32),
     /// This source answered last. An answer that does not come means that the display has stalled.
     Source(&'static str),
-    /// None answers. This many presents have not been followed.
+    /// No source answers, so none has been asked about this many presents.
     Silent(u32),
 }
 
@@ -44,7 +44,7 @@ impl Trust {
         }
     }
 
-    /// Whether the next present is to be followed.
+    /// Whether to ask about the next present. A silent window is tried again now and then.
     pub fn follows_next(&mut self) -> bool {
         *self = match *self {
             Self::Silent(count) if count >= FEEDBACK_TRIES.1 => Self::Trying(0),

@@ -1,7 +1,8 @@
 //! One swap group: it reports its windows to its barrier, and hands each round back to them.
 
 use crate::barrier::Solo;
-use crate::policy::{BACKLOG, MAX_DEPTH, PROMPT, QUORUM_LIMIT, QUORUM_NOTICE};
+use crate::policy::{BACKLOG, MAPPING_LIMIT, MAX_DEPTH, PROMPT, QUORUM_LIMIT, QUORUM_NOTICE};
+use crate::window::Wall;
 use crate::{Barrier, BarrierId, BarrierState, Config, GroupId, MAX_DELAY, Notice, Report};
 use crate::{Round, Span, State, Time, Who, Window, catch_up};
 
@@ -12,6 +13,8 @@ struct Quorum {
     /// When the group was first ready.
     since: Option<Time>,
     told: bool,
+    /// Its hidden windows may only be waiting to be mapped, and are still waited for.
+    expects_hidden: bool,
 }
 
 /// Counts since the group was made.
@@ -22,6 +25,8 @@ pub struct GroupCounts {
     /// Rounds that waited for this group alone, and for how long in all.
     pub times_last: u64,
     pub delayed: Span,
+    /// The lost refreshes for which this group was not ready in time.
+    pub cost: u64,
     /// Rounds that waited over a refresh for one slot; the latest such slot, and how long.
     pub stalls: u64,
     pub staller: Who,
@@ -36,8 +41,9 @@ pub struct Group<B> {
     /// The latest barrier state acted on, and the latest report published.
     state: BarrierState,
     report: Report,
-    /// It has offered for the round after `barrier state`, even if it took that back.
+    /// It has reported ready for the round after `state`, even if it took that back.
     offered: bool,
+    /// A window began to gate in mid-run, and the group has had no round since.
     pub(crate) settling: bool,
     /// The coming round lacks a window that was dropped for it.
     short: bool,
@@ -114,6 +120,7 @@ impl<B: Barrier> Group<B> {
             wanted: members.into(),
             since: None,
             told: false,
+            expects_hidden: true,
         });
         let old = std::mem::replace(&mut self.bound, slot);
         self.state = self.barrier().state();
@@ -153,9 +160,8 @@ impl<B: Barrier> Group<B> {
             }
             if report.ready.get() {
                 self.offered = true;
-                for window in windows.iter_mut().filter(|each| self.rides(each)) {
-                    window.is_offered = window.gates();
-                }
+                let ready = windows.iter_mut().filter(|it| it.is_ready_in(self.id));
+                ready.for_each(Window::offer);
             }
             if report.gates.get() && !report.ready.get() {
                 self.barrier_wake = Time::NEVER;
@@ -178,14 +184,11 @@ impl<B: Barrier> Group<B> {
         }
     }
 
-    /// Whether the others wait for `window`. One that is not mapped yet belongs to the first round.
+    /// Whether the group waits for `window`. One that is about to be mapped belongs to the first round.
     fn waits_for<P>(&self, window: &Window<P>) -> bool {
-        let starting = self.awaits_quorum() && window.state() == State::Hidden;
-        window.is_in(self.id) && (window.gates() || starting)
-    }
-
-    fn rides<P>(&self, window: &Window<P>) -> bool {
-        window.is_in(self.id) && window.in_rounds() && window.ready_at().is_some()
+        let is_expected = self.quorum.is_some_and(|it| it.expects_hidden);
+        window.is_in(self.id)
+            && (window.gates() || (is_expected && window.state() == State::Hidden))
     }
 
     /// Acts on a new round, if there is one.
@@ -198,9 +201,15 @@ impl<B: Barrier> Group<B> {
     ) -> bool {
         let (seen, state) = (self.state.serial, self.barrier().state());
         self.state = state;
+        let mine = |each: &&Window<P>| each.is_in(self.id) && each.gates();
+        // A sibling's interval counts at once, so that the first round is already right.
+        let is_paced = windows.iter().filter(mine).any(|it| it.interval != Some(0));
+        let wall = Wall {
+            depth: state.depth.clamp(0, MAX_DEPTH + i64::from(MAX_DELAY)),
+            is_paced: is_paced || state.interval > 0,
+        };
         for window in windows.iter_mut().filter(|each| each.is_in(self.id)) {
-            window.round_depth = state.depth.clamp(0, MAX_DEPTH + i64::from(MAX_DELAY));
-            window.round_was_late = state.delay > Span::ZERO;
+            window.wall = wall;
         }
         if state.serial == seen {
             return false;
@@ -211,7 +220,8 @@ impl<B: Barrier> Group<B> {
         }
         let left_out = state.cutoff > seen.saturating_add(offered.into());
         if left_out {
-            // Windows that were waiting for a silent sibling still make this round.
+            // The barrier timed this group out. Its windows that were only waiting for a silent sibling
+            // are not to blame, and still make this round.
             let current = state.serial == seen.wrapping_add(1) && now < state.desired;
             let long_ago = now - config.timeout.unwrap_or_default() * PROMPT;
             for window in windows.iter_mut().filter(|each| self.waits_for(each)) {
@@ -222,15 +232,14 @@ impl<B: Barrier> Group<B> {
         }
         if offered || left_out {
             let partial = std::mem::take(&mut self.short) || state.partial.get();
-            let mine = windows.iter_mut().filter(|each| each.is_in(self.id));
-            for window in mine.filter(|each| each.can_board()) {
-                window.board(&state, partial, notices, now);
+            for window in windows.iter_mut().filter(|it| it.is_ready_in(self.id)) {
+                window.join_round(&state, partial, notices, now);
             }
             self.quorum = None;
             self.has_swapped |= self.bound.is_some();
         }
-        for window in windows.iter_mut().filter(|it| it.is_in(self.id)) {
-            window.is_offered = false;
+        if offered && self.report.gates.get() {
+            self.counts.cost += state.cost(self.report.ready_at);
         }
         self.settling = false;
         if state.cutoff > seen {
@@ -250,7 +259,7 @@ impl<B: Barrier> Group<B> {
         true
     }
 
-    /// Drops the windows that have kept their siblings waiting too long.
+    /// Stops waiting for the windows that have kept their siblings waiting too long.
     fn time_out<P>(
         &mut self,
         windows: &mut [Window<P>],
@@ -259,12 +268,14 @@ impl<B: Barrier> Group<B> {
         now: Time,
     ) {
         let is_missing = |each: &Window<P>| self.waits_for(each) && each.ready_at().is_none();
-        let waiting = windows.iter().filter(|each| self.rides(each));
+        let waiting = windows.iter().filter(|each| each.is_ready_in(self.id));
         let since = waiting.filter_map(|each| Some(each.ready_at()?.max(each.not_before())));
-        let limit = if self.awaits_quorum() {
-            Some(QUORUM_LIMIT)
-        } else {
-            config.timeout
+        // Toolkits keep a window that is never mapped, only for its context.
+        let only_hidden = windows.iter().all(|it| !is_missing(it) || it.is_hidden());
+        let limit = match self.awaits_quorum() {
+            true if only_hidden => Some(MAPPING_LIMIT),
+            true => Some(QUORUM_LIMIT),
+            false => config.timeout,
         };
         let (Some(since), Some(limit), true) = (since.max(), limit, windows.iter().any(is_missing))
         else {
@@ -272,6 +283,13 @@ impl<B: Barrier> Group<B> {
         };
         if now < since + limit {
             self.own_wake = self.own_wake.min(since + limit);
+            return;
+        }
+        if let Some(quorum) = self.quorum.filter(|_| only_hidden) {
+            self.quorum = Some(Quorum {
+                expects_hidden: false,
+                ..quorum
+            });
             return;
         }
         for window in windows.iter_mut().filter(|each| is_missing(each)) {
@@ -306,7 +324,7 @@ impl<B: Barrier> Group<B> {
     fn report_of<P>(&self, windows: &[Window<P>], config: &Config) -> Report {
         let mine = || windows.iter().filter(|each| each.is_in(self.id));
         let whole = mine().all(|each| !self.waits_for(each) || each.ready_at().is_some());
-        let ready = whole && mine().any(|each| self.rides(each));
+        let ready = whole && mine().any(|each| each.is_ready_in(self.id));
         let mut displays = mine().map(|each| each.pacer.grid());
         let mut report = Report {
             who: Who {
@@ -319,7 +337,7 @@ impl<B: Barrier> Group<B> {
             settling: (self.settling && !self.awaits_quorum()).into(),
             groups: mine().any(|each| each.member.live).into(),
             quorum: self.quorum.map_or(0, |quorum| quorum.wanted),
-            // A group that is bound may need long to draw its first frame.
+            // No one is timed out at the start, since a first frame can take long to draw.
             timeout: config
                 .timeout
                 .filter(|_| !self.awaits_quorum())
@@ -329,11 +347,11 @@ impl<B: Barrier> Group<B> {
         };
         if ready {
             (report.ready_at, report.not_before) = (Time::LONG_AGO, Time::LONG_AGO);
-            // No window is ready with more rounds than this under way.
+            // No window is ready with more rounds than this under way, so all have shown the one before.
             let backlog = if config.realign { 0 } else { BACKLOG };
             let under_way = 1 + self.state.depth.unsigned_abs() + backlog;
             let shown = Round(self.state.round.0.saturating_sub(under_way));
-            for window in mine().filter(|each| self.rides(each)) {
+            for window in mine().filter(|each| each.is_ready_in(self.id)) {
                 report.ready_at = report.ready_at.max(window.ready_at().unwrap_or_default());
                 // A hidden window keeps its own interval, and imposes nothing on the rest.
                 if !self.waits_for(window) {
@@ -341,7 +359,8 @@ impl<B: Barrier> Group<B> {
                 }
                 report.not_before = report.not_before.max(window.not_before());
                 report.showing = report.showing.merge(window.showing(shown));
-                let displays = window.pacer.displays(window.front_interval());
+                let mut displays = window.pacer.displays(window.front_interval());
+                displays.interval = window.interval.unwrap_or(1).into();
                 report.displays.merge(&displays);
             }
         }

@@ -1,12 +1,12 @@
-//! The life of one member: who waits for it, and how far it is from the others' frame.
+//! The life of one member: whether the others wait for it, and why not.
 
 use crate::policy::{CATCH_UP_TRIAL, PROBATION, PROBATION_BACKOFF, RELAPSE};
 use crate::{GroupId, Round};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// It is never stored: [`Member::state`] works it out from the facts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {
     /// It is in no group.
-    #[default]
     Free,
     /// It has had no swapchain, or is on no display. No one waits for it.
     Idle,
@@ -14,103 +14,140 @@ pub enum State {
     Hidden,
     /// The others wait for it.
     Locked,
-    /// It timed out, and runs free. It has made `prompt` presents in a row, from the round `since`.
+    /// It timed out, and runs free until it proves that it can keep up.
+    Dropped,
+    /// It is behind, and runs free with most of its frames unshown.
+    CatchingUp,
+}
+
+/// Why a window that is on screen stays out of the rounds.
+#[derive(Clone, Copy, Debug)]
+enum Absence {
+    /// It has made `prompt` presents on time in a row, from the round `since` on.
     Dropped { prompt: u32, since: Round },
-    /// It is behind, and runs free with most of its frames unshown. In its `trial` so far it has
-    /// made that many presents and gained that many, and at the last it had this `offset`.
-    CatchingUp { trial: (u32, i64), offset: i64 },
+    /// In this trial of its speed it has made `presents`, and gained `gained` frames on the wall.
+    /// At the last of them it had this `offset`.
+    CatchingUp {
+        presents: u32,
+        gained: i64,
+        offset: i64,
+    },
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Member {
-    pub group: Option<GroupId>,
-    pub state: State,
+    group: Option<GroupId>,
+    absence: Option<Absence>,
     /// It shows on a display, and has had a swapchain.
     pub live: bool,
     pub hidden: bool,
     /// How many frames its program has made.
     pub frames: u64,
-    /// Its program asks which round to draw, so that count does not tell what it shows.
+    /// Its program asks which round to draw, so `frames` does not tell what it shows.
     pub draws_by_round: bool,
-    /// It has tried to catch up, and failed.
-    pub cannot_gain: bool,
-    /// How many prompt presents end a drop, and the round in which the last one ended.
+    /// The frames that it gained in its last trial of [`CATCH_UP_TRIAL`] presents.
+    pub gain: Option<i64>,
+    /// It has left out frames or rounds to bring its offset to zero.
+    pub has_caught_up: bool,
+    /// How many prompt presents end a drop, and the round in which the last drop ended.
     probation: u32,
     returned: Option<Round>,
 }
 
 impl Member {
-    /// Follows a change of its group, or of what its surface is.
-    pub fn review(&mut self) {
-        self.state = match self.state {
+    pub fn group(&self) -> Option<GroupId> {
+        self.group
+    }
+
+    /// A new group holds nothing against it.
+    pub fn set_group(&mut self, group: Option<GroupId>) {
+        (self.group, self.absence) = (group, None);
+    }
+
+    pub fn state(&self) -> State {
+        match self.absence {
             _ if self.group.is_none() => State::Free,
-            State::Dropped { .. } => self.state,
+            Some(Absence::Dropped { .. }) => State::Dropped,
             _ if !self.live => State::Idle,
             _ if self.hidden => State::Hidden,
-            State::CatchingUp { .. } => self.state,
-            _ => State::Locked,
-        };
+            Some(Absence::CatchingUp { .. }) => State::CatchingUp,
+            None => State::Locked,
+        }
     }
 
     /// Ends a drop, or catching up.
     pub fn rejoin(&mut self) {
-        self.state = State::Locked;
-        self.review();
+        self.absence = None;
     }
 
+    /// A window that is soon dropped again must keep up for longer, so that a flaky one cannot
+    /// stall the wall over and over.
     pub fn drop_out(&mut self, round: Round) {
         let relapsed = self.returned.is_some_and(|it| round <= it.plus(RELAPSE));
         self.probation = match relapsed {
             true => (self.probation * PROBATION_BACKOFF).min(PROBATION.1),
             false => PROBATION.0,
         };
-        self.cannot_gain = false;
-        self.state = State::Dropped {
+        self.gain = None;
+        self.absence = Some(Absence::Dropped {
             prompt: 0,
             since: round,
-        };
+        });
     }
 
-    /// It has a frame ready while dropped. It keeps up if it makes one for each round; one that is
-    /// `brisk` is worth waiting for even if it does not. Returns whether it is back.
+    /// A dropped window has a frame ready. The frame is prompt if the window has made one for each
+    /// round, or if it is `brisk`: slower than the wall, but well within the time-out. Returns
+    /// whether the window is back.
     pub fn serve_probation(&mut self, round: Round, brisk: bool) -> bool {
-        let State::Dropped { prompt, since } = self.state else {
+        let Some(Absence::Dropped { prompt, since }) = &mut self.absence else {
             return false;
         };
-        let prompt = prompt + 1;
-        self.state = match brisk || round <= since.plus(u64::from(prompt) + 1) {
-            true if prompt >= self.probation => {
-                self.returned = Some(round);
-                self.rejoin();
-                return true;
-            }
-            true => State::Dropped { prompt, since },
-            false => State::Dropped {
-                prompt: 0,
-                since: round,
-            },
-        };
-        false
+        *prompt += 1;
+        if !brisk && round > since.plus(u64::from(*prompt) + 1) {
+            (*prompt, *since) = (0, round);
+        } else if *prompt >= self.probation {
+            (self.returned, self.absence) = (Some(round), None);
+        }
+        self.absence.is_none()
     }
 
-    /// It has a frame ready, at this `offset`. Returns whether it gives up catching up.
-    pub fn try_to_gain(&mut self, offset: i64) -> bool {
-        let State::CatchingUp {
-            trial,
-            offset: before,
-        } = self.state
-        else {
+    /// Leaves the rounds at this `offset`, to draw as fast as it can.
+    pub fn start_catching_up(&mut self, offset: i64) {
+        self.has_caught_up = true;
+        self.absence = Some(Absence::CatchingUp {
+            presents: 0,
+            gained: 0,
+            offset,
+        });
+    }
+
+    /// Whether a trial has shown that it draws no faster than the wall.
+    pub fn cannot_gain(&self) -> bool {
+        self.gain.is_some_and(|gain| gain <= 0)
+    }
+
+    /// A window that is catching up has a frame ready, at this `offset`. Returns whether it gives up.
+    pub fn try_to_gain(&mut self, now_at: i64) -> bool {
+        let (State::CatchingUp, Some(absence)) = (self.state(), &mut self.absence) else {
             return false;
         };
-        // One stall is not slowness.
-        let (presents, gained) = (trial.0 + 1, trial.1 + (offset - before).signum());
-        let is_over = presents >= CATCH_UP_TRIAL;
-        let trial = if is_over { (0, 0) } else { (presents, gained) };
-        self.state = State::CatchingUp { trial, offset };
-        self.cannot_gain = is_over && gained <= 0;
-        if self.cannot_gain {
+        if let Absence::CatchingUp {
+            presents,
+            gained,
+            offset,
+        } = absence
+        {
+            // Each present counts for one frame at most, since one stall is not slowness.
+            *gained += now_at.saturating_sub(*offset).signum();
+            (*presents, *offset) = (*presents + 1, now_at);
+            if *presents >= CATCH_UP_TRIAL {
+                self.gain = Some(*gained);
+                self.start_catching_up(now_at);
+            }
+        }
+        if self.cannot_gain() {
             self.rejoin();
         }
-        self.cannot_gain
+        self.cannot_gain()
     }
 }

@@ -5,12 +5,15 @@
 //! good. So we learn the order in which a loop presents its windows. When it comes back to an
 //! earlier window an iteration has ended, and after a disturbance the windows that are short of
 //! presents skip a round.
+//!
+//! A window that opens late is taken to be drawn after those that were there before it.
 
 use crate::policy::LEVELLED_ITERATIONS;
 use crate::{Time, Window};
 
 /// The loop turns to the window at `index`, to begin or to present a frame.
 pub(crate) fn level<P>(windows: &mut [Window<P>], index: usize, now: Time) {
+    place_new_windows(windows, index, now);
     let (group, place) = (windows[index].group(), windows[index].place);
     let in_loop = |each: &Window<P>| {
         let is_drawn = each.place.presenter.is_some();
@@ -24,6 +27,7 @@ pub(crate) fn level<P>(windows: &mut [Window<P>], index: usize, now: Time) {
     // Another thread has yet to present a frame that it was handed.
     let is_behind = |each: &Window<P>| each.place.drawing.is_some() && each.place.suspect == 0;
     let lags = members().any(|each| each.id() != windows[index].id() && is_behind(each));
+    let lags = lags || members().any(|each| each.place.is_late);
     if !in_loop(&windows[index]) || lags || members().all(|each| each.undecided() == depth) {
         return;
     }
@@ -52,21 +56,48 @@ pub(crate) fn admit<P>(windows: &mut [Window<P>], index: usize, now: Time) -> bo
         windows[index].place.disturb();
         return true;
     }
-    let (id, group) = (windows[index].id(), windows[index].group());
-    let is_sibling = |each: &Window<P>| each.id() != id && each.group() == group && each.gates();
-    // It has no part in the iterations that its siblings have all finished.
-    let siblings = windows.iter().filter(|each| is_sibling(each));
-    let finished = siblings.map(Window::undecided).min().unwrap_or(0);
-    windows[index].pad(finished, now);
-    for sibling in windows.iter_mut().filter(|each| is_sibling(each)) {
-        sibling.place.relearn();
-    }
+    let group = windows[index].group();
+    let has_run = |each: &Window<P>| each.group() == group && each.gates() && each.place.latest > 0;
+    windows[index].place.is_new = windows.iter().any(has_run);
     false
+}
+
+/// Finds the iteration that a new window's first present belongs to. The window at `index`, to which
+/// the loop turns, tells it.
+fn place_new_windows<P>(windows: &mut [Window<P>], index: usize, now: Time) {
+    let group = windows[index].group();
+    let is_new = |each: &Window<P>| each.group() == group && each.place.is_new;
+    let is_old = |each: &Window<P>| each.group() == group && each.gates() && !each.place.is_new;
+    if !windows.iter().any(is_new) {
+        return;
+    }
+    let old = windows.iter().filter(|each| is_old(each));
+    if windows[index].place.is_new {
+        // Its swapchain was made as it was first drawn, as OpenGL does. So this frame belongs to the
+        // iteration of the window that was presented just before.
+        let before = old.max_by_key(|each| each.place.latest);
+        let undecided = before.map_or(1, Window::undecided);
+        let window = &mut windows[index];
+        window.pad(undecided.saturating_sub(1), now);
+        (window.place.is_new, window.place.is_late) = (false, undecided == 0);
+        if window.place.is_late {
+            window.place.disturb();
+        }
+    } else {
+        // It opened between two iterations, and has no part in those that the loop has finished.
+        let finished = old.map(Window::undecided).min().unwrap_or(0);
+        for each in windows.iter_mut().filter(|each| each.group() == group) {
+            if std::mem::take(&mut each.place.is_new) {
+                each.pad(finished, now);
+            }
+            each.place.relearn();
+        }
+    }
 }
 
 /// Whether `sibling` has had its round for the iteration of the oldest present of `window`.
 pub(crate) fn has_gone_on<P>(sibling: &Window<P>, window: &Window<P>) -> bool {
-    let issued = |it: &Window<P>| it.front().map(|front| front.story.issued);
+    let issued = |it: &Window<P>| it.front().map(|front| front.outcome.issued);
     match sibling.place.rank < window.place.rank {
         true => issued(sibling).is_none_or(|theirs| Some(theirs) > issued(window)),
         false => sibling.undecided() == 0 && sibling.place.latest > window.place.latest,

@@ -18,10 +18,14 @@ pub(crate) struct Place {
     pub rank: Option<u64>,
     /// Orders the windows by their latest present.
     pub latest: u64,
-    /// How many more of its presents are under suspicion.
+    /// For how many more of its presents the loop may be out of step with the rounds.
     pub suspect: u32,
     /// Its loop has no fixed order, so its ranks tell nothing.
     pub erratic: bool,
+    /// It began to gate after its loop had presented other windows, and has yet to be placed.
+    pub is_new: bool,
+    /// Its oldest present belongs to an iteration whose round has already left.
+    pub is_late: bool,
 }
 
 impl Place {

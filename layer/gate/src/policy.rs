@@ -18,8 +18,6 @@ pub const LONGEST_GUARD: Share = Share(1, 4);
 /// Displays whose vblanks are this near count as one. Gaps between displays that differ by less
 /// count as equal, or they would take turns and cost frames.
 pub const SAME_PHASE: Share = Share(1, 64);
-/// Periods that differ by less are one rate, such as 59.94 and 60 Hz.
-pub const SAME_RATE: Share = Share(1, 100);
 /// Two clocks' times for one vblank differ by less than this.
 pub const SAME_VBLANK: Share = Share(1, 4);
 /// A present that returns at its vblank has waited for it, if it was called this long before.
@@ -93,6 +91,8 @@ pub const HOLD_PATIENCE: Share = Share(3, 2);
 /// The longest that a first swap is held for missing groups, and when the user is told why.
 pub const QUORUM_LIMIT: Span = Span::secs(60);
 pub const QUORUM_NOTICE: Span = Span::secs(2);
+/// How long a first swap is held for a window that is not mapped, once its siblings are ready.
+pub const MAPPING_LIMIT: Span = Span::secs(1);
 /// Of the time-out: a dropped window that presents more often than this is one to wait for.
 pub const PROMPT: Share = Share(1, 2);
 /// How many prompt presents in a row bring a dropped window back, at first and at most.

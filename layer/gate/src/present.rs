@@ -1,15 +1,18 @@
 //! The life of one present.
 
 use crate::{Round, Span, Time};
+use swaplock_verdict::Shown;
 
 #[derive(Debug)]
 pub(crate) struct Present<P> {
-    /// What the driver needs to carry it out, until it has it. One that is undecided and has none is
-    /// a skipped round: it counts for its round and shows nothing.
+    /// What the driver needs, until the driver has been given it. An undecided present with no payload
+    /// is a skipped round: it counts for its round and shows nothing.
     pub payload: Option<P>,
     pub stage: Stage,
-    /// Filled in as it goes.
-    pub story: PresentOutcome,
+    /// Its group has told the barrier that it is ready, so the next round is planned for it.
+    pub is_offered: bool,
+    /// Filled in from stage to stage.
+    pub outcome: PresentOutcome,
 }
 
 /// A window's presents pass through these in order, and none overtakes another.
@@ -23,9 +26,9 @@ pub(crate) enum Stage {
     Scheduled,
     /// The release thread is in the driver with it.
     Presenting,
-    /// The driver has it, and feedback is due. The driver can be asked at `poll`.
-    Queued { serial: u32, poll: Option<Time> },
-    /// Its outcome is confirmed or assumed, and is told when those of the presents before it are.
+    /// The driver has it, and feedback is next asked for at `poll`.
+    Queued { serial: u32, poll: Time },
+    /// Its outcome is confirmed or assumed. It is counted once the presents before it have been.
     Done,
 }
 
@@ -34,7 +37,8 @@ impl<P> Present<P> {
         Self {
             payload: None,
             stage: Stage::Ready,
-            story: PresentOutcome {
+            is_offered: false,
+            outcome: PresentOutcome {
                 ready: now,
                 ..PresentOutcome::default()
             },
@@ -64,7 +68,7 @@ pub struct Release {
     pub depth: i64,
     /// How much later than the deepest display it releases.
     pub lag: Span,
-    /// It is released before its time, and the present ahead of it holds it back.
+    /// It is released early, since the present ahead of it in the FIFO queue will hold it back.
     pub is_ahead: bool,
     /// `None` for a present that runs free.
     pub round: Option<Round>,
@@ -78,7 +82,7 @@ pub struct Release {
     pub offset: i64,
 }
 
-/// The whole story of one present.
+/// Everything that is known of one present.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PresentOutcome {
     /// The least number of refreshes since the swap before; 0 is not paced.
@@ -97,9 +101,21 @@ pub struct PresentOutcome {
     pub source: Option<&'static str>,
     /// It waited behind a late present, so its own lateness says nothing of the display.
     pub(crate) delayed: bool,
-    pub(crate) is_counted: bool,
     /// A later present took its place, at `vblank`.
     pub never_shown: bool,
-    /// It was paced, and was not shown at the desired vblank.
-    pub missed: bool,
+}
+
+impl PresentOutcome {
+    pub(crate) fn shown(&self) -> Shown {
+        Shown {
+            desired: self.release.desired,
+            actual: self.vblank,
+            period: self.period,
+        }
+    }
+
+    /// Whether it was paced, and was not shown at the desired vblank.
+    pub fn missed(&self) -> bool {
+        self.interval > 0 && self.shown().late() != 0
+    }
 }

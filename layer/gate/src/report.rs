@@ -1,6 +1,6 @@
 //! What a group tells its barrier.
 
-use crate::{Displays, Grid, Round, Span, Time};
+use crate::{Displays, Grid, Showing, Span, Time};
 use bytemuck::{Pod, Zeroable};
 
 /// Text of a fixed size, padded with zeros, so that it can stand in shared memory.
@@ -47,31 +47,6 @@ impl Flag {
 impl From<bool> for Flag {
     fn from(value: bool) -> Self {
         Self(value.into())
-    }
-}
-
-/// When the first and the last of some windows showed a round. Each is as much later than the
-/// round's desired time as that window was late.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
-pub struct Showing {
-    /// 0 if nothing is known.
-    pub round: Round,
-    pub first: Time,
-    pub last: Time,
-}
-
-impl Showing {
-    #[must_use]
-    pub fn merge(self, other: Self) -> Self {
-        match self.round == other.round {
-            true => Self {
-                round: self.round,
-                first: self.first.min(other.first),
-                last: self.last.max(other.last),
-            },
-            false => std::cmp::max_by_key(self, other, |it| it.round),
-        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! What all the members of a barrier agree on: the latest round, and the counters.
 
 use crate::policy::{PATIENCE, SAME_VBLANK, SPACING_WEIGHT, UNPACED};
-use crate::{Displays, Flag, Grid, Round, Showing, Span, Time, Who};
+use crate::{Displays, Flag, Grid, Round, Showing, Span, Tally, Time, Who};
 use bytemuck::{Pod, Zeroable};
 
 /// How many rounds ahead the forecast is fixed. A program draws at most this far ahead.
@@ -54,12 +54,15 @@ pub struct BarrierState {
     pub release: Time,
     pub depth: i64,
     pub margin: Span,
-    /// When the round's first display is to show it, and how much later the last one.
+    /// The longest swap interval that a window asks for. Unless it is 0, every window is paced.
+    pub interval: u64,
+    /// When the round's first display is to show it, and how much later the last one is to.
     pub desired: Time,
     pub spread: Span,
-    /// How many refreshes have shown different rounds on different displays, up to `mixed_until`.
-    pub mixed: u64,
-    pub mixed_until: Time,
+    /// How many refreshes later that is than the intervals allowed.
+    pub lost: u64,
+    /// What feedback has said of the rounds before.
+    pub tally: Tally,
     /// `desired`, on the timeline.
     pub moment: Moment,
     /// The recent mean time from one round to the next.
@@ -118,10 +121,13 @@ impl BarrierState {
         next.round = self.round.plus(1);
         (next.release, next.desired, next.spread) = (plan.release, desired, plan.spread);
         (next.depth, next.margin) = (depth, margin);
-        let Showing { first, last, .. } = offer.showing;
-        if let mixed @ 1.. = next.master.refreshes_in(last - first.max(self.mixed_until)) {
-            (next.mixed, next.mixed_until) = (self.mixed.saturating_add_signed(mixed), last);
-        }
+        next.interval = offer.displays.interval;
+        let waited = plan.first - not_before.max(self.release);
+        next.lost = match self.round {
+            Round(0) => 0,
+            _ => waited.0.max(0).checked_div(period.0).unwrap_or(0) as u64,
+        };
+        next.tally.add(offer.showing, next.master.period);
         next.moment = Moment {
             elapsed: self.moment.elapsed + gap,
             // A vblank must not be counted on either side of itself.
@@ -139,6 +145,13 @@ impl BarrierState {
         (next.last, next.delay, next.groups) = (offer.last, offer.delay, offer.groups);
         (next.partial, next.timed_out) = (offer.partial.into(), offer.timed_out.into());
         next
+    }
+
+    /// How many of the latest round's lost refreshes a slot cost, that was ready at `ready_at`.
+    pub fn cost(&self, ready_at: Time) -> u64 {
+        let period = self.master.period;
+        let last_call = self.desired - period * self.depth - self.margin - self.trip;
+        swaplock_verdict::cost(self.lost, last_call - ready_at, period)
     }
 
     /// Counts refreshes by `display` from `now` on, without a jump.

@@ -6,8 +6,8 @@ use crate::{PresentOutcome, Span, Time};
 
 #[derive(Debug, Default)]
 pub(crate) struct Work {
-    /// Whether its latest present waits for a vblank at interval 0.
-    pub paced: bool,
+    /// Whether its swapchain's present mode waits for vblanks.
+    pub waits: bool,
     /// When the frame in progress got its image.
     pub started: Option<Time>,
     /// When the program last presented, until it comes for the next image; and how long that took.
@@ -30,12 +30,12 @@ impl Work {
         slot > Span::ZERO && self.frame.usual > slot * FULL_FRAME
     }
 
-    /// The GPU has just finished the frame of `story`. `period` is a refresh.
-    pub fn note(&mut self, story: &PresentOutcome, period: Span, low_latency: bool, now: Time) {
+    /// The GPU has just finished the frame of `outcome`. `period` is a refresh.
+    pub fn note(&mut self, outcome: &PresentOutcome, period: Span, low_latency: bool, now: Time) {
         // It may have finished unseen while the one before waited for its round.
-        let gpu = (now - story.issued).min((now - self.decided).max(self.gpu.usual));
-        let own = story.issued - story.started + gpu;
-        let slot = period * i64::from(story.interval);
+        let gpu = (now - outcome.issued).min((now - self.decided).max(self.gpu.usual));
+        let own = outcome.issued - outcome.started + gpu;
+        let slot = period * i64::from(outcome.interval);
         // Work before the acquire has a slot of its own, and counts as far as it overruns that.
         let overrun = (self.away + own - slot).max(Span::ZERO).min(self.away);
         let memory = if low_latency {

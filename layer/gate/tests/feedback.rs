@@ -43,7 +43,7 @@ fn everyone_realigns_after_a_late_present_and_the_mixed_refreshes_are_counted() 
             Span::millis(millis + 2).0 / PERIOD.0 + 1,
             "{source:?} {millis}"
         );
-        assert_eq!(sim.state().mixed, mixed as u64);
+        assert_eq!(sim.state().tally.mixed, mixed as u64);
         assert_eq!(
             (sim.mixed_and_frames(60), latency(&mut sim, 1)),
             ((0, 60), (Span::ZERO, 0))
@@ -55,7 +55,10 @@ fn everyone_realigns_after_a_late_present_and_the_mixed_refreshes_are_counted() 
 fn displays_that_are_late_together_mix_nothing() {
     let mut sim = wall(Some(Source::Events), |_| {});
     (0..3).for_each(|id| sim.program(id).panes[0].silently_late = Span::millis(70));
-    assert_eq!((sim.mixed_and_frames(60).0, sim.state().mixed), (0, 0));
+    assert_eq!(
+        (sim.mixed_and_frames(60).0, sim.state().tally.mixed),
+        (0, 0)
+    );
 }
 
 #[test]
@@ -145,12 +148,12 @@ fn a_deadline_that_stays_is_tried_ever_less_often_and_one_that_goes_is_forgotten
     let mut sim = wall(Some(Source::Events), |sim| sim.config.low_latency = true);
     sim.program(1).deadline = Span::millis(10);
     sim.run(SECOND * 20);
-    let before = sim.state().mixed;
+    let before = sim.state().tally.mixed;
     sim.run(SECOND * 150);
     assert!(
-        (1..=2).contains(&(sim.state().mixed - before)),
+        (1..=2).contains(&(sim.state().tally.mixed - before)),
         "{}",
-        sim.state().mixed - before
+        sim.state().tally.mixed - before
     );
 
     let mut sim = wall(Some(Source::Events), |sim| sim.config.low_latency = true);
@@ -260,7 +263,7 @@ fn with_realignment_off_every_mixed_refresh_is_counted() {
         let mut sim = wall(Some(source), |sim| sim.config.realign = false);
         sim.program(1).panes[0].silently_late = Span::millis(millis);
         let (mixed, _) = sim.mixed_and_frames(120);
-        let counted = sim.state().mixed as usize;
+        let counted = sim.state().tally.mixed as usize;
         assert!(
             mixed > 115 && counted.abs_diff(mixed) < 8,
             "{source:?}: {counted} of {mixed}"

@@ -102,7 +102,7 @@ fn member(shared_slots: &Rc<RefCell<host::BarrierSlots>>, rounds: &Rc<Futex>) ->
 fn present(payload: u32) -> Event<u32> {
     Event::Present {
         payload,
-        paced: false,
+        waits: false,
         mode: swaplock_gate::Mode::Fifo,
         thread: THREAD,
         order: payload.into(),
@@ -161,7 +161,6 @@ impl Engine {
                             Event::Returned {
                                 called: NOW,
                                 serial: None,
-                                polls: false,
                             },
                             NOW,
                         )
@@ -169,8 +168,8 @@ impl Engine {
                 }
                 Task::Poll(_) | Task::Discard => unreachable!("no present is followed, or behind"),
                 Task::Sleep(until) => {
-                    let (futex, heard) = match state.gate.window(WINDOW).unwrap().awaits_round(NOW)
-                    {
+                    let window = state.gate.window(WINDOW).unwrap();
+                    let (futex, heard) = match state.gate.awaits_round(window, NOW) {
                         true => (rounds, heard),
                         false => (&own, own.listen()),
                     };

@@ -19,7 +19,7 @@
 //!    system call
 //!
 //! The rest are leaves: a clock's own, the maps from handles to objects, the lease, an instance's
-//! `displays`, a surface's `wish`, a swapchain's `modes`, `ids`, `signals` and `discarded`, a queue's
+//! `displays`, a surface's `told`, a swapchain's `modes`, `ids`, `signals` and `discarded`, a queue's
 //! `submits`, and a device's `strays`.
 //!
 //! # Safety

@@ -92,7 +92,8 @@ pub struct Barrier {
     pub barrier: u32,
     pub round: u64,
     pub frame_count: u64,
-    pub spread_ns: i64,
+    /// Of the latest round that was judged, if it was measured.
+    pub spread_ns: Option<i64>,
     pub mixed: u64,
     /// Longest bound first.
     pub members: Vec<Member>,
@@ -136,6 +137,14 @@ pub struct Member {
     #[serde(default)]
     pub windows_apart: u64,
     pub draws_by_round: bool,
+    #[serde(default)]
+    pub locks_time: bool,
+    #[serde(default)]
+    pub has_caught_up: bool,
+    #[serde(default)]
+    pub frames: u64,
+    #[serde(default)]
+    pub cost: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -156,8 +165,8 @@ impl From<&Observed> for Barrier {
             barrier: observed.barrier.get(),
             round: observed.state.round.0,
             frame_count: observed.state.frame_count_shown(),
-            spread_ns: observed.state.spread.0,
-            mixed: observed.state.mixed,
+            spread_ns: observed.state.tally.spread().map(|it| it.0),
+            mixed: observed.state.tally.mixed,
             members: observed.members.iter().map(Member::from).collect(),
         }
     }
@@ -197,6 +206,10 @@ impl From<&barrier::Member> for Member {
             offset: status.offset,
             windows_apart: status.windows_apart,
             draws_by_round: status.draws_by_round.get(),
+            locks_time: status.locks_time.get(),
+            has_caught_up: status.has_caught_up.get(),
+            frames: status.frames,
+            cost: status.cost,
         }
     }
 }

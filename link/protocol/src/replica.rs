@@ -184,7 +184,7 @@ impl Replica {
             && BarrierState {
                 release: own.release,
                 desired: own.desired,
-                mixed_until: own.mixed_until,
+                tally: own.tally,
                 master: own.master,
                 ..next
             } == own

@@ -3,7 +3,7 @@
 use crate::clock::{ClusterTime, Offset};
 use crate::summary::{Ready, Summary};
 use serde::{Deserialize, Serialize};
-use swaplock_gate::{BarrierState, Displays, Grid, Moment, Name, Round, Showing, Span, Who};
+use swaplock_gate::{BarrierState, Displays, Grid, Moment, Name, Round, Showing, Span, Tally, Who};
 
 /// A length of time, in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -84,7 +84,10 @@ pub struct WireState {
     margin: Nanos,
     /// How many refreshes were mixed, if any, and until when.
     mixed: Option<(u64, ClusterTime)>,
+    measured_spread: Option<Nanos>,
     spread: Nanos,
+    interval: u64,
+    lost: u64,
     moment: WireMoment,
     spacing: Nanos,
     forecast: [WireMoment; 3],
@@ -106,6 +109,7 @@ impl WireState {
             offset.to_cluster(state.release),
             offset.to_cluster(state.desired),
         );
+        let tally = state.tally;
         Self {
             serial: state.serial,
             cutoff: state.cutoff,
@@ -113,7 +117,10 @@ impl WireState {
             times: (state.round > Round(0)).then_some(times),
             depth: state.depth,
             margin: state.margin.into(),
-            mixed: (state.mixed > 0).then(|| (state.mixed, offset.to_cluster(state.mixed_until))),
+            mixed: (tally.mixed > 0).then(|| (tally.mixed, offset.to_cluster(tally.mixed_until))),
+            measured_spread: tally.spread().map(Into::into),
+            interval: state.interval,
+            lost: state.lost,
             spread: state.spread.into(),
             moment: state.moment.into(),
             spacing: state.spacing.into(),
@@ -148,8 +155,9 @@ impl WireState {
             depth: self.depth,
             margin: self.margin.into(),
             desired,
-            mixed,
-            mixed_until,
+            tally: Tally::new(mixed, mixed_until, self.measured_spread.map(Into::into)),
+            interval: self.interval,
+            lost: self.lost,
             spread: self.spread.into(),
             moment: self.moment.into(),
             spacing: self.spacing.into(),
@@ -169,13 +177,46 @@ impl WireState {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct WireShowing {
+    round: u64,
+    /// A showing of no round has no times.
+    times: Option<[ClusterTime; 4]>,
+    unconfirmed: u64,
+}
+
+impl WireShowing {
+    fn of(it: Showing, offset: &Offset) -> Self {
+        let times = [it.first, it.last, it.first_vblank, it.last_vblank];
+        Self {
+            round: it.round,
+            times: (it.round > 0).then(|| times.map(|time| offset.to_cluster(time))),
+            unconfirmed: it.unconfirmed,
+        }
+    }
+
+    fn to_local(self, offset: &Offset) -> Showing {
+        let times = self.times.map(|it| it.map(|time| offset.to_local(time)));
+        let [first, last, first_vblank, last_vblank] = times.unwrap_or_default();
+        Showing {
+            round: self.round,
+            first,
+            last,
+            first_vblank,
+            last_vblank,
+            unconfirmed: self.unconfirmed,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 struct WireReady {
     not_before: ClusterTime,
     clusters: [Option<(WireGrid, Nanos)>; 8],
     margin: Nanos,
     guard: Nanos,
     depth: i64,
-    showing: Option<(u64, ClusterTime, ClusterTime)>,
+    interval: u64,
+    showing: WireShowing,
     last: WireWho,
     at: ClusterTime,
     delay: Option<Nanos>,
@@ -190,8 +231,8 @@ impl WireReady {
             margin,
             guard,
             depth,
+            interval,
         } = ready.displays;
-        let Showing { round, first, last } = ready.showing;
         Self {
             not_before: offset.to_cluster(ready.not_before),
             clusters: clusters
@@ -199,8 +240,8 @@ impl WireReady {
             margin: margin.into(),
             guard: guard.into(),
             depth,
-            showing: (round > Round(0))
-                .then(|| (round.0, offset.to_cluster(first), offset.to_cluster(last))),
+            interval,
+            showing: WireShowing::of(ready.showing, offset),
             last: ready.last.into(),
             at: offset.to_cluster(ready.at),
             delay: ready.delay.map(Into::into),
@@ -214,6 +255,7 @@ impl WireReady {
             margin: self.margin.into(),
             guard: self.guard.into(),
             depth: self.depth,
+            interval: self.interval,
             ..Displays::default()
         };
         for (cluster, (grid, width)) in displays
@@ -223,13 +265,8 @@ impl WireReady {
         {
             (cluster.grid, cluster.width) = (WireGrid::to_local(Some(grid), offset), width.into());
         }
-        let showing = self.showing.map(|(round, first, last)| Showing {
-            round: Round(round),
-            first: offset.to_local(first),
-            last: offset.to_local(last),
-        });
         Ready {
-            showing: showing.unwrap_or_default(),
+            showing: self.showing.to_local(offset),
             not_before: offset.to_local(self.not_before),
             displays,
             last: self.last.into(),

@@ -79,7 +79,7 @@ fn a_server_that_is_stopped_again_and_again_fails_and_is_blamed() {
     let pictures = Pictures::of(&screens.each_ref(), 2, span);
     assert!(pictures.mixed() >= 5, "{pictures}");
     for member in &members {
-        member.assert_ends(1, "showed a mix of frames");
+        member.assert_ends(1, "mixed refreshes; ");
         assert_agrees(member, &pictures);
         let blame = format!("To blame: swaplock (pid {})", members[1].pid());
         member.assert_ends(1, &blame);

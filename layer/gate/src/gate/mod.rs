@@ -11,7 +11,9 @@ use crate::policy::PROMPT;
 use crate::present::{Present, Stage};
 use crate::window::IN_FLIGHT;
 use crate::{Barrier, BarrierId, Config, DisplayTiming, Feedback, Forecast, Group, GroupId, Mode};
-use crate::{MAX_INTERVAL, Notice, PresentOutcome, Span, ThreadId, Time, Window, WindowId, order};
+use crate::{
+    MAX_INTERVAL, Notice, PresentOutcome, Span, State, ThreadId, Time, Window, WindowId, order,
+};
 
 /// What can happen to a window.
 #[derive(Debug)]
@@ -48,11 +50,11 @@ pub enum Event<P> {
     },
     /// It has got one.
     Acquired,
-    /// A thread presents. `paced` is whether it waits for vblanks at interval 0, and
+    /// A thread presents. `waits` is whether its present mode waits for vblanks, and
     /// `order` grows with every present of the process.
     Present {
         payload: P,
-        paced: bool,
+        waits: bool,
         mode: Mode,
         thread: ThreadId,
         order: u64,
@@ -61,13 +63,13 @@ pub enum Event<P> {
     SubmitHeld(ThreadId, Span),
     /// The work of the present from [`Task::AwaitGpu`] has finished.
     Rendered,
-    /// The driver has returned from the present of [`Task::Present`]. One that it accepted has the
-    /// `serial` that feedback will name. `polls` is whether the driver can be asked about it.
+    /// The driver has returned from the present of [`Task::Present`]. If it accepted the present,
+    /// that has the `serial` which feedback will name.
     Returned {
         called: Time,
         serial: Option<u32>,
-        polls: bool,
     },
+    /// What the release thread has collected, for [`Task::Poll`] or because it was awake anyway.
     Feedback(Feedback),
 }
 
@@ -148,7 +150,7 @@ impl<P, B: Barrier> Gate<P, B> {
             } => {
                 window.pacer.set_timing(timing, now);
                 window.parked = parked;
-                // What the thread that looked at the clock has done comes next, and takes the step.
+                // The release thread sends another event straight after this one, so one step serves both.
                 if std::mem::replace(&mut window.member.hidden, hidden) == hidden {
                     return;
                 }
@@ -174,13 +176,14 @@ impl<P, B: Barrier> Gate<P, B> {
             Event::Acquired => return window.work.started = Some(now),
             Event::Present {
                 payload,
-                paced,
+                waits,
                 mode,
                 thread,
                 order,
             } => {
                 window.pacer.set_mode(mode);
-                self.present(index, payload, paced, (thread, order), now);
+                window.work.waits = waits;
+                self.present(index, payload, (thread, order), now);
             }
             Event::SubmitHeld(thread, span) => {
                 let theirs = self
@@ -190,17 +193,10 @@ impl<P, B: Barrier> Gate<P, B> {
                 return theirs.for_each(|it| it.work.started = it.work.started.map(|at| at + span));
             }
             Event::Rendered => self.rendered(index, now),
-            Event::Returned {
-                called,
-                serial,
-                polls,
-            } => {
-                window.returned(called, serial, polls, &mut self.notices, now);
-            }
+            Event::Returned { called, serial } => window.returned(called, serial, now),
             Event::Feedback(feedback) => window.hear(feedback, &mut self.notices, now),
         }
-        let window = &mut self.windows[index];
-        window.member.review();
+        let window = &self.windows[index];
         if let Some(group) = window.group().filter(|_| !gated && window.gates()) {
             self.group_mut(group).settling |= order::admit(&mut self.windows, index, now);
         }
@@ -230,8 +226,7 @@ impl<P, B: Barrier> Gate<P, B> {
     #[must_use]
     pub fn disband(&mut self) -> Vec<Group<B>> {
         for window in &mut self.windows {
-            window.member.group = None;
-            window.member.review();
+            window.member.set_group(None);
         }
         std::mem::take(&mut self.groups)
     }
@@ -260,6 +255,15 @@ impl<P, B: Barrier> Gate<P, B> {
             self.step(false, now);
         }
         allowed
+    }
+
+    /// Whether the window is leaving out frames or rounds, to bring its offset to zero.
+    pub fn is_catching_up(&self, window: &Window<P>) -> bool {
+        window.state() == State::CatchingUp || self.skips_rounds(window)
+    }
+
+    fn skips_rounds(&self, window: &Window<P>) -> bool {
+        self.config.catch_up && window.gates() && window.counts.offset > 0
     }
 
     /// The oldest thing that the user has yet to hear.
@@ -302,10 +306,15 @@ impl<P, B: Barrier> Gate<P, B> {
         window
             .presents
             .retain(|it| it.payload.is_some() || !it.is_undecided());
-        (window.member.group, window.counts.offset) = (None, 0);
-        window.member.review();
+        window.member.set_group(None);
+        (
+            window.counts.offset,
+            window.place.is_new,
+            window.place.is_late,
+        ) = (0, false, false);
         self.step(false, now);
-        self.windows[index].member.group = group.map(|group| self.group_mut(group).id());
+        let group = group.map(|group| self.group_mut(group).id());
+        self.windows[index].member.set_group(group);
     }
 
     fn begin_frame(&mut self, index: usize, thread: ThreadId, now: Time) {
@@ -320,16 +329,17 @@ impl<P, B: Barrier> Gate<P, B> {
         order::level(&mut self.windows, index, now);
     }
 
-    fn present(&mut self, index: usize, payload: P, paced: bool, by: (ThreadId, u64), now: Time) {
+    fn present(&mut self, index: usize, payload: P, by: (ThreadId, u64), now: Time) {
         order::level(&mut self.windows, index, now);
         let window = &mut self.windows[index];
         window.place.presented(by.0, by.1);
         window.member.frames += 1;
-        (window.work.paced, window.work.issued) = (paced, Some(now));
+        window.work.issued = Some(now);
         let present = Present {
             payload: Some(payload),
             stage: Stage::Rendering,
-            story: PresentOutcome {
+            is_offered: false,
+            outcome: PresentOutcome {
                 interval: window.pace(),
                 started: window.work.started.take().unwrap_or(now),
                 issued: now,
@@ -350,20 +360,22 @@ impl<P, B: Barrier> Gate<P, B> {
         };
         let siblings = || self.windows.iter().filter(is_sibling);
         let is_prompt = |limit| silence < limit * PROMPT;
-        // One that its own loop passes over is not slow but seldom drawn, and no wait would end.
+        // A window that its own loop passes over is not slow but seldom drawn. Waiting for it would
+        // stop the very loop that has to draw it.
         let brisk = siblings().next().is_none() && self.config.timeout.is_none_or(is_prompt);
         let is_late = siblings().any(|it| order::has_gone_on(it, window));
         let (id, offset, round) = (window.id(), window.counts.offset, group.state().round);
-        let member = &mut self.windows[index].member;
-        if member.serve_probation(round, brisk) {
+        let window = &mut self.windows[index];
+        if window.member.serve_probation(round, brisk) {
             self.notices.push(Notice::Returned(id));
-            // The next round is for the next iteration, and must not be spent on levelling.
-            if is_late {
-                self.windows[index].release_alone(&mut self.notices, now);
-            }
-        } else if member.try_to_gain(offset) {
+            window.place.is_late = is_late;
+        } else if window.member.try_to_gain(offset) {
             self.notices
                 .push(Notice::CannotCatchUp(id, offset.unsigned_abs()));
+        }
+        // Its siblings have shown this iteration already, and the next round is for the next one.
+        if std::mem::take(&mut window.place.is_late) {
+            window.release_alone(&mut self.notices, now);
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::Gate;
 use crate::present::{Present, Stage};
-use crate::{Barrier, Group, Time, WindowId};
+use crate::{Barrier, Group, Span, Time, Window, WindowId};
 
 #[derive(Debug, PartialEq, Eq)]
 #[must_use]
@@ -13,7 +13,7 @@ pub enum Task<'a, P> {
     Present,
     /// Call [`Gate::take`], and give the image back to the program unshown.
     Discard,
-    /// Ask the driver about the present with this serial, and send `Feedback`.
+    /// Collect feedback, and send it. It must include an answer for the present with this serial.
     Poll(u32),
     /// Call [`Gate::handle_timeout`] at this time, or at a new round if the window awaits one.
     Sleep(Time),
@@ -48,12 +48,28 @@ impl<P, B: Barrier> Gate<P, B> {
             Task::Discard
         } else if let Some(payload) = rendering.and_then(|front| front.payload.as_ref()) {
             Task::AwaitGpu(payload, until)
-        } else if window.ready_at().is_some() && now < window.listens_from() {
+        } else if window.ready_at().is_some() && now < self.listens_from(window) {
             // Whatever the round decides, nothing leaves before this, so one wake-up will do.
             Task::Sleep(window.wake_at().min(until))
         } else {
             let group = self.group_of(window).filter(|_| window.front().is_some());
             Task::Sleep(group.map_or(Time::NEVER, Group::wake).min(until))
+        }
+    }
+
+    /// Whether a round that is decided now could release the window's present at once. If not, its
+    /// release thread need not wake for the round.
+    pub fn awaits_round(&self, window: &Window<P>, now: Time) -> bool {
+        let waiting = window.in_rounds() && !window.is_busy() && window.front().is_some();
+        waiting && (window.ready_at().is_none() || now >= self.listens_from(window))
+    }
+
+    /// A ready window sleeps until its round is decided, or until its earliest release, whichever is
+    /// likely to come later. The latest round is the guide: did it wait for a member?
+    fn listens_from(&self, window: &Window<P>) -> Time {
+        match self.group_of(window) {
+            Some(group) if group.state().delay > Span::ZERO => Time::LONG_AGO,
+            _ => window.wake_at(),
         }
     }
 
@@ -82,7 +98,7 @@ impl<P, B: Barrier> Gate<P, B> {
         match presents[at].stage {
             Stage::Scheduled => drop(presents.remove(at)),
             Stage::Rendering => {
-                (presents[at].stage, presents[at].story.ready) = (Stage::Ready, now)
+                (presents[at].stage, presents[at].outcome.ready) = (Stage::Ready, now)
             }
             _ => {}
         }

@@ -54,7 +54,7 @@ impl<P, B: Barrier> Gate<P, B> {
         let (grid, interval, undecided) = (window.pacer.grid(), window.pace(), window.undecided());
         if undecided > 1 {
             return is_held.then_some(Time::NEVER);
-        } else if matches!(window.state(), State::CatchingUp { .. }) {
+        } else if window.state() == State::CatchingUp {
             return None;
         } else if interval == 0 || !grid.is_known() {
             return is_held.then_some(Time::NEVER);
@@ -129,8 +129,8 @@ impl<P, B: Barrier> Gate<P, B> {
     /// The wait for other members to start, or to reach its frame, can outlast an acquire's
     /// time-out, which engines take for a fault. A present may block for any finite time.
     fn holds_long(&self, window: &Window<P>) -> bool {
-        let is_ahead = self.config.catch_up && window.gates() && window.counts.offset > 0;
-        let is_long = is_ahead || self.group_of(window).is_some_and(Group::awaits_quorum);
+        let is_long =
+            self.skips_rounds(window) || self.group_of(window).is_some_and(Group::awaits_quorum);
         window.work.has_timeout
             && is_long
             && window.undecided() > 0
@@ -161,11 +161,11 @@ impl<P, B: Barrier> Gate<P, B> {
             .group_of(window)
             .map(|it| *it.state())
             .unwrap_or_default();
-        let Present { stage, story, .. } =
+        let Present { stage, outcome, .. } =
             window.presents.iter().find(|it| it.payload.is_some())?;
         Some(match stage {
-            Stage::Rendering => story.issued + HOLD_LIMIT,
-            _ => story.ready.max(window.not_before()) + state.patience() * HOLD_PATIENCE,
+            Stage::Rendering => outcome.issued + HOLD_LIMIT,
+            _ => outcome.ready.max(window.not_before()) + state.patience() * HOLD_PATIENCE,
         })
     }
 }

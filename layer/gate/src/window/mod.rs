@@ -40,6 +40,39 @@ pub struct Counts {
     pub offset: i64,
 }
 
+/// What a window takes from the other members of its barrier.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Wall {
+    /// The depth of the deepest display.
+    pub depth: i64,
+    /// Some member swaps at vblanks, so a member at interval 0 must too, or it would tear.
+    pub is_paced: bool,
+}
+
+/// What decides the present mode of a window's swapchains.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Pacing {
+    pub is_member: bool,
+    /// The swap interval in force; `None` leaves the program's present mode alone.
+    pub interval: Option<u32>,
+}
+
+impl Pacing {
+    /// Whether the gate holds the window's presents at all.
+    pub fn is_held(self) -> bool {
+        self.is_member || self.interval > Some(0)
+    }
+
+    /// The same window, once it is in a group.
+    #[must_use]
+    pub fn as_member(self) -> Self {
+        Self {
+            is_member: true,
+            interval: self.interval.or(Some(1)),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub struct Window<P> {
     id: WindowId,
@@ -50,11 +83,8 @@ pub struct Window<P> {
     pub(crate) presents: VecDeque<Present<P>>,
     /// A present now would block in the driver, so it must stay with us.
     pub(crate) parked: bool,
-    /// It gated and was ready when its group offered for the coming round.
-    pub(crate) is_offered: bool,
-    /// The depth of its barrier's latest round, and whether that waited for a member.
-    pub(crate) round_depth: i64,
-    pub(crate) round_was_late: bool,
+    /// What the wall asks of it, from its group's latest round.
+    pub(crate) wall: Wall,
     pub(crate) pacer: Pacer,
     outcomes: Outcomes,
     pub(crate) work: Work,
@@ -72,9 +102,7 @@ impl<P> Window<P> {
             interval: None,
             presents: VecDeque::with_capacity(IN_FLIGHT),
             parked: false,
-            is_offered: false,
-            round_depth: 0,
-            round_was_late: false,
+            wall: Wall::default(),
             pacer,
             outcomes: Outcomes::new(config.realign),
             work: Work::default(),
@@ -88,15 +116,24 @@ impl<P> Window<P> {
     }
 
     pub fn group(&self) -> Option<GroupId> {
-        self.member.group
+        self.member.group()
     }
 
     pub fn state(&self) -> State {
-        self.member.state
+        self.member.state()
     }
 
     pub fn interval(&self) -> Option<u32> {
         self.interval
+    }
+
+    pub fn pacing(&self) -> Pacing {
+        let least = u32::from(self.group().is_some() && self.wall.is_paced);
+        let own = Pacing {
+            is_member: false,
+            interval: self.interval.map(|it| it.max(least)),
+        };
+        self.group().map_or(own, |_| own.as_member())
     }
 
     pub fn counts(&self) -> Counts {
@@ -113,6 +150,11 @@ impl<P> Window<P> {
 
     pub fn draws_by_round(&self) -> bool {
         self.member.draws_by_round
+    }
+
+    /// Whether it has left out frames or rounds to bring its offset to zero.
+    pub fn has_caught_up(&self) -> bool {
+        self.member.has_caught_up
     }
 
     /// What confirms its frames; `None` if they are assumed.
@@ -145,7 +187,7 @@ impl<P> Window<P> {
         (self.depth() - self.pacer.depth()) as u32
     }
 
-    /// If it has a lag, how many images that and its own display's depth keep from the program.
+    /// How many images the program must do without because of its lag and its display's depth.
     pub fn images_in_transit(&self) -> u32 {
         match self.lag() {
             0 => 0,
@@ -161,7 +203,7 @@ impl<P> Window<P> {
     /// The release time of its next present, if that is decided.
     pub fn scheduled(&self) -> Option<Time> {
         let next = self.presents.iter().find(|it| it.is_leaving())?;
-        Some(next.story.release.at)
+        Some(next.outcome.release.at)
     }
 
     /// The soonest that its next present goes to the driver.
@@ -170,45 +212,27 @@ impl<P> Window<P> {
         self.scheduled().unwrap_or(self.wake_at() + lag)
     }
 
-    /// Whether a round that is decided now could release its present at once.
-    pub fn awaits_round(&self, now: Time) -> bool {
-        let waiting = self.in_rounds() && !self.is_busy() && self.front().is_some();
-        waiting && (self.ready_at().is_none() || now >= self.listens_from())
-    }
-
-    /// A ready window sleeps until its round or until `wake_at`, whichever is likely to come later.
-    pub(crate) fn listens_from(&self) -> Time {
-        match self.round_was_late {
-            true => Time::LONG_AGO,
-            false => self.wake_at(),
-        }
-    }
-
     /// Before this, no round can release its next present.
     pub(crate) fn wake_at(&self) -> Time {
         self.not_before() - self.pacer.lead()
     }
 
     pub(crate) fn is_in(&self, group: GroupId) -> bool {
-        self.member.group == Some(group)
+        self.group() == Some(group)
     }
 
     pub(crate) fn in_rounds(&self) -> bool {
         matches!(self.state(), State::Idle | State::Hidden | State::Locked)
     }
 
-    /// Whether others wait for it.
+    /// Whether it *gates*: whether the others wait for it.
     pub(crate) fn gates(&self) -> bool {
         self.state() == State::Locked
     }
 
     /// The depth of its next round, as far as is known.
     pub(crate) fn depth(&self) -> i64 {
-        let others = if self.in_rounds() {
-            self.round_depth
-        } else {
-            0
-        };
+        let others = if self.in_rounds() { self.wall.depth } else { 0 };
         others.max(self.pacer.depth())
     }
 
@@ -233,42 +257,49 @@ impl<P> Window<P> {
         self.presents.get(self.front_index()?)
     }
 
-    pub(crate) fn front_interval(&self) -> u32 {
-        self.front().map_or(0, |front| front.story.interval)
+    /// The barrier has been told that its oldest present is ready.
+    pub(crate) fn offer(&mut self) {
+        let gates = self.gates();
+        if let Some(index) = self.front_index() {
+            self.presents[index].is_offered = gates;
+        }
     }
 
-    /// Whether it has as many presents under way as the display's depth takes. The next round then
-    /// waits for the oldest, since it may have to skip a refresh.
-    fn is_busy(&self) -> bool {
+    pub(crate) fn front_interval(&self) -> u32 {
+        self.front().map_or(0, |front| front.outcome.interval)
+    }
+
+    /// Whether as many presents are under way as its display's depth takes. The next round must then
+    /// wait for feedback on the oldest: if that present was late, the round has to skip a refresh.
+    pub(crate) fn is_busy(&self) -> bool {
         let leaving = self.count(Present::is_leaving) as i64;
-        let awaited = self.count(|it| self.outcomes.realigns && self.awaits_feedback(it)) as i64;
+        let awaits_feedback = self.outcomes.realigns && self.outcomes.trust.source().is_some();
+        let awaited = self.count(|it| awaits_feedback && it.is_queued()) as i64;
         leaving > self.lag().into() || leaving + awaited > 1 + self.depth() - self.pacer.delay
     }
 
-    /// Since when its oldest present has been fit to leave.
-    fn rendered_at(&self) -> Option<Time> {
-        let front = self.front().filter(|front| front.stage == Stage::Ready)?;
-        let blind = front.story.interval > 0 && self.pacer.timing.is_none();
-        let parked = self.parked && front.payload.is_some();
-        (!blind && !parked).then_some(front.story.ready)
-    }
-
-    /// Since when it could leave, intervals aside.
+    /// The one test of readiness: since when its oldest present could be given a release time.
     pub(crate) fn ready_at(&self) -> Option<Time> {
-        let since = self.rendered_at().filter(|_| !self.is_busy())?;
-        Some(since.max(self.outcomes.heard))
+        let front = self.front().filter(|front| front.stage == Stage::Ready)?;
+        let has_no_clock = front.outcome.interval > 0 && self.pacer.timing.is_none();
+        let is_parked = self.parked && front.payload.is_some();
+        // Another process may already have decided the round for which a present was offered.
+        let must_wait = self.is_busy() && !front.is_offered;
+        (!has_no_clock && !is_parked && !must_wait)
+            .then(|| front.outcome.ready.max(self.outcomes.heard))
     }
 
-    /// Whether it has a present for a round that its group has offered for. One that was offered must
-    /// not miss the round for what has been learnt since.
-    pub(crate) fn can_board(&self) -> bool {
-        self.in_rounds() && self.rendered_at().is_some() && (self.is_offered || !self.is_busy())
+    /// Whether the next round of `group` can take a present of it.
+    pub(crate) fn is_ready_in(&self, group: GroupId) -> bool {
+        self.is_in(group) && self.in_rounds() && self.ready_at().is_some()
     }
 
+    /// The earliest release that its interval allows.
     pub(crate) fn not_before(&self) -> Time {
         self.pacer.not_before(self.front_interval(), self.depth())
     }
 
+    /// Adds skipped rounds after its presents, until `undecided` are waiting.
     pub(crate) fn pad(&mut self, undecided: usize, now: Time) {
         while self.undecided() < undecided {
             self.presents.push_back(Present::skipped(now));
@@ -276,15 +307,16 @@ impl<P> Window<P> {
     }
 
     /// Lets a round go by before its oldest present.
-    pub(crate) fn sit_out(&mut self, now: Time) {
+    pub(crate) fn skip_round(&mut self, now: Time) {
         let front = self.front_index();
         if let Some(index) = front.filter(|index| self.presents[*index].payload.is_some()) {
             self.presents.insert(index, Present::skipped(now));
+            self.member.has_caught_up = true;
         }
     }
 
     /// Gives its oldest present to the round in `state`.
-    pub(crate) fn board(
+    pub(crate) fn join_round(
         &mut self,
         state: &BarrierState,
         partial: bool,
@@ -293,11 +325,10 @@ impl<P> Window<P> {
     ) {
         let ready = self.ready_at().unwrap_or(now).max(self.not_before());
         self.counts.waited = self.counts.waited + (now - ready).max(Span::ZERO);
-        // One that is hidden, or has just come back, boards a round that was planned without it.
-        let earliest = if self.is_offered {
-            Time::LONG_AGO
-        } else {
-            self.not_before()
+        // A window that is hidden, or has just come back, joins a round that was planned without it.
+        let earliest = match self.front().is_some_and(|it| it.is_offered) {
+            true => Time::LONG_AGO,
+            false => self.not_before(),
         };
         let (common, interval) = (state.release.max(earliest), self.front_interval());
         let release = Release {
@@ -334,10 +365,13 @@ impl<P> Window<P> {
 
     /// The least number of refreshes between its swaps, from its next present on.
     pub(crate) fn pace(&self) -> u32 {
-        self.interval.unwrap_or(0).max(self.work.paced.into())
+        let pacing = self.pacing();
+        // A driver that offers only FIFO waits for vblanks at interval 0 too.
+        let waits = pacing.is_held() && self.work.waits;
+        pacing.interval.unwrap_or(0).max(waits.into())
     }
 
-    /// The time that this gives a frame.
+    /// The time that its pace gives a frame.
     pub(crate) fn slot(&self) -> Span {
         self.pacer.grid().period * i64::from(self.pace())
     }
@@ -346,9 +380,7 @@ impl<P> Window<P> {
     pub(crate) fn discards(&self, now: Time) -> bool {
         let is_ready = |it: &Present<P>| it.stage == Stage::Ready && it.payload.is_some();
         let is_due = self.ready_at().is_some() && now >= self.not_before();
-        matches!(self.state(), State::CatchingUp { .. })
-            && self.front().is_some_and(is_ready)
-            && !is_due
+        self.state() == State::CatchingUp && self.front().is_some_and(is_ready) && !is_due
     }
 
     pub(crate) fn remove_front(&mut self) -> Option<P> {
@@ -360,9 +392,9 @@ impl<P> Window<P> {
         self.work.decided = now;
         match self.presents.iter_mut().find(|it| it.is_undecided()) {
             Some(front) if front.payload.is_some() => {
-                (front.stage, front.story.release) =
+                (front.stage, front.outcome.release) =
                     (Stage::Scheduled, Release { offset, ..release });
-                notices.push(Notice::Scheduled(id, front.story.release));
+                notices.push(Notice::Scheduled(id, front.outcome.release));
             }
             _ => drop(self.remove_front()),
         }
@@ -374,17 +406,17 @@ impl<P> Window<P> {
         notices.push(Notice::Dropped(self.id));
     }
 
-    /// The GPU has finished the oldest present that it had not. Returns how long the window had
-    /// been silent.
+    /// The GPU has finished the work of the oldest present that was rendering. Returns for how long
+    /// the window had made no progress.
     pub(crate) fn rendered(&mut self, config: &Config, now: Time) -> Option<Span> {
         let index = self.first_at(Stage::Rendering)?;
         let present = &mut self.presents[index];
-        (present.stage, present.story.ready) = (Stage::Ready, now);
+        (present.stage, present.outcome.ready) = (Stage::Ready, now);
         // The first frames include loading.
         if self.counts.presents > 1 {
             let period = self.pacer.grid().period;
             self.work
-                .note(&present.story, period, config.low_latency, now);
+                .note(&present.outcome, period, config.low_latency, now);
         }
         let before = std::mem::replace(&mut self.work.rendered, now);
         Some(now - before.max(self.counts.presented))

@@ -142,12 +142,20 @@ impl Program {
                 parked: false,
             };
             self.gate.handle(window(index), clock, now);
-            while let Some((serial, vblank)) = pane.untold.pop_front_if(|it| it.1 <= now) {
+            // The release thread collects feedback, and cannot while it is in the driver.
+            let is_free = pane.calling.is_none();
+            while let Some((serial, vblank)) = pane.untold.pop_front_if(|it| it.1 <= now && is_free)
+            {
                 let answer = Answer::Shown(vblank + std::mem::take(&mut pane.misdated));
                 self.gate
                     .handle(window(index), feedback(serial, answer), now);
             }
-            next = next.min(pane.untold.front().map_or(next, |it| it.1));
+            next = next.min(
+                pane.untold
+                    .front()
+                    .filter(|_| is_free)
+                    .map_or(next, |it| it.1),
+            );
         }
         self.gate.handle_timeout(now);
         next = next.min(self.render(now, random));
@@ -213,12 +221,12 @@ impl Program {
                     done: now + self.gpu,
                     forecast: self.forecast,
                 };
-                let (paced, order) = (self.fifo, self.presents);
+                let (waits, order) = (self.fifo, self.presents);
                 self.gate.handle(
                     id,
                     Event::Present {
                         payload,
-                        paced,
+                        waits,
                         mode: swaplock_gate::Mode::Fifo,
                         thread,
                         order,
@@ -239,19 +247,9 @@ impl Program {
             if now < returns {
                 return returns;
             }
-            let (serial, polls) = (
-                Some(pane.latched.len() as u32),
-                matches!(self.source, Some(Source::Polls | Source::Timeless)),
-            );
-            self.gate.handle(
-                id,
-                Event::Returned {
-                    called,
-                    serial,
-                    polls,
-                },
-                now,
-            );
+            let serial = Some(pane.latched.len() as u32);
+            self.gate
+                .handle(id, Event::Returned { called, serial }, now);
             pane.calling = None;
             return now;
         }
@@ -261,13 +259,14 @@ impl Program {
             Task::AwaitGpu(..) => self.gate.handle(id, Event::Rendered, now),
             Task::Poll(serial) => {
                 let is_shown = pane.latched[serial as usize - 1] <= now;
-                let answer = if self.source == Some(Source::Timeless) {
-                    assert!(pane.asked.replace(serial) != Some(serial), "asked again");
-                    Answer::Shown(Time::LONG_AGO)
-                } else if is_shown {
-                    Answer::ShownByNow
-                } else {
-                    Answer::NotYet
+                let answer = match self.source {
+                    None => Answer::Unknown,
+                    Some(Source::Timeless) => {
+                        assert!(pane.asked.replace(serial) != Some(serial), "asked again");
+                        Answer::Shown(Time::LONG_AGO)
+                    }
+                    Some(Source::Polls) if is_shown => Answer::ShownByNow,
+                    Some(Source::Polls | Source::Events) => Answer::NotYet,
                 };
                 self.gate.handle(id, feedback(serial, answer), now);
             }

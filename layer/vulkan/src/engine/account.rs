@@ -79,6 +79,7 @@ impl Account {
                 timeouts: counts.timeouts,
                 times_last: counts.times_last,
                 delayed: counts.delayed,
+                cost: counts.cost,
                 feedback: Name::new(shown().map(|it| it.source()).min().flatten().unwrap_or("")),
                 deadline: shown().map(|it| it.latency().0).max().unwrap_or_default(),
                 depth: shown().map(|it| it.latency().1).max().unwrap_or(0),
@@ -87,9 +88,8 @@ impl Account {
                     .max()
                     .zip(counting().min())
                     .map_or(0, |(most, least)| most.abs_diff(least)),
-                catching_up: windows()
-                    .any(|it| matches!(it.state(), State::CatchingUp { .. }))
-                    .into(),
+                catching_up: windows().any(|it| gate.is_catching_up(it)).into(),
+                has_caught_up: windows().any(|it| it.has_caught_up()).into(),
                 draws_by_round: windows().any(|it| it.draws_by_round()).into(),
                 ..Status::default()
             };
@@ -97,11 +97,11 @@ impl Account {
                 let counts = window.counts();
                 status.windows += 1;
                 status.hidden_windows += u32::from(window.is_hidden());
-                status.dropped_windows +=
-                    u32::from(matches!(window.state(), State::Dropped { .. }));
+                status.dropped_windows += u32::from(window.state() == State::Dropped);
                 status.interval = status.interval.max(window.interval().unwrap_or(0));
                 status.presented = status.presented.max(counts.presented);
                 status.frame_time = status.frame_time.max(counts.frame_time);
+                status.frames = status.frames.max(counts.presents);
                 status.presents += counts.presents;
                 status.in_step += counts.in_step;
                 status.missed += counts.missed;
@@ -223,7 +223,7 @@ fn trace(gate: &Gate, id: WindowId, outcome: &PresentOutcome) {
         period: outcome.period,
         to_timeline: release.to_timeline,
         timed_out: release.partial,
-        realigned: outcome.missed,
+        realigned: outcome.missed(),
         feedback: Name::new(outcome.source.unwrap_or("")),
         never_shown: outcome.never_shown,
         lag: release.lag,

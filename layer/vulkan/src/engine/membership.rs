@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use swaplock_barrier::{Table, runtime_folder};
-use swaplock_gate::{BarrierId, Event, GroupId, Window};
+use swaplock_gate::{BarrierId, Event, GroupId, Pacing, Window};
 
 /// Serialises changes of membership. It holds the groups that the layer bound of its own accord,
 /// and so unbinds when their last window leaves.
@@ -24,6 +24,11 @@ fn group_of(surface: &Surface) -> Option<GroupId> {
 fn checked_group_of(surface: &Surface) -> Result<Option<GroupId>, Refusal> {
     let group = ENGINE.find(|state, _| Some(state.gate.window(surface.id)?.group()));
     group.ok_or(Refusal::WindowGone)
+}
+
+pub fn pacing_of(surface: &Surface) -> Pacing {
+    let pacing = ENGINE.find(|state, _| Some(state.gate.window(surface.id)?.pacing()));
+    pacing.unwrap_or_default()
 }
 
 fn barrier_of(group: GroupId) -> Option<BarrierId> {
@@ -106,7 +111,7 @@ pub fn set_interval(surface: &Arc<Surface>, interval: u32) {
     });
     if changed == Some(true) {
         engage(surface);
-        modes::review(surface);
+        modes::review(surface, pacing_of(surface));
     }
 }
 
@@ -124,7 +129,7 @@ fn move_by_request(automatic: &mut Vec<GroupId>, surface: &Arc<Surface>, group: 
         .group
         .filter(|it| barrier_of(*it) == settings.barrier);
     unbind_emptied(automatic, kept);
-    modes::review(surface);
+    modes::review(surface, pacing_of(surface));
 }
 
 fn move_to(surface: &Arc<Surface>, group: Option<GroupId>) {
@@ -186,13 +191,7 @@ fn start(surface: &Arc<Surface>) {
 
 /// Routes the window's presents through the gate, or past it, as its settings now require.
 fn engage(surface: &Arc<Surface>) {
-    let of_window = |window: &Window<_>| (window.group(), window.interval());
-    let found = ENGINE.find(|state, _| state.gate.window(surface.id).map(of_window));
-    let (group, interval) = found.unwrap_or_default();
-    let mut wish = surface.wish.lock();
-    (wish.is_member, wish.interval) = (group.is_some(), interval);
-    drop(wish);
-    let wanted = group.is_some() || interval > Some(0);
+    let wanted = pacing_of(surface).is_held();
     if wanted {
         start(surface);
     }
@@ -217,11 +216,12 @@ pub fn welcome(surface: &Arc<Surface>, size: Option<(u32, u32)>) {
         _ => surface.setup.lock().welcomed = true,
     }
     // What the program has asked for meanwhile stands.
-    let wish = *surface.wish.lock();
-    if let Some(interval) = settings.interval.filter(|_| wish.interval.is_none()) {
+    let own = ENGINE.find(|state, _| state.gate.window(surface.id)?.interval());
+    if let (Some(interval), None) = (settings.interval, own) {
         ENGINE.send(surface.id, Event::Interval(interval));
     }
-    if let (Some(group), Some(barrier), false) = (settings.group, settings.barrier, wish.is_member)
+    if let (Some(group), Some(barrier), None) =
+        (settings.group, settings.barrier, group_of(surface))
         && is_empty(group)
     {
         bind_automatically(&mut automatic, group, barrier);

@@ -33,16 +33,16 @@ enum Job {
 /// What came of a job.
 enum Done {
     Nothing,
-    Event(Event<Present>),
+    Rendered,
     Returned(Returned),
 }
 
 struct Thread {
     surface: Arc<Surface>,
     futex: Futex,
-    /// The swapchain of the latest present, which polls ask about.
+    /// The swapchain of the latest present, which feedback is about.
     latest: Option<Arc<Swapchain>>,
-    /// From when the window system may have feedback, and what it has given.
+    /// From when there may be feedback, and what has been collected for the gate.
     feedback_at: Time,
     feedback: SmallVec<[Feedback; 8]>,
 }
@@ -72,8 +72,17 @@ pub fn run(surface: Arc<Surface>) {
             if realtime && is_driver && swaplock_thread::is_realtime_limited() {
                 realtime = swaplock_thread::be_punctual(false);
             }
+            let wanted = if let Job::Poll(it) = job {
+                Some(it)
+            } else {
+                None
+            };
             done = thread.carry_out(job);
-            thread.poll_clock();
+            if let Some(swapchain) = &thread.latest
+                && (wanted.is_some() || now() >= thread.feedback_at)
+            {
+                feedback::collect(swapchain, wanted, &mut thread.feedback);
+            }
         }
     });
     contain(|| {
@@ -106,9 +115,10 @@ impl Thread {
         let rounds = group.and_then(|it| it.slot()).map(|slot| slot.futex());
         let rounds = rounds.map(|futex| (futex.listen(), futex));
         self.read_clock(state, now);
+        let is_idle = matches!(done, Done::Nothing);
         match done {
-            Done::Nothing => state.gate.handle_timeout(now),
-            Done::Event(event) => state.gate.handle(id, event, now),
+            Done::Nothing => {}
+            Done::Rendered => state.gate.handle(id, Event::Rendered, now),
             Done::Returned(Returned { event, at, result }) => {
                 state.gate.handle(id, event, at);
                 state.note_failure(id, result, now);
@@ -116,6 +126,9 @@ impl Thread {
         }
         for feedback in self.feedback.drain(..) {
             state.gate.handle(id, Event::Feedback(feedback), now);
+        }
+        if is_idle {
+            state.gate.handle_timeout(now);
         }
         if stop {
             return None;
@@ -144,21 +157,13 @@ impl Thread {
             Task::Sleep(until) => {
                 let until = if hurried { until.min(release) } else { until };
                 // Rounds only concern a thread whose present waits for one.
-                let rounds = rounds.filter(|_| window.awaits_round(now));
+                let rounds = rounds.filter(|_| state.gate.awaits_round(window, now));
                 let (listening, futex) =
                     rounds.unwrap_or_else(|| (self.futex.listen(), self.futex.clone()));
                 state.releaser(id)?.asleep = Some((futex.clone(), until));
                 Job::Sleep(futex, listening, until)
             }
         })
-    }
-
-    fn poll_clock(&mut self) {
-        if now() >= self.feedback_at
-            && let Some(clock) = &*self.surface.clock.read()
-        {
-            clock.poll(|it| self.feedback.push(it.into()));
-        }
     }
 
     fn read_clock(&self, state: &mut State, now: Time) {
@@ -191,7 +196,7 @@ impl Thread {
 
     fn carry_out(&mut self, job: Job) -> Done {
         match job {
-            Job::AwaitGpu(work, limit) if work.wait(limit) => return Done::Event(Event::Rendered),
+            Job::AwaitGpu(work, limit) if work.wait(limit) => return Done::Rendered,
             Job::AwaitGpu(..) => {}
             Job::Present(mut present) => {
                 let (returned, swapchain) = (present.carry_out(), &present.work.swapchain);
@@ -203,10 +208,8 @@ impl Thread {
             }
             Job::Discard(present) => present.discard(),
             Job::Flush(present) => present.let_through(),
-            Job::Poll(serial) => {
-                let answer = self.latest.as_deref().map(|it| feedback::poll(it, serial));
-                return Done::Event(answer.map_or(Event::SwapchainChanged, Event::Feedback));
-            }
+            // Feedback is collected after every job.
+            Job::Poll(_) => {}
             Job::Sleep(futex, listening, until) => futex.wait(listening, until),
         }
         Done::Nothing

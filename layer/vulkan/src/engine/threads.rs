@@ -5,8 +5,11 @@ use super::{account, display, ending, release};
 use crate::objects::device::Device;
 use crate::objects::surface::{Native, Setup, Surface};
 use std::sync::{Arc, Weak};
-use swaplock_gate::{Event, WindowId};
+use swaplock_gate::Event;
 use swaplock_vblank::{self as vblank, Clock, Target};
+
+/// No one collects the feedback of a window that has left its group, so the oldest is let go.
+const MOST_TOLD: usize = 16;
 
 /// It has a swapchain on `device`.
 pub fn move_to_device(surface: &Surface, device: &Arc<Device>) {
@@ -29,7 +32,17 @@ pub fn start_clock(surface: &Surface) {
         Native::Display(mode) => display::target(surface, *mode, setup.device.upgrade()),
         Native::Headless => Target::None,
     };
-    let on_event = Box::new(move |event| on_clock_event(id, event));
+    let told = surface.told.clone();
+    let on_event = Box::new(move |event| match event {
+        vblank::Event::Changed => ENGINE.nudge(id),
+        vblank::Event::Presented(it) => {
+            let mut told = told.lock();
+            if told.len() >= MOST_TOLD {
+                told.pop_front();
+            }
+            told.push_back(it.into());
+        }
+    });
     // SAFETY: the program's pointers outlive its surface, and `stop` runs before that goes.
     let clock = unsafe { Clock::start(&surface.instance.settings.clock, target, on_event) };
     if let Some(before) = setup.last_reading {
@@ -37,13 +50,6 @@ pub fn start_clock(surface: &Surface) {
     }
     *surface.clock.write() = Some(clock);
     ENGINE.nudge(id);
-}
-
-fn on_clock_event(id: WindowId, event: vblank::Event) {
-    match event {
-        vblank::Event::Changed => ENGINE.nudge(id),
-        vblank::Event::Presented(it) => ENGINE.send(id, Event::Feedback(it.into())),
-    }
 }
 
 fn stop_clock(surface: &Surface, setup: &mut Setup) {

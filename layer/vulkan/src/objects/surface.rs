@@ -4,11 +4,12 @@ use crate::objects::device::Device;
 use crate::objects::instance::Instance;
 use ash::vk;
 use parking_lot::{Mutex, RwLock};
+use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
-use swaplock_gate::WindowId;
+use swaplock_gate::{Feedback, WindowId};
 use swaplock_vblank::{Clock, Reading, Target};
 
 pub static SURFACES: RwLock<Vec<Arc<Surface>>> = RwLock::new(Vec::new());
@@ -26,7 +27,7 @@ pub struct Surface {
     pub handle: vk::SurfaceKHR,
     pub instance: Arc<Instance>,
     pub native: Native,
-    /// It has joined a group or has an interval. Otherwise its calls pass straight through.
+    /// Whether the gate paces it. If not, its calls pass straight through, without the gate's lock.
     pub active: AtomicBool,
     /// How many of its presents we hold.
     pub held: AtomicU32,
@@ -39,17 +40,11 @@ pub struct Surface {
     pub announces: AtomicBool,
     pub announced: AtomicBool,
     pub clock: RwLock<Option<Clock>>,
+    /// Feedback that the clock's thread has read, and the release thread has yet to collect.
+    pub told: Arc<Mutex<VecDeque<Feedback>>>,
     pub setup: Mutex<Setup>,
-    pub wish: Mutex<Wish>,
-}
-
-/// What is wanted of a window, as far as it bears on its swapchains.
-#[derive(Clone, Copy, Default)]
-pub struct Wish {
-    pub is_member: bool,
-    pub interval: Option<u32>,
-    /// For how many refreshes its presents may wait for deeper displays.
-    pub lag: u32,
+    /// The most refreshes for which its presents have had to wait for deeper displays.
+    pub lag: AtomicU32,
 }
 
 #[derive(Default)]
@@ -81,12 +76,13 @@ impl Surface {
             active: AtomicBool::new(false),
             held: AtomicU32::new(0),
             frames: AtomicU64::new(0),
-            wish: Mutex::default(),
+            lag: AtomicU32::new(0),
             first_present: AtomicU64::new(0),
             is_lit: Arc::default(),
             announces: AtomicBool::new(false),
             announced: AtomicBool::new(false),
             clock: RwLock::new(None),
+            told: Arc::default(),
             setup: Mutex::default(),
         });
         SURFACES.write().push(surface.clone());

@@ -60,6 +60,8 @@ pub struct Modes {
     pub given: Mode,
     /// Whether the window is released at most once a refresh, even at interval 0.
     pub waits: bool,
+    /// The window's pacing when these were last checked.
+    pub pacing: swaplock_gate::Pacing,
 }
 
 pub fn waits_for_vblank(mode: Mode) -> bool {

@@ -71,16 +71,14 @@ impl Present {
     pub fn carry_out(&mut self) -> Returned {
         let swapchain = &*self.work.swapchain;
         let device = &*swapchain.device;
-        let mut polls = false;
         if let Some(clock) = &*swapchain.surface.clock.read() {
             clock.before_present(swapchain.serial().wrapping_add(1));
-            polls = clock.is_polled();
         }
         let mut history = swapchain.lock.lock();
         // Under the lock, so that no acquire counts on an image that the driver has yet to get.
         let serial = swapchain.next_serial(self.image);
         let theirs = self.extras.present_id();
-        polls |= feedback::label(swapchain, &mut history, serial, &mut self.extras);
+        feedback::label(swapchain, &mut history, serial, &mut self.extras);
         let queue = self.queue();
         let locked = queue.lock.lock();
         let (swapchains, images) = ([swapchain.handle], [self.image]);
@@ -110,7 +108,6 @@ impl Present {
         let event = Event::Returned {
             called,
             serial: is_taken.then_some(serial),
-            polls,
         };
         Returned { event, at, result }
     }

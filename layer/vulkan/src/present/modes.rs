@@ -6,16 +6,13 @@ use crate::objects::swapchain::{Modes, Swapchain, is_shared, waits_for_vblank};
 use crate::support::chain;
 use ash::vk::{self, PresentModeKHR as Mode};
 use std::ptr::null_mut;
+use std::sync::atomic::Ordering::Relaxed;
+use swaplock_gate::Pacing;
 
-/// A member's frames are shown at a vblank whatever its mode, and only an interval of 0 says
-/// otherwise. `joining` is about to be a member.
-fn choose(surface: &Surface, joining: bool, asked: Mode, offered: impl Fn(Mode) -> bool) -> Modes {
-    let wish = *surface.wish.lock();
-    let is_member = joining || wish.is_member;
-    let interval = wish
-        .interval
-        .or(is_member.then_some(1))
-        .filter(|_| !is_shared(asked));
+/// A window with an interval shows its frames at vblanks whatever mode it asked for, unless that
+/// interval is 0.
+fn choose(surface: &Surface, pacing: Pacing, asked: Mode, offered: impl Fn(Mode) -> bool) -> Modes {
+    let interval = pacing.interval.filter(|_| !is_shared(asked));
     let first_offered = |modes: &[Mode]| modes.iter().copied().find(|it| offered(*it));
     let wanted = match interval {
         Some(0) => first_offered(&[Mode::IMMEDIATE, Mode::MAILBOX]),
@@ -26,7 +23,7 @@ fn choose(surface: &Surface, joining: bool, asked: Mode, offered: impl Fn(Mode) 
     };
     let mut given = wanted.unwrap_or(asked);
     // Wayland's FIFO blocks for as long as a surface is hidden. We pace, and mailbox never tears.
-    let is_held = is_member || interval > Some(0);
+    let is_held = pacing.is_held();
     let waits = waits_for_vblank(given);
     if waits && is_held && interval.is_some() && surface.is_composited() {
         given = first_offered(&[Mode::MAILBOX]).unwrap_or(given);
@@ -35,6 +32,7 @@ fn choose(surface: &Surface, joining: bool, asked: Mode, offered: impl Fn(Mode) 
         asked,
         given,
         waits,
+        pacing,
     }
 }
 
@@ -52,7 +50,7 @@ pub fn for_swapchain(
     surface: &Surface,
     asked: Mode,
     listed: &[Mode],
-    joining: bool,
+    pacing: Pacing,
 ) -> Modes {
     let functions = &device.instance.surface;
     let query = functions.get_physical_device_surface_present_modes_khr;
@@ -62,16 +60,16 @@ pub fn for_swapchain(
         [] => chain::list(ask).contains(&mode),
         _ => listed.contains(&mode),
     };
-    choose(surface, joining, asked, offered)
+    choose(surface, pacing, asked, offered)
 }
 
 /// Settles the mode of a present, which may ask for one. Returns the one to name to the driver.
-pub fn switch(swapchain: &Swapchain, asked: Option<Mode>) -> Option<Mode> {
+pub fn switch(swapchain: &Swapchain, pacing: Pacing, asked: Option<Mode>) -> Option<Mode> {
     if swapchain.listed.is_empty() {
         return asked;
     }
     let asked = asked.unwrap_or(swapchain.modes().asked);
-    let modes = choose(&swapchain.surface, false, asked, |it| {
+    let modes = choose(&swapchain.surface, pacing, asked, |it| {
         swapchain.listed.contains(&it)
     });
     *swapchain.modes.lock() = modes;
@@ -80,18 +78,19 @@ pub fn switch(swapchain: &Swapchain, asked: Option<Mode>) -> Option<Mode> {
 
 /// Most swapchains cannot switch, so this tells the program, once, when a new one would be given
 /// another mode.
-pub fn review(surface: &Surface) {
+pub fn review(surface: &Surface, pacing: Pacing) {
     // Under this lock the surface cannot finish being destroyed, so the driver may be asked.
     let setup = surface.setup.lock();
     let Some(device) = setup.device.upgrade() else {
         return;
     };
     for swapchain in device.swapchains.all() {
+        if swapchain.surface.id != surface.id || !swapchain.listed.is_empty() {
+            continue;
+        }
         let Modes { asked, given, .. } = swapchain.modes();
-        if swapchain.surface.id == surface.id
-            && swapchain.listed.is_empty()
-            && for_swapchain(&device, surface, asked, &[], false).given != given
-        {
+        swapchain.modes.lock().pacing = pacing;
+        if for_swapchain(&device, surface, asked, &[], pacing).given != given {
             swapchain.defer(vk::Result::SUBOPTIMAL_KHR);
         }
     }
@@ -124,7 +123,7 @@ pub fn image_count(
     surface: &Surface,
     info: &vk::SwapchainCreateInfoKHR<'_>,
 ) -> u32 {
-    let (asked, lag) = (info.min_image_count, surface.wish.lock().lag);
+    let (asked, lag) = (info.min_image_count, surface.lag.load(Relaxed));
     if lag == 0 || is_shared(info.present_mode) {
         return asked;
     }
@@ -140,9 +139,8 @@ pub fn image_count(
 /// Tells the program, once, if its swapchain cannot keep the rate with this `lag`. It can with one
 /// image less than a new one would have.
 pub fn note_lag(swapchain: &Swapchain, lag: u32) {
-    let mut wish = swapchain.surface.wish.lock();
-    if lag > wish.lag && lag + IMAGES_IN_USE - 1 > swapchain.images {
-        wish.lag = lag;
+    let is_short = lag + IMAGES_IN_USE - 1 > swapchain.images;
+    if is_short && swapchain.surface.lag.fetch_max(lag, Relaxed) < lag {
         swapchain.defer(vk::Result::SUBOPTIMAL_KHR);
     }
 }

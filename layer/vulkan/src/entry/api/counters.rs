@@ -46,12 +46,12 @@ fn state_of(state: &State, surface: &Surface) -> swaplock_state {
     match window.state() {
         Member::Free => SWAPLOCK_STATE_FREE,
         Member::Idle => SWAPLOCK_STATE_IDLE,
-        Member::Dropped { .. } if !window.is_live() => SWAPLOCK_STATE_IDLE,
+        Member::Dropped if !window.is_live() => SWAPLOCK_STATE_IDLE,
         _ if is_starting => SWAPLOCK_STATE_STARTING,
         Member::Hidden => SWAPLOCK_STATE_HIDDEN,
-        Member::Dropped { .. } if window.is_hidden() => SWAPLOCK_STATE_HIDDEN,
-        Member::Dropped { .. } => SWAPLOCK_STATE_DROPPED,
-        Member::CatchingUp { .. } => SWAPLOCK_STATE_CATCHING_UP,
+        Member::Dropped if window.is_hidden() => SWAPLOCK_STATE_HIDDEN,
+        Member::Dropped => SWAPLOCK_STATE_DROPPED,
+        Member::CatchingUp => SWAPLOCK_STATE_CATCHING_UP,
         Member::Locked => SWAPLOCK_STATE_LOCKED,
     }
 }
@@ -115,8 +115,8 @@ pub fn statistics(surface: &Surface) -> Result<swaplock_statistics> {
             stall_ns: counts.stall.0,
             phase_ns: master.map_or(0, |master| display.phase(&master, now).0),
             drift_ppm: master.map_or(0.0, |master| display.drift_ppm(&master)),
-            spread_ns: state.spread.0,
-            mixed_refreshes: state.mixed,
+            spread_ns: state.tally.spread().unwrap_or(state.spread).0,
+            mixed_refreshes: state.tally.mixed,
             ..own
         })
     })

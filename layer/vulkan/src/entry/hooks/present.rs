@@ -202,10 +202,6 @@ unsafe fn consume(
 fn enqueue(mut present: Present) {
     let swapchain = present.work.swapchain.clone();
     let (surface, id) = (&swapchain.surface, swapchain.surface.id);
-    present.extras.mode = modes::switch(&swapchain, present.extras.mode);
-    let (modes, wish) = (swapchain.modes(), *surface.wish.lock());
-    // A member that has chosen no interval shows each frame on a refresh of its own.
-    let paced = (modes.waits || wish.interval.is_none()) && surface.active.load(Relaxed);
     surface.note_present();
     let queue = &swapchain.device.queues[present.queue];
     let mut present = Some(present);
@@ -215,18 +211,26 @@ fn enqueue(mut present: Present) {
         if swapchain.aside.swap(false, Relaxed) {
             gate.handle(id, Event::Live(surface.has_display()), now);
         }
+        let (pacing, mut payload) = (gate.window(id)?.pacing(), present.take()?);
+        payload.extras.mode = modes::switch(&swapchain, pacing, payload.extras.mode);
+        let modes = swapchain.modes();
         let event = Event::Present {
-            payload: present.take()?,
-            paced,
+            payload,
+            waits: modes.waits,
             mode: modes::kind(modes.given),
             thread: this_thread(),
             order: next_number(),
         };
         gate.handle(id, event, now);
         let window = gate.window(id)?;
-        Some((window.images_in_transit(), window.counts().missed))
+        let changed = Some(pacing).filter(|it| *it != modes.pacing);
+        Some((window.images_in_transit(), window.counts().missed, changed))
     });
-    let (lag, missed) = known.unwrap_or_default();
+    let (lag, missed, changed) = known.unwrap_or_default();
+    // At interval 0 the mode depends on the other members too.
+    if let Some(pacing) = changed {
+        modes::review(surface, pacing);
+    }
     modes::note_lag(&swapchain, lag);
     submits::end_frame(queue, missed);
     // The layer has stopped meanwhile. The presents before this one are on their way.

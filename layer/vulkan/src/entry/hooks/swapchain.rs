@@ -54,8 +54,11 @@ impl<'a> Request<'a> {
             let listed = listed.map_or(&[][..], |it| {
                 chain::array(it.p_present_modes, it.present_mode_count)
             });
-            let modes =
-                modes::for_swapchain(device, &surface, info.present_mode, listed, wants_barrier);
+            let pacing = match membership::pacing_of(&surface) {
+                pacing if wants_barrier => pacing.as_member(),
+                pacing => pacing,
+            };
+            let modes = modes::for_swapchain(device, &surface, info.present_mode, listed, pacing);
             let images = modes::image_count(device, &surface, info);
             (ours.present_mode, ours.min_image_count) = (modes.given, images);
             let history = feedback::enable::on_swapchain(device, &surface, &mut ours);

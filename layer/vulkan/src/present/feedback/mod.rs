@@ -1,8 +1,8 @@
-//! Asking the driver when a present was shown, without disturbing the program. Each source is a
-//! file with an `ask`, and a `label` if an id does not mark a present for it. `enable` makes them
-//! available.
+//! Learning when a present was shown, without disturbing the program. [`collect`] is the one road
+//! to the gate: it takes what the window system has said, and asks the driver only for the rest.
 //!
-//! The driver is only asked if the window system has not answered first.
+//! Each of the driver's sources is a file with an `ask`, and a `label` if an id does not mark a
+//! present for it. `enable` makes them available.
 
 pub mod enable;
 mod google;
@@ -12,16 +12,12 @@ mod wait;
 use super::extras::Extras;
 use crate::objects::history::{History, Label, Source};
 use crate::objects::swapchain::Swapchain;
+use smallvec::SmallVec;
 use swaplock_gate::{Answer, Feedback, Span};
 
 /// Gives a present the id that the driver is to have, and marks it for the best source that can
-/// follow it. Returns whether there is one.
-pub fn label(
-    swapchain: &Swapchain,
-    history: &mut History,
-    serial: u32,
-    extras: &mut Extras,
-) -> bool {
+/// follow it.
+pub fn label(swapchain: &Swapchain, history: &mut History, serial: u32, extras: &mut Extras) {
     let id = give_id(swapchain, history, extras);
     let room = history.labels.len();
     let label = (0..history.sources.len()).find_map(|index| {
@@ -44,7 +40,6 @@ pub fn label(
         })
     });
     history.labels[serial as usize % room] = label;
-    label.is_some()
 }
 
 /// `objects/ids.rs` says how ids are chosen. Mesa takes only one version on a present.
@@ -99,20 +94,30 @@ pub fn answer(
     Some((source, answer.unwrap_or(Answer::Unknown)))
 }
 
-pub fn poll(swapchain: &Swapchain, serial: u32) -> Feedback {
-    let answer = answer(swapchain, &mut swapchain.lock.lock(), serial, Span::ZERO);
-    let clock = swapchain.surface.clock.read();
-    let (source, answer) = match answer {
+/// Adds what the window system has told of `swapchain`'s presents to `found`. The present with the
+/// serial `wanted` gets an answer in any case.
+pub fn collect(swapchain: &Swapchain, wanted: Option<u32>, found: &mut SmallVec<[Feedback; 8]>) {
+    let surface = &swapchain.surface;
+    found.extend(surface.told.lock().drain(..));
+    let is_polled = surface.clock.read().as_ref().is_some_and(|clock| {
+        clock.poll(|it| found.push(it.into()));
+        clock.is_polled()
+    });
+    let will_tell = is_polled || surface.is_composited();
+    let Some(serial) = wanted.filter(|serial| found.iter().all(|it| it.serial != *serial)) else {
+        return;
+    };
+    let (source, answer) = match answer(swapchain, &mut swapchain.lock.lock(), serial, Span::ZERO) {
+        None | Some((_, Answer::Unknown)) if will_tell => ("", Answer::NotYet),
+        None => ("", Answer::Unknown),
         Some((Source::Wait, answer)) => ("present_wait", answer),
         Some((Source::Wait2, answer)) => ("present_wait2", answer),
         Some((Source::Timing, answer)) => ("present_timing", answer),
         Some((Source::Google, answer)) => ("display_timing", answer),
-        None if clock.as_ref().is_some_and(|it| it.is_polled()) => ("", Answer::NotYet),
-        None => ("", Answer::Unknown),
     };
-    Feedback {
+    found.push(Feedback {
         source,
         serial,
         answer,
-    }
+    });
 }

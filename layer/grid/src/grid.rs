@@ -1,8 +1,10 @@
 //! The vblanks of one display.
 
-use crate::policy::SAME_RATE;
-use crate::{Span, Time};
+use crate::{Share, Span, Time};
 use bytemuck::{Pod, Zeroable};
+
+/// Periods that differ by less than this share are one rate, such as 59.94 and 60 Hz.
+const SAME_RATE: Share = Share(1, 100);
 
 /// Evenly spaced vblanks. All zeros means "not known".
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]

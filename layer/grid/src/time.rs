@@ -50,6 +50,10 @@ impl Span {
         self.0 as f64 / 1e6
     }
 
+    pub fn as_secs_f64(self) -> f64 {
+        self.0 as f64 / 1e9
+    }
+
     /// A negative span gives zero.
     pub fn to_duration(self) -> Duration {
         Duration::from_nanos(self.0.max(0).unsigned_abs())
