@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::{io, thread};
 use swaplock_barrier::{Futex, Link, Snapshot};
-use swaplock_gate::{BarrierId, BarrierState, MAX_BARRIERS, Report, Standing, Time};
+use swaplock_gate::{BarrierId, BarrierState, MAX_BARRIERS, Report, Span, Standing, Time};
 use swaplock_protocol::{Barriers, Table};
 
 /// One barrier of one table.
@@ -172,6 +172,10 @@ impl Table for Host {
         }
         merged.state = *new;
         true
+    }
+
+    fn wall_clock(&self) -> Span {
+        swaplock_barrier::wall_clock()
     }
 
     fn describe(&mut self, barrier: BarrierId, elsewhere: u64, has_master: bool) {

@@ -23,6 +23,7 @@ mod slot;
 mod status;
 mod table;
 mod view;
+mod wall_clock;
 
 use std::sync::atomic;
 
@@ -35,3 +36,4 @@ pub use observe::{Member, Observed, State};
 pub use slot::{Chores, Slot};
 pub use status::Status;
 pub use table::Table;
+pub use wall_clock::wall_clock;

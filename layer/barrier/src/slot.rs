@@ -7,6 +7,7 @@ use crate::futex::wake_all;
 use crate::layout::{Entry, SLOTS};
 use crate::locks::Byte;
 use crate::view::{ATTEMPTS, OUTSIDE, View};
+use crate::wall_clock::{now, wall_clock};
 use crate::{Error, Futex, Status, Table};
 use std::cell::Cell;
 use std::sync::Arc;
@@ -71,7 +72,9 @@ impl Table {
         view.own = index;
         let (head, state) = view.state();
         if view.taken().next().is_none() && !view.is_linked() {
-            view.commit(head, &state.restarted());
+            let mut fresh = state.restarted();
+            fresh.timeline = fresh.timeline.dated(now() + wall_clock() - Time(0));
+            view.commit(head, &fresh);
         }
         let entry = &slots.entries[index];
         entry.liveness.clear(self.pid_namespace);
@@ -222,11 +225,13 @@ impl Barrier for Slot {
                     }
                     return self.link_woken.1;
                 }
-                Verdict::Go(offer) if view.commit(head, &state.advance(&offer, now)) => {
-                    (due.wake_members, due.reap_link) = (true, view.is_linked());
-                    break;
+                Verdict::Go(mut offer) => {
+                    offer.wall_clock = wall_clock();
+                    if view.commit(head, &state.advance(&offer, now)) {
+                        (due.wake_members, due.reap_link) = (true, view.is_linked());
+                        break;
+                    }
                 }
-                Verdict::Go(_) => {}
             }
         }
         now + PROBE

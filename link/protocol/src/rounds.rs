@@ -190,7 +190,7 @@ impl Rounds {
         out: &mut Outbox,
     ) -> Time {
         out.counts.folded += self.hosts.len() as u64;
-        let counters = self.counters(now, out);
+        let counters = self.counters(table.wall_clock(), now, out);
         if counters != self.state && !self.commit(counters, table, now, out) {
             return now;
         }
@@ -220,7 +220,8 @@ impl Rounds {
         match Readiness::of(&self.state, &self.stand_ins, 0).verdict(now) {
             Verdict::Wait(until) => until,
             Verdict::Go(offer) => {
-                let (offer, heard) = self.across_hosts(offer, now, out.id);
+                let (mut offer, heard) = self.across_hosts(offer, now, out.id);
+                offer.wall_clock = table.wall_clock();
                 let next = self.state.advance(&offer, heard);
                 let needs_copy = self.needs_copy(&next, now, out.id);
                 if !self.commit(next, table, now, out) {
@@ -234,7 +235,7 @@ impl Rounds {
     }
 
     /// The barrier state with all that is due between rounds: newcomers' counters, a reset, a restart.
-    fn counters(&mut self, now: Time, out: &mut Outbox) -> BarrierState {
+    fn counters(&mut self, wall_clock: Span, now: Time, out: &mut Outbox) -> BarrierState {
         let bound = || self.hosts.values().filter(|host| host.summary.bound);
         if bound().next().is_none() {
             return self.state.restarted();
@@ -267,6 +268,7 @@ impl Rounds {
         {
             (state.resets, state.zero) = (reset.resets, reset.zero);
         }
+        state.timeline = state.timeline.dated(now + wall_clock - Time(0));
         let sighted = bound().filter(|host| host.summary.display.is_known());
         match sighted.min_by_key(|host| host.sender.ticket) {
             Some(host) if !state.master.is_known() => state.with_master(host.summary.display, now),

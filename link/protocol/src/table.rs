@@ -19,6 +19,9 @@ pub trait Table {
 
     /// Tells the members how many groups the other hosts have, and whether the master is here.
     fn describe(&mut self, barrier: BarrierId, elsewhere: u64, has_master: bool);
+
+    /// How far the host's wall clock is ahead of its monotonic one.
+    fn wall_clock(&self) -> Span;
 }
 
 /// A set of barriers.
@@ -58,11 +61,7 @@ impl FromIterator<BarrierId> for Barriers {
 
 /// Whether `later` is the round that came straight after `earlier`, on the same barrier.
 pub(crate) fn succeeds(later: &BarrierState, earlier: &BarrierState) -> bool {
-    // Forecasts are never revised, so the two share all entries but one.
-    let shared = earlier.forecast[1..]
-        .iter()
-        .eq(&later.forecast[..later.forecast.len() - 1]);
-    later.round == earlier.round.plus(1) && shared
+    later.round == earlier.round.plus(1) && later.timeline.follows(&earlier.timeline)
 }
 
 /// `own`, with the counters of `theirs`.
@@ -70,7 +69,7 @@ pub(crate) fn succeeds(later: &BarrierState, earlier: &BarrierState) -> bool {
 /// If a master died while it sent a round, some hosts have had that round and others still hold
 /// its presents. Those must be released too, or their programs would stay a frame behind.
 pub(crate) fn adopt(own: &BarrierState, theirs: &BarrierState) -> BarrierState {
-    let is_round = succeeds(theirs, own) && own.spacing > Span::ZERO;
+    let is_round = succeeds(theirs, own) && own.timeline.spacing > Span::ZERO;
     BarrierState {
         serial: own.serial.wrapping_add(is_round.into()),
         cutoff: own.cutoff,

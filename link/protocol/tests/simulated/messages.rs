@@ -3,6 +3,7 @@
 use crate::sim::{Sim, Tape};
 use proptest::prelude::*;
 use proptest::sample::Index;
+use std::collections::BTreeMap;
 use std::sync::LazyLock;
 use swaplock_gate::{BarrierId, Round, Span};
 use swaplock_protocol::{DecodeError, Event, MAX_MESSAGE_BYTES, Message, VERSION};
@@ -86,9 +87,21 @@ fn from_hex(lines: &str, kinds: usize) -> impl Iterator<Item = Vec<u8>> {
     })
 }
 
-/// If this fails, the layout has changed: give the protocol a new version.
+/// If this fails, the layout has changed: give the protocol a new version. With `UPDATE_WIRE=1`
+/// it writes the samples of the present version anew, for the next run.
 #[test]
 fn version_3_stays_readable() {
+    if std::env::var_os("UPDATE_WIRE").is_some() {
+        let kind = |bytes: &[u8]| {
+            let text = format!("{:?}", Message::decode(bytes).unwrap());
+            let body = text.split_once("body: ").unwrap().1;
+            String::from_iter(body.chars().take_while(char::is_ascii_alphabetic))
+        };
+        let hex = |bytes: &[u8]| String::from_iter(bytes.iter().map(|it| format!("{it:02x}")));
+        let lines = BTreeMap::from_iter(SAMPLES.iter().map(|it| (kind(it), hex(it) + "\n")));
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/simulated/version-3.hex");
+        return std::fs::write(path, String::from_iter(lines.into_values())).unwrap();
+    }
     for bytes in from_hex(include_str!("version-3.hex"), 13) {
         assert_eq!(Message::decode(&bytes).unwrap().encode(), bytes);
     }

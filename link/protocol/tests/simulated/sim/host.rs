@@ -191,6 +191,10 @@ impl Table for Host {
         true
     }
 
+    fn wall_clock(&self) -> Span {
+        Span::secs(1_800_000_000) - self.clock.ahead
+    }
+
     fn describe(&mut self, _: BarrierId, elsewhere: u64, has_master: bool) {
         (self.elsewhere, self.has_master) = (elsewhere, has_master);
     }
