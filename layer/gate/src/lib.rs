@@ -38,6 +38,7 @@ mod readiness;
 mod recent;
 mod report;
 mod state;
+mod timeline;
 mod window;
 mod work;
 
@@ -56,7 +57,8 @@ pub use pacer::{DisplayTiming, Mode};
 pub use present::{PresentOutcome, Release};
 pub use readiness::{Readiness, Standing, Verdict};
 pub use report::{Flag, Name, Report, Who};
-pub use state::{BarrierState, Forecast, Moment, Offer};
+pub use state::{BarrierState, Offer};
+pub use timeline::{Forecast, LOOKAHEAD, Moment, Timeline};
 pub use swaplock_grid::{Grid, Share, Span, Time};
 pub use swaplock_verdict::{Showing, Tally};
 pub use window::{Counts, Pacing, Window};

@@ -1,6 +1,7 @@
 //! The life of one member: whether the others wait for it, and why not.
 
 use crate::policy::{CATCH_UP_TRIAL, PROBATION, PROBATION_BACKOFF, RELAPSE};
+use crate::timeline::Told;
 use crate::{GroupId, Round};
 
 /// It is never stored: [`Member::state`] works it out from the facts.
@@ -45,6 +46,7 @@ pub(crate) struct Member {
     pub frames: u64,
     /// Its program asks which round to draw, so `frames` does not tell what it shows.
     pub draws_by_round: bool,
+    pub told: Told,
     /// The frames that it gained in its last trial of [`CATCH_UP_TRIAL`] presents.
     pub gain: Option<i64>,
     /// It has left out frames or rounds to bring its offset to zero.

@@ -51,7 +51,7 @@ pub(crate) fn level<P>(windows: &mut [Window<P>], index: usize, now: Time) {
 }
 
 /// The window at `index` begins to gate. Returns whether that is in mid-run.
-pub(crate) fn admit<P>(windows: &mut [Window<P>], index: usize, now: Time) -> bool {
+pub(crate) fn admit<P>(windows: &mut [Window<P>], index: usize) -> bool {
     if windows[index].place.rank.is_some() {
         windows[index].place.disturb();
         return true;

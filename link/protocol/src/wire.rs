@@ -3,7 +3,7 @@
 use crate::clock::{ClusterTime, Offset};
 use crate::summary::{Ready, Summary};
 use serde::{Deserialize, Serialize};
-use swaplock_gate::{BarrierState, Displays, Grid, Moment, Name, Round, Showing, Span, Tally, Who};
+use swaplock_gate::{BarrierState, Displays, Grid, Name, Round, Showing, Span, Tally, Timeline, Who};
 
 /// A length of time, in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,24 +56,6 @@ impl From<WireWho> for Who {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-struct WireMoment(Nanos, u64);
-
-impl From<Moment> for WireMoment {
-    fn from(moment: Moment) -> Self {
-        Self(moment.elapsed.into(), moment.frame_count)
-    }
-}
-
-impl From<WireMoment> for Moment {
-    fn from(WireMoment(elapsed, frame_count): WireMoment) -> Self {
-        Self {
-            elapsed: elapsed.into(),
-            frame_count,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct WireState {
     serial: u64,
     cutoff: u64,
@@ -88,9 +70,7 @@ pub struct WireState {
     spread: Nanos,
     interval: u64,
     lost: u64,
-    moment: WireMoment,
-    spacing: Nanos,
-    forecast: [WireMoment; 3],
+    timeline: [i64; size_of::<Timeline>() / 8],
     master: Option<WireGrid>,
     refreshes: i64,
     zero: i64,
@@ -122,9 +102,7 @@ impl WireState {
             interval: state.interval,
             lost: state.lost,
             spread: state.spread.into(),
-            moment: state.moment.into(),
-            spacing: state.spacing.into(),
-            forecast: state.forecast.map(Into::into),
+            timeline: bytemuck::cast(state.timeline),
             master: WireGrid::of(state.master, offset),
             refreshes: state.refreshes,
             zero: state.zero,
@@ -159,9 +137,7 @@ impl WireState {
             interval: self.interval,
             lost: self.lost,
             spread: self.spread.into(),
-            moment: self.moment.into(),
-            spacing: self.spacing.into(),
-            forecast: self.forecast.map(Into::into),
+            timeline: bytemuck::cast(self.timeline),
             master: WireGrid::to_local(self.master, offset),
             refreshes: self.refreshes,
             zero: self.zero,

@@ -198,7 +198,7 @@ impl<P, B: Barrier> Gate<P, B> {
         }
         let window = &self.windows[index];
         if let Some(group) = window.group().filter(|_| !gated && window.gates()) {
-            self.group_mut(group).settling |= order::admit(&mut self.windows, index, now);
+            self.group_mut(group).settling |= order::admit(&mut self.windows, index);
         }
         self.step(false, now);
     }
@@ -243,7 +243,12 @@ impl<P, B: Barrier> Gate<P, B> {
             true => window.undecided() + 1,
             false => 1,
         };
-        Some(self.group_of(window)?.state().forecast(ahead, now))
+        let group = self.group_of(window)?;
+        let (barrier, forecast) = (group.barrier_id(), group.state().forecast(ahead, now));
+        let window = &mut self.windows[index];
+        // It differs from one frame to the next, and between them only.
+        let frame = window.place.latest;
+        Some(window.member.told.tell(barrier, frame, forecast))
     }
 
     /// Sets the frame counter to zero, if `group` is the master.
