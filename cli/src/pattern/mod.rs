@@ -15,7 +15,7 @@ use crate::unpacked;
 use anyhow::{Context, Result, anyhow, ensure};
 use bug_report::BugReport;
 use clap::ValueHint;
-use picture::{Output, Progress};
+use picture::Progress;
 use std::env;
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -26,8 +26,8 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 use swaplock_gate::policy::QUORUM_LIMIT;
 use swaplock_settings::{Environment, Settings};
-use swaplock_wall::picture::Place;
-use swaplock_window::Wish;
+use swaplock_window::picture::Place;
+use swaplock_window::{Output, OutputArgs};
 use tally::{Reading, Tally};
 use verdict::Verdict;
 
@@ -48,22 +48,13 @@ static INTERRUPTED: AtomicBool = AtomicBool::new(false);
     after_help = "Start one for each display, all with the same --members, or give one several with \
     --screen or --display. The barrier is 1 unless another is named.\nExit code: 0 if the wall held, 3 if that could not be confirmed, otherwise 1."
 )]
+#[command(mut_arg("display", OutputArgs::exclude))]
 pub struct Args {
     /// Judge N seconds, after 1.5 s of settling [default: until Escape or Ctrl-C]
     #[arg(long, value_name = "N", value_parser = seconds)]
     seconds: Option<Duration>,
-    /// Fill this screen of the desktop, counted from 0, row by row; repeat it for several
-    #[arg(
-        long,
-        value_name = "N",
-        value_delimiter = ',',
-        conflicts_with = "display"
-    )]
-    screen: Vec<usize>,
-    /// The window's size
-    #[arg(long, value_name = "WxH", default_value = "640x360", value_parser = size)]
-    #[arg(conflicts_with_all = ["screen", "display"])]
-    size: (u16, u16),
+    #[command(flatten)]
+    output: OutputArgs,
     /// The first tile's place in the wall, counted from 0, row by row, so that one bar crosses them all
     #[arg(long, value_name = "N")]
     tile: Option<u16>,
@@ -81,13 +72,6 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     let number = text.trim_end_matches([' ', 's']).replace(',', ".");
     let number = number.parse().ok().filter(|it| (1.0..=1e9).contains(it));
     (number.map(Duration::from_secs_f64)).ok_or("use a number of seconds, 1 or more")
-}
-
-fn size(text: &str) -> Result<(u16, u16), &'static str> {
-    let side = |it: &str| (it.trim().parse().ok()).filter(|it| (32..=16384).contains(it));
-    let sides = text.split_once(['x', 'X', '×']);
-    let sides = sides.and_then(|(width, height)| side(width).zip(side(height)));
-    sides.ok_or("use a width and a height from 32 to 16384 pixels, such as 640x360")
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
@@ -134,27 +118,19 @@ fn show(args: &Args, progress: &Arc<Progress>) -> Result<Verdict> {
 
 /// What this process shows, and where.
 fn tiles(args: &Args, settings: &Settings) -> Vec<(Output, Place)> {
-    let is_direct = args.screen.is_empty() && !settings.displays.is_empty();
-    let count = match is_direct {
-        true => settings.displays.len(),
-        false => args.screen.len().max(1),
-    };
-    let all = settings.members.saturating_mul(count as u32).min(256);
+    let outputs = args.output.outputs(&settings.displays);
+    let all = settings
+        .members
+        .saturating_mul(outputs.len() as u32)
+        .min(256);
     let columns = args.tile.map_or(1, |_| args.columns.map_or(all, u32::from));
-    let tile = |index: usize| {
-        let number = args.tile.map(|first| u32::from(first) + index as u32);
+    let tile = |(index, output): (u32, Output)| {
+        let number = args.tile.map(|first| u32::from(first) + index);
         let column = number.unwrap_or(0) % columns;
-        let output = match is_direct {
-            true => Output::Display(settings.displays[index]),
-            false => Output::Window(Wish {
-                size: args.size,
-                cell: number.map(|it| (column, it / columns)),
-                screen: args.screen.get(index).copied(),
-            }),
-        };
+        let output = number.map_or(output, |it| output.in_cell(column, it / columns));
         (output, Place { column, columns })
     };
-    (0..count).map(tile).collect()
+    (0..).zip(outputs).map(tile).collect()
 }
 
 /// Gives this process the variables that `swaplock run` gives a program.

@@ -1,14 +1,13 @@
-//! Draws the wall sample's picture, with this member's state and a patch for a photodiode over it.
+//! Draws the test picture, with this member's state and a patch for a photodiode over it.
 
 use ash::vk::{self, Handle};
 use std::ffi::CStr;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use swaplock::{State, Statistics};
-use swaplock_wall::picture::{self, Colour, INK, Patch, Place};
-use swaplock_wall::{Gpu, Old, Result, Surface, Tile, Vulkan};
-use swaplock_window::Wish;
+use swaplock_window::picture::{self, Colour, INK, Patch, Place};
+use swaplock_window::{Gpu, Output, Result, Surface, Tile, Window};
 
 const GOOD: Colour = [110, 220, 130];
 const BAD: Colour = [255, 110, 110];
@@ -40,64 +39,29 @@ impl Progress {
     }
 }
 
-/// Where a tile is shown.
-pub enum Output {
-    Window(Wish),
-    /// The user's number for it. The layer lists just the displays that were named, in their order.
-    Display(usize),
-}
-
 /// One tile, with a device of its own, since displays may be on different GPUs.
 struct Screen {
     tile: Tile,
-    gpu: Arc<Gpu>,
     member: swaplock::Window,
     statistics: (Statistics, Instant),
 }
 
 /// Draws until it is told to stop, or a window is closed.
 pub fn draw(tiles: &[(Output, Place)], progress: &Progress) -> Result<()> {
-    // First, so that they outlive their surfaces.
-    let mut windows = Vec::new();
-    for (output, _) in tiles {
-        if let Output::Window(wish) = output {
-            windows.push(swaplock_window::open(*wish)?);
-        }
-    }
-    let compositor = windows.first().map(|it| it.compositor());
-    let direct = || "none (VK_KHR_display)".into();
-    progress.note("compositor", compositor.unwrap_or_else(direct));
-    let extension = (windows.first()).map_or(ash::khr::display::NAME, |it| it.extension());
-    let vulkan = Vulkan::named(c"swaplock", &[extension], &[]).map_err(|error| {
-        let name = extension.to_string_lossy();
-        format!("cannot start Vulkan with {name}: {error}; see `swaplock doctor`")
-    })?;
+    let outputs: Vec<_> = tiles.iter().map(|it| it.0).collect();
     let mut screens = Vec::new();
-    for (index, (output, place)) in tiles.iter().enumerate() {
-        let surface = match output {
-            Output::Window(_) => {
-                // SAFETY: the windows are dropped last.
-                let mut surface =
-                    unsafe { Surface::on_handles(&vulkan, windows[index].handles())? };
-                surface.size = windows[index].size();
-                surface
-            }
-            Output::Display(_) => {
-                Surface::on_display(&vulkan, index).map_err(|_| missing_displays(tiles))?
-            }
-        };
-        screens.push(Screen::open(&vulkan, surface, *place, progress)?);
+    for (surface, (_, place)) in Surface::open_all("Swaplock pattern", &outputs)?
+        .into_iter()
+        .zip(tiles)
+    {
+        screens.push(Screen::open(surface, *place, progress)?);
     }
 
     let host = swaplock_trace::host_name();
     while !progress.stop.load(Relaxed) {
-        for (window, Screen { tile, .. }) in windows.iter_mut().zip(&mut screens) {
-            if !window.stays_open()? {
+        for screen in &mut screens {
+            if !screen.tile.stays_open()? {
                 return Ok(());
-            }
-            if window.size() != tile.surface.size {
-                tile.surface.size = window.size();
-                tile.recreate(Old::Named)?;
             }
         }
         for screen in &mut screens {
@@ -108,28 +72,14 @@ pub fn draw(tiles: &[(Output, Place)], progress: &Progress) -> Result<()> {
     Ok(())
 }
 
-/// The layer has said why it has no lease, and who holds the card.
-fn missing_displays(tiles: &[(Output, Place)]) -> String {
-    let number = |(output, _): &(Output, Place)| match output {
-        Output::Display(number) => Some(number.to_string()),
-        Output::Window(_) => None,
-    };
-    let numbers: Vec<_> = tiles.iter().filter_map(number).collect();
-    format!(
-        "Vulkan does not offer display {}. Direct displays need a text console, and a card that no \
-         desktop holds; see `swaplock doctor`",
-        numbers.join(" and ")
-    )
-}
-
 impl Screen {
-    fn open(
-        vulkan: &Arc<Vulkan>,
-        surface: Surface,
-        place: Place,
-        progress: &Progress,
-    ) -> Result<Self> {
-        let gpu = Gpu::new(vulkan, Some(&surface), Default::default())?;
+    fn open(surface: Surface, place: Place, progress: &Progress) -> Result<Self> {
+        let compositor = surface.window.as_ref().map(Window::compositor);
+        progress.note(
+            "compositor",
+            compositor.unwrap_or("none (VK_KHR_display)".into()),
+        );
+        let gpu = Gpu::new(surface.vulkan(), Some(&surface), Default::default())?;
         describe(&gpu, progress);
         let member = swaplock::Window::of_surface(surface.handle.as_raw())
             .map_err(|error| format!("the layer is not at work: {error}; see `swaplock doctor`"))?;
@@ -138,13 +88,12 @@ impl Screen {
         Ok(Self {
             statistics: (member.statistics()?, Instant::now()),
             tile,
-            gpu,
             member,
         })
     }
 
     fn show(&mut self, host: &str, progress: &Progress) -> Result<()> {
-        let (tile, gpu) = (&mut self.tile, &self.gpu);
+        let tile = &mut self.tile;
         if self.statistics.1.elapsed() > CAPTION_AGE {
             self.statistics = (self.member.statistics()?, Instant::now());
         }
@@ -153,15 +102,8 @@ impl Screen {
         let number = self.member.next_present().map_or(own, |it| it.swap_count);
         let lines = caption(host, &self.statistics.0, progress.mixed.load(Relaxed));
         tile.overlay = overlay(number, &lines, tile.size());
-        let shown = tile.draw(number).and_then(|frame| {
-            gpu.submit(&frame)?;
-            gpu.present(&frame)
-        });
-        match shown {
-            Ok(false) => Ok(()),
-            Ok(true) | Err(vk::Result::ERROR_OUT_OF_DATE_KHR) => Ok(tile.recreate(Old::Named)?),
-            Err(error) => Err(format!("cannot show a frame: VK_{error:?}").into()),
-        }
+        let frame = tile.draw(number);
+        tile.finish(frame)
     }
 }
 

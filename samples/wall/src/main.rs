@@ -1,10 +1,10 @@
 //! One tile of a video wall. Start one process a tile, with and without Swaplock.
 
-use ash::{khr, vk};
+use ash::khr;
 use lexopt::prelude::*;
 use std::process::ExitCode;
 use swaplock_wall::picture::Place;
-use swaplock_wall::{Gpu, Load, Old, Result, Surface, SwapchainWishes, Tile, Vulkan, Window};
+use swaplock_wall::{Gpu, Load, Result, Surface, SwapchainWishes, Tile, Vulkan, Window};
 
 const USAGE: &str = "\
 Draws one tile of a wall: a bar that sweeps across the wall, and the frame number.
@@ -105,18 +105,11 @@ fn run(options: Options) -> Result<()> {
         if options.load_first {
             load.work();
         }
-        let shown = tile.draw(number).and_then(|frame| {
-            if !options.load_first {
-                load.work();
-            }
-            gpu.submit(&frame)?;
-            gpu.present(&frame)
-        });
-        match shown {
-            Ok(false) => {}
-            Ok(true) | Err(vk::Result::ERROR_OUT_OF_DATE_KHR) => tile.recreate(Old::Named)?,
-            Err(error) => return Err(error.into()),
+        let frame = tile.draw(number);
+        if !options.load_first {
+            load.work();
         }
+        tile.finish(frame)?;
     }
     Ok(())
 }

@@ -188,10 +188,25 @@ fn one_process_with_two_screens_compares_them() {
         let command = rig.program(installed("xrandr", "x11-xserver-utils"));
         command.args(words).start().succeed();
     };
-    xrandr("--setmonitor left 128/30x72/20+0+0 none");
-    xrandr("--setmonitor right 128/30x72/20+128+100 none");
-    let member = [pattern(&rig, "--seconds 2 --screen 1 --screen 2 --tile 0").start()];
-    Pictures::of(&[rig.screen()], 2, judged(&member, 2)).assert_whole();
+    // An upright monitor stands between two others, and so has the highest top edge.
+    xrandr("--setmonitor left 128/30x72/20+0+28 DUMMY0");
+    xrandr("--setmonitor middle 72/20x128/30+128+0 none");
+    xrandr("--setmonitor right 128/30x72/20+200+28 none");
+    let member = [pattern(&rig, "--seconds 2 --screen 0 --screen 2 --tile 0").start()];
+    let span = judged(&member, 2);
+    let shot = rig.screen().shoot(328, 128).unwrap();
+    let places = [(0, 28, 128, 72), (128, 0, 72, 128), (200, 28, 128, 72)];
+    let filled = places.map(|(x, y, width, height)| {
+        shot.frame(Area {
+            x,
+            y,
+            width,
+            height,
+        })
+        .is_some()
+    });
+    assert_eq!(filled, [true, false, true]);
+    Pictures::of(&[rig.screen()], 2, span).assert_whole();
     member[0].assert_ends(0, "PASSED: the wall held");
 }
 
@@ -239,6 +254,8 @@ fn what_cannot_be_done_is_refused_with_a_reason() {
     for (launch, code, words) in [
         (start("--seconds 0"), 2, "1 or more"),
         (start("--size 640"), 2, "such as 640x360"),
+        (start("--screen 0 --display 0"), 2, "cannot be used with"),
+        (start("--size 64x64 --display 0"), 2, "cannot be used with"),
         (start("--screen 1"), 1, "this desktop has 1 screen"),
         (start("").unset("DISPLAY"), 1, "there is no desktop"),
         (start("").env("SWAPLOCK_DISABLE", "1"), 1, "unset it"),

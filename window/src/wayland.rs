@@ -1,21 +1,24 @@
 //! A top-level window on Wayland. The driver and the layer read the same connection, on queues of
 //! their own.
 
-use crate::{Result, TITLE, Window, Wish, choose};
+use crate::screens::{Bounds, choose};
+use crate::{Output, Result};
 use raw_window_handle::{
     RawDisplayHandle, RawWindowHandle, WaylandDisplayHandle, WaylandWindowHandle,
 };
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use std::ffi::CStr;
 use std::ptr::NonNull;
 use wayland_client::globals::{GlobalListContents, registry_queue_init};
 use wayland_client::protocol::wl_compositor::WlCompositor;
 use wayland_client::protocol::wl_keyboard::{self, KeyState, WlKeyboard};
-use wayland_client::protocol::wl_output::{self, WlOutput};
+use wayland_client::protocol::wl_output::{self, Mode, WlOutput};
+use wayland_client::protocol::wl_pointer::{self, WlPointer};
 use wayland_client::protocol::wl_registry::WlRegistry;
 use wayland_client::protocol::wl_seat::{self, Capability, WlSeat};
 use wayland_client::protocol::wl_surface::WlSurface;
 use wayland_client::{Connection, Dispatch, EventQueue, Proxy, QueueHandle, WEnum, delegate_noop};
+use wayland_protocols::wp::viewporter::client::wp_viewport::WpViewport;
+use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
 use wayland_protocols::xdg::shell::client::xdg_surface::{self, XdgSurface};
 use wayland_protocols::xdg::shell::client::xdg_toplevel::{self, XdgToplevel};
 use wayland_protocols::xdg::shell::client::xdg_wm_base::{self, XdgWmBase};
@@ -32,8 +35,12 @@ pub struct Wayland {
 
 #[derive(Default)]
 struct State {
-    /// With their top left corners.
-    outputs: Vec<(WlOutput, (i32, i32))>,
+    screens: Vec<Screen>,
+    /// The screen that the window fills.
+    filled: Option<WlOutput>,
+    /// On a scaled desktop, this lets a full screen be drawn at the monitor's own resolution.
+    viewport: Option<WpViewport>,
+    /// In the desktop's units, which are pixels only at a scale of 1.
     size: (u32, u32),
     /// The size of a configuration that is not complete yet.
     proposed: Option<(u32, u32)>,
@@ -41,8 +48,32 @@ struct State {
     is_closed: bool,
 }
 
+struct Screen {
+    output: WlOutput,
+    corner: (i32, i32),
+    mode: (i32, i32),
+    is_turned: bool,
+    scale: i32,
+}
+
+impl Screen {
+    fn pixels(&self) -> (i32, i32) {
+        let (width, height) = self.mode;
+        if self.is_turned {
+            (height, width)
+        } else {
+            (width, height)
+        }
+    }
+
+    fn bounds(&self) -> Bounds {
+        let ((left, top), height) = (self.corner, self.pixels().1 / self.scale);
+        Bounds { left, top, height }
+    }
+}
+
 impl Wayland {
-    pub fn open(wish: Wish) -> Result<Self> {
+    pub fn open(title: &str, output: Output) -> Result<Self> {
         let connection = Connection::connect_to_env()
             .map_err(|error| format!("cannot use WAYLAND_DISPLAY: {error}; unset it to use X11"))?;
         let (globals, mut queue) = registry_queue_init::<State>(&connection)?;
@@ -54,25 +85,38 @@ impl Wayland {
         let shell = shell.map_err(|_| lacks("xdg_wm_base"))?;
         // A kiosk may have no seat.
         let _ = globals.bind::<WlSeat, _, _>(&handle, 1..=1, ());
+        let mut state = State::default();
         for global in globals.contents().clone_list() {
             if global.interface == WlOutput::interface().name {
-                let _: WlOutput = globals.registry().bind(global.name, 1, &handle, ());
+                let version = global.version.min(2);
+                state.screens.push(Screen {
+                    output: globals.registry().bind(global.name, version, &handle, ()),
+                    corner: (0, 0),
+                    mode: (0, 0),
+                    is_turned: false,
+                    scale: 1,
+                });
             }
         }
-        let mut state = State {
-            size: (wish.size.0.into(), wish.size.1.into()),
-            ..State::default()
-        };
         queue.roundtrip(&mut state)?;
 
         let surface = compositor.create_surface(&handle, ());
         let role = shell.get_xdg_surface(&surface, &handle, ());
         let window = role.get_toplevel(&handle, ());
-        window.set_title(TITLE.into());
+        window.set_title(title.into());
         window.set_app_id("swaplock".into());
-        if let Some(index) = wish.screen {
-            let (output, _) = choose(state.outputs.clone(), index, |it| it.1)?;
-            window.set_fullscreen(Some(&output));
+        match output {
+            Output::Screen(index) => {
+                let screen = choose(state.screens.iter().collect(), index, |it| it.bounds())?;
+                window.set_fullscreen(Some(&screen.output));
+                let (width, height) = screen.pixels();
+                state.size = (width.unsigned_abs(), height.unsigned_abs());
+                state.filled = Some(screen.output.clone());
+                let viewporter = globals.bind::<WpViewporter, _, _>(&handle, 1..=1, ()).ok();
+                state.viewport = viewporter.map(|it| it.get_viewport(&surface, &handle, ()));
+            }
+            Output::Window { size, .. } => state.size = (size.0.into(), size.1.into()),
+            Output::Display(_) => return Err("a direct display has no window".into()),
         }
         surface.commit();
         while !state.is_configured {
@@ -85,14 +129,8 @@ impl Wayland {
             connection,
         })
     }
-}
 
-impl Window for Wayland {
-    fn extension(&self) -> &'static CStr {
-        ash::khr::wayland_surface::NAME
-    }
-
-    fn handles(&self) -> (RawDisplayHandle, RawWindowHandle) {
+    pub fn handles(&self) -> (RawDisplayHandle, RawWindowHandle) {
         let display = NonNull::new(self.connection.backend().display_ptr().cast());
         let surface = NonNull::new(self.surface.id().as_ptr().cast());
         (
@@ -101,11 +139,22 @@ impl Window for Wayland {
         )
     }
 
-    fn size(&self) -> (u32, u32) {
-        self.state.size
+    pub fn size(&self) -> (u32, u32) {
+        let state = &self.state;
+        let filled = (state.screens.iter()).find(|it| Some(&it.output) == state.filled.as_ref());
+        // The compositor may have moved the window to a screen of another shape.
+        let fits = |&(width, height): &(u32, u32)| {
+            let (across, down) = state.size;
+            width >= across && (width * down).abs_diff(height * across) <= width + height
+        };
+        let pixels = filled
+            .filter(|_| state.viewport.is_some())
+            .map(Screen::pixels);
+        let pixels = pixels.map(|it| (it.0.unsigned_abs(), it.1.unsigned_abs()));
+        pixels.filter(fits).unwrap_or(state.size)
     }
 
-    fn stays_open(&mut self) -> Result<bool> {
+    pub fn stays_open(&mut self) -> Result<bool> {
         if let Some(reader) = self.queue.prepare_read() {
             // A read with nothing to read would wait for the threads that are polling.
             let socket = reader.connection_fd();
@@ -120,7 +169,7 @@ impl Window for Wayland {
         Ok(!self.state.is_closed)
     }
 
-    fn compositor(&self) -> String {
+    pub fn compositor(&self) -> String {
         let peer = rustix::net::sockopt::socket_peercred(self.connection.backend().poll_fd()).ok();
         let path = peer.map(|it| format!("/proc/{}/comm", it.pid.as_raw_nonzero()));
         let name = path.and_then(|it| std::fs::read_to_string(it).ok());
@@ -166,22 +215,54 @@ on!(XdgSurface, |state, role, event, _| {
     if let xdg_surface::Event::Configure { serial } = event {
         role.ack_configure(serial);
         state.size = state.proposed.take().unwrap_or(state.size);
+        if let (Some(viewport), (width @ 1.., height @ 1..)) = (&state.viewport, state.size) {
+            viewport.set_destination(width as i32, height as i32);
+        }
         state.is_configured = true;
     }
 });
 
 on!(WlOutput, |state, output, event, _| {
-    if let wl_output::Event::Geometry { x, y, .. } = event {
-        state.outputs.retain(|it| it.0 != *output);
-        state.outputs.push((output.clone(), (x, y)));
+    let Some(screen) = state.screens.iter_mut().find(|it| it.output == *output) else {
+        return;
+    };
+    match event {
+        wl_output::Event::Geometry {
+            x, y, transform, ..
+        } => {
+            screen.corner = (x, y);
+            // The odd transforms turn by a quarter.
+            screen.is_turned = u32::from(transform) % 2 == 1;
+        }
+        wl_output::Event::Mode {
+            flags: WEnum::Value(flags),
+            width,
+            height,
+            ..
+        } if flags.contains(Mode::Current) => screen.mode = (width, height),
+        wl_output::Event::Scale { factor } => screen.scale = factor.max(1),
+        _ => {}
     }
 });
 
 on!(WlSeat, |_, seat, event, queue| {
-    if let wl_seat::Event::Capabilities { capabilities } = event
-        && matches!(capabilities, WEnum::Value(it) if it.contains(Capability::Keyboard))
+    if let wl_seat::Event::Capabilities {
+        capabilities: WEnum::Value(has),
+    } = event
     {
-        seat.get_keyboard(queue, ());
+        if has.contains(Capability::Keyboard) {
+            seat.get_keyboard(queue, ());
+        }
+        if has.contains(Capability::Pointer) {
+            seat.get_pointer(queue, ());
+        }
+    }
+});
+
+// A full screen hides the pointer.
+on!(WlPointer, |state, pointer, event, _| {
+    if let (wl_pointer::Event::Enter { serial, .. }, Some(_)) = (event, &state.filled) {
+        pointer.set_cursor(serial, None, 0, 0);
     }
 });
 
@@ -192,6 +273,8 @@ on!(WlKeyboard, |window, _, event, _| {
 });
 
 delegate_noop!(State: WlCompositor);
+delegate_noop!(State: WpViewporter);
+delegate_noop!(State: WpViewport);
 delegate_noop!(State: ignore WlSurface);
 
 impl Dispatch<WlRegistry, GlobalListContents> for State {

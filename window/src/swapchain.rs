@@ -12,6 +12,8 @@ const EXACT: [vk::Format; 2] = [vk::Format::B8G8R8A8_UNORM, vk::Format::R8G8B8A8
 pub struct SwapchainWishes {
     pub mode: vk::PresentModeKHR,
     pub flags: vk::SwapchainCreateFlagsKHR,
+    /// What the images are for, besides being colour attachments.
+    pub usage: vk::ImageUsageFlags,
     /// Declare the mode as one that presents may name (`VK_EXT_swapchain_maintenance1`).
     pub switchable: bool,
     /// Create it with `vkCreateSharedSwapchainsKHR` (`VK_KHR_display_swapchain`).
@@ -25,6 +27,7 @@ impl Default for SwapchainWishes {
         Self {
             mode: vk::PresentModeKHR::FIFO,
             flags: Default::default(),
+            usage: Default::default(),
             switchable: false,
             shared: false,
             barrier: None,
@@ -53,7 +56,7 @@ pub struct Target {
 pub struct Swapchain {
     pub handle: vk::SwapchainKHR,
     pub extent: vk::Extent2D,
-    format: vk::Format,
+    pub format: vk::Format,
     pub pass: vk::RenderPass,
     pub targets: Vec<Target>,
     gpu: Arc<Gpu>,
@@ -73,6 +76,9 @@ impl Swapchain {
             let limits = vulkan
                 .surfaces
                 .get_physical_device_surface_capabilities(gpu.physical, surface)?;
+            if !limits.supported_usage_flags.contains(wishes.usage) {
+                return Err(vk::Result::ERROR_IMAGE_USAGE_NOT_SUPPORTED_KHR);
+            }
             let extent = match limits.current_extent.width {
                 u32::MAX => vk::Extent2D { width, height },
                 _ => limits.current_extent,
@@ -97,7 +103,7 @@ impl Swapchain {
                 .image_color_space(best.color_space)
                 .image_extent(extent)
                 .image_array_layers(1)
-                .image_usage(vk::ImageUsageFlags::COLOR_ATTACHMENT)
+                .image_usage(vk::ImageUsageFlags::COLOR_ATTACHMENT | wishes.usage)
                 .pre_transform(limits.current_transform)
                 .composite_alpha(vk::CompositeAlphaFlagsKHR::OPAQUE)
                 .present_mode(wishes.mode)

@@ -1,13 +1,12 @@
-//! Surfaces: on an X11 window, or on a whole display with no window system.
+//! Surfaces: on a window, or on a whole display with no window system.
 
-use crate::{Result, Vulkan, Window};
+use crate::{Output, Result, Vulkan, Window};
 use ash::{khr, vk};
-use raw_window_handle::{RawDisplayHandle, RawWindowHandle};
 use std::sync::Arc;
 
 pub struct Surface {
     pub handle: vk::SurfaceKHR,
-    /// `None` for a surface on a display, or on the caller's own window.
+    /// `None` for a surface on a display.
     pub window: Option<Window>,
     /// Of the next swapchain, where the window system leaves that to the program, as Wayland does.
     pub size: (u32, u32),
@@ -17,33 +16,60 @@ pub struct Surface {
 }
 
 impl Surface {
-    /// Needs `VK_KHR_xcb_surface`.
-    pub fn on_window(vulkan: &Arc<Vulkan>, window: Window) -> Result<Self> {
-        // SAFETY: the surface owns the window.
-        let mut surface = unsafe { Self::on_handles(vulkan, window.raw_handles())? };
-        surface.window = Some(window);
-        Ok(surface)
+    /// Opens the outputs, on one Vulkan instance. They are all on the desktop, or all displays.
+    ///
+    /// The layer lists just the displays of its setting, in that order. So the first display here
+    /// is Vulkan's first, whatever the user's number for it.
+    pub fn open_all(title: &str, outputs: &[Output]) -> Result<Vec<Self>> {
+        let (mut windows, mut displays) = (Vec::new(), Vec::new());
+        for output in outputs {
+            match output {
+                Output::Display(number) => displays.push(number.to_string()),
+                _ => windows.push(Window::on_desktop(title, *output)?),
+            }
+        }
+        let extension = windows
+            .first()
+            .map_or(khr::display::NAME, Window::extension);
+        let vulkan = Vulkan::named(c"swaplock", &[extension], &[]).map_err(|error| {
+            let name = extension.to_string_lossy();
+            format!("cannot start Vulkan with {name}: {error}; see `swaplock doctor`")
+        })?;
+        if !windows.is_empty() {
+            return windows
+                .into_iter()
+                .map(|it| Self::on_window(&vulkan, it))
+                .collect();
+        }
+        let surfaces = (0..displays.len()).map(|index| Self::on_display(&vulkan, index));
+        // The layer has said why it has no lease, and who holds the card.
+        Ok(surfaces.collect::<Result<_>>().map_err(|_| {
+            format!(
+                "Vulkan does not offer display {}. Direct displays need a text console, and a card \
+                 that no desktop holds; see `swaplock doctor`",
+                displays.join(" and ")
+            )
+        })?)
     }
 
-    /// Needs the surface extension of the handles' window system.
-    ///
-    /// # Safety
-    /// The window and its connection outlive the surface.
-    pub unsafe fn on_handles(
-        vulkan: &Arc<Vulkan>,
-        (display, id): (RawDisplayHandle, RawWindowHandle),
-    ) -> Result<Self> {
-        // SAFETY: the caller's promise; and the surface shares the instance.
+    /// Needs the window's [extension](Window::extension).
+    pub fn on_window(vulkan: &Arc<Vulkan>, window: Window) -> Result<Self> {
+        let (display, id) = window.raw_handles();
+        // SAFETY: the surface owns the window, and shares the instance.
         let handle = unsafe {
             ash_window::create_surface(&vulkan.entry, &vulkan.instance, display, id, None)?
         };
         Ok(Self {
             handle,
-            window: None,
-            size: (1, 1),
+            size: window.size(),
+            window: Some(window),
             owner: None,
             vulkan: vulkan.clone(),
         })
+    }
+
+    pub fn vulkan(&self) -> &Arc<Vulkan> {
+        &self.vulkan
     }
 
     /// One that is shown nowhere. Needs `VK_EXT_headless_surface`.
@@ -118,7 +144,7 @@ impl Surface {
 
 impl Drop for Surface {
     fn drop(&mut self) {
-        // SAFETY: a tile drops its swapchain before its surface.
+        // SAFETY: a canvas drops its swapchain before its surface.
         unsafe { self.vulkan.surfaces.destroy_surface(self.handle, None) }
     }
 }

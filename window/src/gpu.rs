@@ -13,6 +13,8 @@ pub struct Frame {
     pub swapchain: vk::SwapchainKHR,
     pub image: u32,
     pub acquired: vk::Semaphore,
+    /// The stages that wait for `acquired`.
+    pub stages: vk::PipelineStageFlags,
     pub commands: vk::CommandBuffer,
     pub drawn: vk::Semaphore,
     pub finished: vk::Fence,
@@ -84,10 +86,10 @@ impl Gpu {
         let (acquired, commands, drawn) = ([frame.acquired], [frame.commands], [frame.drawn]);
         let batch = vk::SubmitInfo::default()
             .wait_semaphores(&acquired)
-            .wait_dst_stage_mask(&[vk::PipelineStageFlags::COLOR_ATTACHMENT_OUTPUT])
+            .wait_dst_stage_mask(std::slice::from_ref(&frame.stages))
             .command_buffers(&commands)
             .signal_semaphores(&drawn);
-        // SAFETY: the frame's objects are its tile's, and the queue is locked.
+        // SAFETY: the frame's objects are its canvas's, and the queue is locked.
         unsafe {
             self.device
                 .queue_submit(*self.render_queue(), &[batch], frame.finished)
