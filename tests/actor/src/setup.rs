@@ -97,6 +97,7 @@ pub fn open(options: &Options) -> Result<(Arc<Gpu>, Vec<Tile>)> {
         mode: options.mode,
         switchable: options.uses(Extra::Mode),
         shared: options.uses(Extra::Shared),
+        ..Default::default()
     };
     let tile = |(column, surface)| {
         Ok(Tile::new(
@@ -147,15 +148,8 @@ pub fn is_software(gpu: &Gpu, physical: vk::PhysicalDevice) -> bool {
 }
 
 fn on_wayland(vulkan: &Arc<Vulkan>, size: (u16, u16)) -> Result<Surface> {
-    let window = Box::leak(swaplock_window::open(swaplock_window::Wish {
-        size,
-        cell: None,
-        screen: None,
-    })?);
-    // SAFETY: the window is never dropped.
-    let mut surface = unsafe { Surface::on_handles(vulkan, window.handles())? };
-    surface.size = window.size();
-    Ok(surface)
+    let output = swaplock_wall::Output::Window { size, cell: None };
+    Surface::on_window(vulkan, Window::on_desktop("actor", output)?)
 }
 
 fn show_splash(gpu: &Arc<Gpu>, surface: Surface, frames: u64) -> Result<()> {
