@@ -6,6 +6,7 @@ mod meeting;
 mod opengl;
 mod probe;
 pub mod reach;
+mod unattended;
 mod variables;
 mod vulkan;
 
@@ -125,6 +126,12 @@ impl Report {
     }
 }
 
+/// Prints what would keep this host's part of a wall from running unattended.
+pub fn advise_unattended() {
+    let findings = unattended::check().into_iter();
+    Report::default().add("wall", findings.filter(|it| it.fix.is_some()));
+}
+
 pub fn run(args: Args) -> Result<ExitCode> {
     if args.probe {
         println!("{}", serde_json::to_string(&probe::run())?);
@@ -152,6 +159,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     if report.add("runtime", [meeting::runtime(&folder)]) {
         report.add("link", meeting::link(&folder));
     }
+    report.add("wall", unattended::check());
 
     let verdict = match (report.faults, report.advice) {
         (0, 0) => "Swaplock can work here.".into(),

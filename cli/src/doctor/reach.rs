@@ -84,7 +84,7 @@ fn obstacle(words: &[OsString]) -> Option<String> {
 }
 
 /// As `exec` does.
-fn find(name: &Path) -> Option<PathBuf> {
+pub fn find(name: &Path) -> Option<PathBuf> {
     if name.as_os_str().as_bytes().contains(&b'/') {
         return name.is_file().then(|| name.into());
     }
