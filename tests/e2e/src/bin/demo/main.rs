@@ -1,16 +1,27 @@
-//! What `samples/demo` runs: the same wall, with the same load, without and with the barrier.
+//! What `samples/demo` runs: the same wall without and with the barrier.
+//!
+//! Tiles that start in one instant and never stall stay together by vsync alone. No real wall is like
+//! that, so both runs get the same uneven start and the same stalls.
 
 mod completions;
 mod poster;
 
 use std::path::Path;
 use std::process::ExitCode;
+use std::time::Duration;
 use swaplock_e2e::{Area, Member, Monitor, Rig, Screen, Shot};
 use swaplock_wall::Result;
 use swaplock_wall::picture::SWEEP;
 
 const TILE: (u32, u32) = (320, 180);
-const LOAD: &str = "2..24";
+/// The milliseconds of work in a usual frame.
+const LOAD: &str = "2..10";
+/// Programs on different hosts never start together.
+const START_GAP: Duration = Duration::from_millis(100);
+/// Now and then a frame takes this many milliseconds, as when a texture is loaded.
+const STALL: u32 = 60;
+/// The frames from one of each tile's stalls to its next.
+const STALL_EVERY: [u32; 4] = [190, 230, 270, 310];
 /// The frames that are left out while the layer learns the display's deadline.
 const SETTLE: usize = 60;
 const REFRESHES: u32 = 300;
@@ -43,7 +54,9 @@ fn photograph(screen: &Screen) -> Option<Shot> {
 fn run(rig: &Rig, barrier: bool) -> Run {
     let ((width, height), screen) = (TILE, rig.screen());
     let members: [Member; 4] = [0, 1, 2, 3].map(|tile| {
-        let options = format!("--tile {tile} --size {width}x{height} --load {LOAD}");
+        std::thread::sleep(START_GAP);
+        let load = format!("{LOAD},{STALL}@{}", STALL_EVERY[tile]);
+        let options = format!("--tile {tile} --size {width}x{height} --load {load}");
         let mut launch = rig.wall(&options).unvalidated();
         if screen.monitor().is_none() {
             // The user's own display takes the user's own driver.
@@ -113,9 +126,16 @@ fn demo(picture: &Path) -> Result<()> {
     };
     let place = display.as_deref().unwrap_or("a virtual monitor");
     println!("A wall of four processes on {place}, each with {LOAD} ms of work a frame.");
+    println!(
+        "They start {} ms apart, and each stalls for {STALL} ms every few seconds.",
+        START_GAP.as_millis()
+    );
     println!("A refresh is mixed when the tiles show different frames in it.");
     let rig = Rig::on(Some(screen));
     let runs = [false, true].map(|barrier| run(&rig, barrier));
+    println!(
+        "With the barrier, all tiles wait for one that stalls, so the wall draws fewer frames."
+    );
     match poster::compose(&runs, &tiles()) {
         Some(poster) => {
             poster
