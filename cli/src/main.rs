@@ -13,7 +13,9 @@ mod pattern;
 mod receipt;
 mod report;
 mod run;
+mod setup;
 mod status;
+mod systemd;
 mod text;
 mod uninstall;
 mod unpacked;
@@ -43,6 +45,8 @@ enum Command {
     /// Carry this host's barriers to other hosts
     #[cfg(feature = "link")]
     Link(swaplock_link::LinkArgs),
+    /// Start this host's part of a wall file, now and at every boot
+    Setup(setup::Args),
     /// Install the layer, its manifests and the C library
     Install(install::Args),
     /// Remove what `install` put in place
@@ -74,6 +78,7 @@ impl Command {
             Self::Keygen(args) => swaplock_link::keygen(&args)?,
             #[cfg(feature = "link")]
             Self::Link(args) => link::run(&args)?,
+            Self::Setup(args) => return setup::run(args),
             Self::Install(args) => install::run(args)?,
             Self::Uninstall(args) => uninstall::run(args)?,
             Self::Vblank(args) => vblank::run(args)?,

@@ -81,6 +81,11 @@ pub fn keygen(args: &KeygenArgs) -> Result<(), Error> {
     Ok(())
 }
 
+/// Checks a key file, and gives its fingerprint.
+pub fn fingerprint(file: &Path) -> Result<String, Error> {
+    Ok(Key::read(file)?.fingerprint())
+}
+
 /// A variable that the link's process should start with, and its value.
 ///
 /// It has Zenoh send, receive and run QUIC on one thread. Zenoh's default passes each packet between

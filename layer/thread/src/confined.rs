@@ -34,7 +34,7 @@ pub fn write_harmlessly(write: impl FnOnce() -> io::Result<()>) -> io::Result<()
     })
 }
 
-/// Whether this thread may make these system calls, which must fail if every argument is -1.
+/// Whether this thread may make these system calls, which must do nothing with the arguments -1, -1, 0.
 ///
 /// A seccomp filter cannot be read, and may kill, so under one a child process tries them first.
 pub fn may_call(calls: &[libc::c_long]) -> bool {
@@ -50,8 +50,9 @@ pub fn may_call(calls: &[libc::c_long]) -> bool {
         if child == 0 {
             libc::prctl(libc::PR_SET_DUMPABLE, 0_i64);
             let is_refused = |&call| {
-                libc::syscall(call, -1_i64, -1_i64, -1_i64, -1_i64, -1_i64, -1_i64);
-                matches!(errno(), Some(libc::EPERM | libc::EACCES | libc::ENOSYS))
+                // No flags: systemd's MemoryDenyWriteExecute refuses `shmat` only with SHM_EXEC.
+                libc::syscall(call, -1_i64, -1_i64, 0_i64, 0_i64, 0_i64, 0_i64) == -1
+                    && matches!(errno(), Some(libc::EPERM | libc::EACCES | libc::ENOSYS))
             };
             libc::_exit(calls.iter().any(is_refused).into());
         }
