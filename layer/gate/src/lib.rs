@@ -58,7 +58,7 @@ pub use present::{PresentOutcome, Release};
 pub use readiness::{Readiness, Standing, Verdict};
 pub use report::{Flag, Name, Report, Who};
 pub use state::{BarrierState, Offer};
-pub use timeline::{Forecast, LOOKAHEAD, Moment, Timeline};
 pub use swaplock_grid::{Grid, Share, Span, Time};
 pub use swaplock_verdict::{Showing, Tally};
+pub use timeline::{Forecast, LOOKAHEAD, Moment, Timeline};
 pub use window::{Counts, Pacing, Window};

@@ -65,6 +65,11 @@ pub const LONG_MEMORY: Span = Span::secs(16);
 pub const USUAL_WEIGHT: Share = Share(1, 16);
 /// Of the longest recent frame: what is allowed for the next.
 pub const WORK_ALLOWANCE: Share = Share(9, 8);
+/// Of the backlog before a frame. Runs of long frames are rare, so the worst one that was seen
+/// lately is well short of the worst to come.
+pub const BACKLOG_ALLOWANCE: Share = Share(2, 1);
+/// The most frames that a window may have begun and not yet had a round for.
+pub const MOST_AHEAD: usize = 4;
 /// For the program's thread to wake, which its measured work does not include.
 pub const WAKE_ALLOWANCE: Share = Share(1, 8);
 /// Of its interval: frames that usually take longer are not held in the present call.

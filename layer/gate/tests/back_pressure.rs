@@ -165,12 +165,13 @@ fn an_early_window_is_woken_by_its_round_only_while_rounds_are_late() {
         let (mut listened, mut slept) = (0, 0);
         for _ in 0..2_000 {
             sim.run(Span::micros(100));
-            let window = &sim.programs[&0].gate.windows()[0];
+            let gate = &sim.programs[&0].gate;
+            let window = &gate.windows()[0];
             let is_done = |it: &sim::Frame| it.done < sim.now;
             let is_ready = window.scheduled().is_none() && window.payloads().any(is_done);
             if is_ready && sim.now < window.next_release() {
-                listened += u32::from(window.awaits_round(sim.now));
-                slept += u32::from(!window.awaits_round(sim.now));
+                listened += u32::from(gate.awaits_round(window, sim.now));
+                slept += u32::from(!gate.awaits_round(window, sim.now));
             }
         }
         assert_eq!(listened > 0, is_late, "{listened}, {slept}");

@@ -77,21 +77,30 @@ fn a_member_that_stalled_catches_up_while_the_others_keep_their_rate() {
 }
 
 #[test]
-fn a_member_that_starts_at_any_point_of_a_loop_takes_the_shorter_way() {
-    for frames in (0..100).step_by(7) {
+fn a_member_that_starts_at_any_point_of_a_loop_takes_the_faster_way() {
+    // A fast member draws its way round the loop. A slow one waits, unless it is only just behind.
+    for (work, frames, limit) in [
+        (500, 100, 20),
+        (500, 700, 60),
+        (500, 1100, 90),
+        (500, 1190, 20),
+        (15_000, 20, 450),
+        (15_000, 1000, 260),
+    ] {
         let mut sim = Sim::new(1);
-        (sim.config.catch_up, sim.config.loop_length) = (true, Some(100));
+        (sim.config.catch_up, sim.config.loop_length) = (true, Some(1200));
         sim.start(1);
-        sim.run(PERIOD * (200 + frames));
-        sim.start(1);
-        assert!(sim.mixed_and_frames(70).1 >= 69);
+        sim.run(PERIOD * frames);
+        sim.start(1).work = (work, work);
+        sim.run(Span::millis(2));
+        let gate = &sim.programs[&1].gate;
+        assert!(gate.is_catching_up(&gate.windows()[0]), "{work} {frames}");
+        assert!(sim.mixed_and_frames(limit).1 >= limit as u64 - 2);
         let screens = sim.screens(30);
         assert!(
-            screens.iter().all(|it| it[0] % 100 == it[1] % 100),
-            "{frames}: {screens:?}"
+            screens.iter().all(|it| it[0] % 1200 == it[1] % 1200),
+            "{work} {frames}: {screens:?}"
         );
-        let ahead_of_time = screens[0][1] as i64 - 70;
-        assert!(ahead_of_time.abs() <= 52, "{frames}: {ahead_of_time}");
     }
 }
 

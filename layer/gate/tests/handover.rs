@@ -88,7 +88,7 @@ fn member(shared_slots: &Rc<RefCell<host::BarrierSlots>>, rounds: &Rc<Futex>) ->
         frames: 0,
         order: 0,
     };
-    for event in [Event::Created, Event::Live(true), join] {
+    for event in [Event::Created, Event::Live(true), Event::Interval(0), join] {
         gate.handle(WINDOW, event, NOW);
     }
     let slot = Shared(host::Slot::take(shared_slots), rounds.clone());

@@ -89,9 +89,10 @@ fn interval_two_holds_half_rate_with_work_of_more_than_a_refresh() {
 }
 
 #[test]
-fn members_that_do_not_wait_for_vblanks_are_not_paced() {
+fn members_at_interval_zero_are_not_paced() {
     let mut sim = Sim::new(1);
     (sim.start(1).fifo, sim.start(1).fifo) = (false, false);
+    (0..2).for_each(|id| sim.send(id, 0, Interval(0)));
     let rounds = by_round(sim.run(SECOND));
     assert!(rounds.len() > 1000, "{}", rounds.len());
 }
@@ -369,7 +370,11 @@ fn apply(sim: &mut Sim, event: Event, id: usize, pane: usize) {
         Event::Stall(millis) => program.stalled = now + Span::millis(millis),
         Event::Hide(hidden) => program.panes[pane].hidden = hidden,
         Event::Skip(times) => program.panes[pane].skips = times,
-        Event::Join(joins) => sim.join(id, pane, joins),
+        Event::Join(joins) => {
+            // Without an interval, a window that leaves its group would bypass the gate.
+            sim.send(id, pane, Interval(1));
+            sim.join(id, pane, joins);
+        }
         Event::Bind(binds) if binds != bound => sim.bind(id, binds),
         Event::Late(millis) => program.panes[pane].late_return = Span::millis(millis),
         Event::Kill | Event::Bind(_) => {}

@@ -3,7 +3,9 @@
 use crate::clock::{ClusterTime, Offset};
 use crate::summary::{Ready, Summary};
 use serde::{Deserialize, Serialize};
-use swaplock_gate::{BarrierState, Displays, Grid, Name, Round, Showing, Span, Tally, Timeline, Who};
+use swaplock_gate::{
+    BarrierState, Displays, Grid, Name, Round, Showing, Span, Tally, Timeline, Who,
+};
 
 /// A length of time, in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

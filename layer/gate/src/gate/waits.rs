@@ -3,6 +3,7 @@
 use super::Gate;
 use crate::policy::*;
 use crate::present::{Present, Stage};
+use crate::work::Work;
 use crate::{Barrier, BarrierState, Group, Span, State, ThreadId, Time, Window, WindowId};
 
 /// A call that may have to wait, for a present of some window.
@@ -43,7 +44,7 @@ impl<P, B: Barrier> Gate<P, B> {
         until.filter(|until| now < *until)
     }
 
-    /// A frame begins no sooner than its recent work needs.
+    /// When the next frame of `window` may begin: as early as its recent frames needed, and no earlier.
     fn frame_start(
         &self,
         window: &Window<P>,
@@ -52,7 +53,7 @@ impl<P, B: Barrier> Gate<P, B> {
         now: Time,
     ) -> Option<Time> {
         let (grid, interval, undecided) = (window.pacer.grid(), window.pace(), window.undecided());
-        if undecided > 1 {
+        if undecided >= MOST_AHEAD {
             return is_held.then_some(Time::NEVER);
         } else if window.state() == State::CatchingUp {
             return None;
@@ -68,16 +69,17 @@ impl<P, B: Barrier> Gate<P, B> {
         let margin = state.margin.max(window.pacer.margin()) + state.spread;
         let latest = grid.next(earliest) - margin;
 
-        let (mut peak, mut usual) = (Span::ZERO, Span::ZERO);
-        let in_loop = |each: &&Window<P>| each.place.shares_loop(&window.place);
-        for each in self.windows.iter().filter(in_loop) {
-            (peak, usual) = (peak + each.work.frame.peak, usual + each.work.frame.usual);
-        }
-        let needed = latest - peak * WORK_ALLOWANCE - grid.period * WAKE_ALLOWANCE;
+        // One loop draws its windows in turn, so their work adds up.
+        let of_loop = |span: fn(&Work) -> Span| {
+            let in_loop = |each: &&Window<P>| each.place.shares_loop(&window.place);
+            let windows = self.windows.iter().filter(in_loop);
+            windows.fold(Span::ZERO, |sum, each| sum + span(&each.work))
+        };
+        let needed = latest - of_loop(Work::head_start) - grid.period * WAKE_ALLOWANCE;
         let start = match self.config.low_latency {
             true => needed,
             // A usual frame is in time for the earliest release, which leaves room for a surprise.
-            false => needed.min(earliest - usual),
+            false => needed.min(earliest - of_loop(|it| it.frame.usual)),
         };
         let mut start = start - state.trip;
         // The others time out a window that is not ready, however long its interval.
@@ -87,15 +89,16 @@ impl<P, B: Barrier> Gate<P, B> {
             .filter(|it| group.is_some() && slot > *it * PROMPT)
         {
             let previous = earliest - slot;
-            start = start.min(previous + timeout * PROMPT - peak);
+            start = start.min(previous + timeout * PROMPT - of_loop(|it| it.frame.peak));
         }
         match undecided {
             // Pacing is a courtesy, and never the cause of a time-out.
             0 => (start <= deadline).then_some(start),
-            // It cannot wait until the round before its own is decided.
-            _ if start < latest - slot || !is_held => Some(start),
+            // It needs more time than it would have if it waited for the next round to be decided.
+            _ if start < latest - slot * undecided as i64 || !is_held => Some(start),
             // That round seldom moves the start, and need not wake the thread to say so.
             _ if now < start => Some(start),
+            // The wall is late. Running further ahead of it would only add latency.
             _ => Some(Time::NEVER),
         }
     }

@@ -63,7 +63,11 @@ pub struct Program {
     pub order: Vec<usize>,
     /// Microseconds of work a present.
     pub work: (i64, i64),
+    /// In this one frame of every hundred, the work is this many microseconds.
+    pub long_frame: Option<(u64, i64)>,
     pub gpu: Span,
+    /// If it is given, a frame may start only once the frame so many before it has been shown.
+    pub images: Option<usize>,
     /// From a present to the next acquire.
     pub pause: Span,
     pub fifo: bool,
@@ -101,7 +105,9 @@ impl Program {
             panes: (0..windows).map(|_| Pane::default()).collect(),
             order: (0..windows).collect(),
             work: (500, 500),
+            long_frame: None,
             gpu: Span::micros(300),
+            images: None,
             pause: Span::ZERO,
             fifo: true,
             source: None,
@@ -117,6 +123,11 @@ impl Program {
             forecast: None,
             presents: 0,
         }
+    }
+
+    /// From now on the loop has this `order`, and is at this `step` of it.
+    pub fn turn_to(&mut self, order: Vec<usize>, step: usize) {
+        (self.order, self.step) = (order, step);
     }
 
     /// Takes one step of each thread. Returns when it next has one to take.
@@ -202,15 +213,22 @@ impl Program {
                 }
                 // The swapchain has only so many images.
                 let held = self.gate.window(id).unwrap();
-                if held.payloads().count() >= 3 + held.lag() as usize {
-                    return Time::NEVER;
+                let queued = pane.latched.iter().rev().take_while(|it| **it > now);
+                let (in_use, freed) = (held.payloads().count(), queued.clone().last().copied());
+                match self.images {
+                    None if in_use >= 3 + held.lag() as usize => return Time::NEVER,
+                    Some(images) if in_use + queued.count() >= images => {
+                        return freed.unwrap_or(Time::NEVER);
+                    }
+                    _ => {}
                 }
                 self.gate.handle(id, Event::Acquired, now);
                 self.forecast = self.gate.forecast(id, now);
-                self.stage = Stage::Work(
-                    now,
-                    now + Span::micros(random.between(self.work.0, self.work.1)),
-                );
+                let work = match self.long_frame {
+                    Some((frame, work)) if pane.frames % 100 == frame => work,
+                    _ => random.between(self.work.0, self.work.1),
+                };
+                self.stage = Stage::Work(now, now + Span::micros(work));
             }
             Stage::Work(_, until) if now < until => return until,
             Stage::Work(started, _) => {

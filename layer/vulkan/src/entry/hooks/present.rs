@@ -199,7 +199,7 @@ unsafe fn consume(
     }
 }
 
-fn enqueue(mut present: Present) {
+fn enqueue(present: Present) {
     let swapchain = present.work.swapchain.clone();
     let (surface, id) = (&swapchain.surface, swapchain.surface.id);
     surface.note_present();

@@ -1,0 +1,72 @@
+//! How far ahead of the rounds a member works, in virtual time.
+
+#[expect(
+    dead_code,
+    unused_imports,
+    reason = "the simulator has more than these tests use"
+)]
+mod sim;
+
+use sim::{PERIOD, Program, Sim, Source};
+use swaplock_gate::Span;
+
+/// The rounds in 1,200 refreshes, and the median time from the start of a frame to the screen.
+fn measure(members: u64, low_latency: bool, prepare: impl Fn(u64, &mut Program)) -> (u64, Span) {
+    let mut sim = Sim::new(7);
+    sim.config.low_latency = low_latency;
+    for member in 0..members {
+        let program = sim.start(1);
+        (program.source, program.images) = (Some(Source::Events), Some(3));
+        prepare(member, program);
+    }
+    sim.run(Span::secs(3));
+    let (round, mixed) = (sim.state().round, sim.state().tally.mixed);
+    let swaps = sim.run(PERIOD * 1200).iter();
+    let mut latencies: Vec<_> = swaps.map(|it| it.shown - it.frame.started).collect();
+    latencies.sort();
+    assert_eq!(sim.state().tally.mixed, mixed);
+    let figures = (
+        sim.state().round.0 - round.0,
+        latencies[latencies.len() / 2],
+    );
+    println!("{members} members: {figures:?}");
+    figures
+}
+
+#[test]
+fn a_wall_keeps_its_rate_under_uneven_work() {
+    for members in [4, 16] {
+        let (rounds, latency) = measure(members, false, |_, it| it.work = (2_000, 24_000));
+        assert!(
+            rounds >= 1176 && latency <= PERIOD * 3,
+            "{rounds}, {latency:?}"
+        );
+    }
+}
+
+#[test]
+fn a_wall_keeps_its_rate_when_each_member_has_rare_long_frames() {
+    let (rounds, _) = measure(16, false, |member, it| {
+        (it.work, it.long_frame) = ((4_000, 4_000), Some((member * 6, 40_000)));
+    });
+    assert!(rounds >= 1176, "{rounds}");
+}
+
+#[test]
+fn more_images_hide_longer_frames() {
+    let rounds = |images| {
+        let prepare = |_, it: &mut Program| (it.work, it.images) = ((2_000, 30_000), Some(images));
+        measure(4, false, prepare).0
+    };
+    let (three, five) = (rounds(3), rounds(5));
+    assert!(three >= 1060 && five > three + 20, "{three}, {five}");
+}
+
+#[test]
+fn spare_images_add_no_latency_to_work_that_fits_or_in_low_latency() {
+    for (longest, low_latency, limit) in [(18_000, false, 27), (30_000, true, 50)] {
+        let prepare = |_, it: &mut Program| (it.work, it.images) = ((2_000, longest), Some(8));
+        let latency = measure(4, low_latency, prepare).1;
+        assert!(latency <= Span::millis(limit), "{latency:?}");
+    }
+}
