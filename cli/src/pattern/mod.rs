@@ -5,7 +5,6 @@
 
 mod bug_report;
 mod picture;
-mod tally;
 mod verdict;
 
 use crate::run::{Options, turn_on};
@@ -15,7 +14,7 @@ use crate::unpacked;
 use anyhow::{Context, Result, anyhow, ensure};
 use bug_report::BugReport;
 use clap::ValueHint;
-use picture::{Output, Progress};
+use picture::Progress;
 use std::env;
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -26,10 +25,9 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 use swaplock_gate::policy::QUORUM_LIMIT;
 use swaplock_settings::{Environment, Settings};
-use swaplock_wall::picture::Place;
-use swaplock_window::Wish;
-use tally::{Reading, Tally};
-use verdict::Verdict;
+use swaplock_window::picture::Place;
+use swaplock_window::{Output, OutputArgs};
+use verdict::{Verdict, Watched};
 
 /// The layer learns each display's deadline by missing it, so the first frames are not judged.
 const SETTLE: Duration = Duration::from_millis(1500);
@@ -48,22 +46,13 @@ static INTERRUPTED: AtomicBool = AtomicBool::new(false);
     after_help = "Start one for each display, all with the same --members, or give one several with \
     --screen or --display. The barrier is 1 unless another is named.\nExit code: 0 if the wall held, 3 if that could not be confirmed, otherwise 1."
 )]
+#[command(mut_arg("display", OutputArgs::exclude))]
 pub struct Args {
     /// Judge N seconds, after 1.5 s of settling [default: until Escape or Ctrl-C]
     #[arg(long, value_name = "N", value_parser = seconds)]
     seconds: Option<Duration>,
-    /// Fill this screen of the desktop, counted from 0, row by row; repeat it for several
-    #[arg(
-        long,
-        value_name = "N",
-        value_delimiter = ',',
-        conflicts_with = "display"
-    )]
-    screen: Vec<usize>,
-    /// The window's size
-    #[arg(long, value_name = "WxH", default_value = "640x360", value_parser = size)]
-    #[arg(conflicts_with_all = ["screen", "display"])]
-    size: (u16, u16),
+    #[command(flatten)]
+    output: OutputArgs,
     /// The first tile's place in the wall, counted from 0, row by row, so that one bar crosses them all
     #[arg(long, value_name = "N")]
     tile: Option<u16>,
@@ -81,13 +70,6 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     let number = text.trim_end_matches([' ', 's']).replace(',', ".");
     let number = number.parse().ok().filter(|it| (1.0..=1e9).contains(it));
     (number.map(Duration::from_secs_f64)).ok_or("use a number of seconds, 1 or more")
-}
-
-fn size(text: &str) -> Result<(u16, u16), &'static str> {
-    let side = |it: &str| (it.trim().parse().ok()).filter(|it| (32..=16384).contains(it));
-    let sides = text.split_once(['x', 'X', '×']);
-    let sides = sides.and_then(|(width, height)| side(width).zip(side(height)));
-    sides.ok_or("use a width and a height from 32 to 16384 pixels, such as 640x360")
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
@@ -119,7 +101,7 @@ fn show(args: &Args, progress: &Arc<Progress>) -> Result<Verdict> {
         .name("pattern".into())
         .spawn(move || picture::draw(&tiles, &shared))?;
 
-    let tally = watch(args.seconds, &settings, progress, &drawing);
+    let watched = watch(args.seconds, &settings, progress, &drawing);
     let is_over = || drawing.is_finished() || INTERRUPTED.load(Relaxed);
     if args.seconds.is_some() && progress.frames.load(Relaxed) >= FIRST_FRAMES {
         wait(LINGER, is_over);
@@ -129,32 +111,24 @@ fn show(args: &Args, progress: &Arc<Progress>) -> Result<Verdict> {
         let ended = drawing.join().map_err(|_| anyhow!("drawing failed"))?;
         ended.map_err(|error| anyhow!("{error}"))?;
     }
-    Ok(Verdict::of(&tally?, settings.members, args.seconds))
+    Ok(Verdict::of(&watched?, settings.members, args.seconds))
 }
 
 /// What this process shows, and where.
 fn tiles(args: &Args, settings: &Settings) -> Vec<(Output, Place)> {
-    let is_direct = args.screen.is_empty() && !settings.displays.is_empty();
-    let count = match is_direct {
-        true => settings.displays.len(),
-        false => args.screen.len().max(1),
-    };
-    let all = settings.members.saturating_mul(count as u32).min(256);
+    let outputs = args.output.outputs(&settings.displays);
+    let all = settings
+        .members
+        .saturating_mul(outputs.len() as u32)
+        .min(256);
     let columns = args.tile.map_or(1, |_| args.columns.map_or(all, u32::from));
-    let tile = |index: usize| {
-        let number = args.tile.map(|first| u32::from(first) + index as u32);
+    let tile = |(index, output): (u32, Output)| {
+        let number = args.tile.map(|first| u32::from(first) + index);
         let column = number.unwrap_or(0) % columns;
-        let output = match is_direct {
-            true => Output::Display(settings.displays[index]),
-            false => Output::Window(Wish {
-                size: args.size,
-                cell: number.map(|it| (column, it / columns)),
-                screen: args.screen.get(index).copied(),
-            }),
-        };
+        let output = number.map_or(output, |it| output.in_cell(column, it / columns));
         (output, Place { column, columns })
     };
-    (0..count).map(tile).collect()
+    (0..).zip(outputs).map(tile).collect()
 }
 
 /// Gives this process the variables that `swaplock run` gives a program.
@@ -211,11 +185,15 @@ fn watch<T>(
     settings: &Settings,
     progress: &Progress,
     drawing: &JoinHandle<T>,
-) -> Result<Tally> {
+) -> Result<Watched> {
     let folder = swaplock_barrier::runtime_folder(settings.runtime_dir.as_deref());
     let read = || {
         let sample = Sample::take(&folder).context("cannot follow the barrier")?;
-        anyhow::Ok(Reading::of(sample, std::process::id()))
+        anyhow::Ok(
+            sample
+                .barrier_of(std::process::id())
+                .and_then(|it| sample.reading(it)),
+        )
     };
     let is_over = || drawing.is_finished() || INTERRUPTED.load(Relaxed);
     let has_started = || progress.frames.load(Relaxed) >= FIRST_FRAMES;
@@ -224,25 +202,24 @@ fn watch<T>(
         _ => START_LIMIT + QUORUM_LIMIT.to_duration(),
     };
     wait(limit, || has_started() || is_over());
-    let mut tally = Tally::default();
+    let mut watched = Watched::default();
     if !has_started() {
-        return Ok(tally);
+        return Ok(watched);
     }
     let mixed_before = read()?.map_or(0, |it| it.mixed);
     wait(SETTLE, is_over);
     let start = Instant::now();
-    while !is_over() && length.is_none_or(|length| tally.elapsed < length) {
-        let elapsed = start.elapsed();
-        match read()? {
-            Some(reading) => {
-                (tally.settling).get_or_insert(reading.mixed.saturating_sub(mixed_before));
-                tally.add(reading, elapsed);
+    while !is_over() && length.is_none_or(|length| watched.elapsed < length) {
+        watched.elapsed = start.elapsed();
+        // There is none while its window is on no barrier, or is closing.
+        if let Some(reading) = read()? {
+            if watched.stretch.members.is_empty() {
+                watched.settling = reading.mixed.saturating_sub(mixed_before);
             }
-            // Its window is on no barrier, or is closing.
-            None => tally.elapsed = elapsed,
+            watched.stretch.add(reading);
         }
-        progress.mixed.store(tally.mixed, Relaxed);
+        progress.mixed.store(watched.stretch.mixed, Relaxed);
         thread::sleep(STEP);
     }
-    Ok(tally)
+    Ok(watched)
 }
