@@ -5,7 +5,7 @@ use crate::windows::{self, Windows};
 use crate::{api, x11::Connection};
 use std::ffi::c_int;
 use std::sync::Once;
-use swaplock_sys::swaplock_announce_swap;
+use swaplock_sys::{swaplock_announce_swap, swaplock_wait_shown};
 
 pub unsafe extern "C" fn create_window(
     display: Display,
@@ -110,4 +110,16 @@ pub unsafe extern "C" fn swap_buffers(display: Display, drawable: Drawable) {
     }
     // SAFETY: the program's arguments.
     unsafe { (system().glXSwapBuffers)(display, drawable) };
+}
+
+/// Programs time a flip by swapping, drawing and finishing, since on a double-buffered driver that
+/// drawing must wait for the flip. Zink has more images, and would not wait.
+pub unsafe extern "C" fn finish() {
+    // SAFETY: libglvnd calls it only for a current context.
+    unsafe { (system().glFinish)() };
+    let surface = Connection::current()
+        .and_then(|(connection, drawable)| windows::with(connection, |all| all.existing(drawable)));
+    if let Some(surface) = surface {
+        swaplock_wait_shown(surface);
+    }
 }

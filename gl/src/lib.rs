@@ -2,7 +2,7 @@
 //!
 //! This is a vendor library for libglvnd, which `__GLX_VENDOR_LIBRARY_NAME=swaplock` selects. It
 //! passes everything else on to Mesa. Every way of finding a GLX call ends in libglvnd, so nothing
-//! is preloaded, and a process that does not load GLX does not load this.
+//! is interposed. The command preloads it only so that libglvnd finds it without the library path.
 //!
 //! Zink must draw and present on the calling thread, as `swaplock run --gl` makes it. Otherwise a
 //! swap could not be told from the presents that Zink makes to read or flush the front buffer.

@@ -47,6 +47,7 @@ macro_rules! system {
 
 system! {
     mesa {
+        glFinish();
         glFlush();
         glXCreateWindow(Display, Pointer, Drawable, *const c_int) -> Drawable;
         glXDestroyGLXPixmap(Display, Drawable);

@@ -94,6 +94,9 @@ unsafe extern "C" fn get_dispatch_address(name: *const c_char) -> Pointer {
 }
 
 fn ours(name: &CStr) -> Option<Pointer> {
+    if name == c"glFinish" {
+        return Some(drawables::finish as Pointer);
+    }
     Some(match name.to_bytes().strip_prefix(b"glX")? {
         b"BindSwapBarrierNV" => groups::bind_nv as Pointer,
         b"BindSwapBarrierSGIX" => groups::bind_sgix as Pointer,

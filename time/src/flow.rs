@@ -25,7 +25,10 @@ const LONGEST_REPLY: i64 = 250 * MILLISECOND;
 /// be waiting for it in a way that no hook sees.
 const PATIENCE: i64 = 10 * SECOND;
 /// The shortest wait of a thread whose last wait did not move the clock, so that it does not spin.
-const SHORTEST_RETRY: i64 = MILLISECOND;
+const SHORTEST_WAIT: i64 = MILLISECOND;
+/// While a member catches up, time-outs up to this long are cut to that. Longer ones are no timer
+/// for the next frame, and may be a peer's only chance to answer.
+const LONGEST_FRAME_TIMER: i64 = 100 * MILLISECOND;
 /// Sleeps that reach this near to the end of the step, frame after frame, are a frame limiter's.
 const LIMITER_SLACK: i64 = 2 * MILLISECOND;
 
@@ -33,6 +36,9 @@ const LIMITER_SLACK: i64 = 2 * MILLISECOND;
 /// span, reach this. That takes a tight loop 3 ms, and one that reads each millisecond 0.45 s.
 const POLLING: i64 = 200 * SECOND;
 const TICK: i64 = 50 * MICROSECOND;
+const TICK_READS: i64 = 64;
+/// A polling thread that the scheduler keeps waiting for up to this long has not stalled.
+const LONGEST_TURN: i64 = 20 * MILLISECOND;
 /// So many reads of one value are not timed.
 const FREE_READS: i64 = 4;
 
@@ -75,7 +81,8 @@ struct Reads {
     gap: i64,
     /// The real time that they span, less what the clock has been moved by.
     owed: i64,
-    is_polling: bool,
+    /// The mean time between them, once the thread is known to be polling.
+    pace: i64,
 }
 
 impl Reads {
@@ -86,7 +93,7 @@ impl Reads {
             last: 0,
             gap: 0,
             owed: 0,
-            is_polling: false,
+            pace: 0,
         }
     }
 }
@@ -133,6 +140,10 @@ fn is_drawer() -> bool {
     DRAWER.load(Relaxed) == this_thread()
 }
 
+fn is_main() -> bool {
+    MAIN.load(Relaxed) == this_thread()
+}
+
 /// The process has just begun, on this thread.
 pub fn start() {
     MAIN.store(this_thread(), Relaxed);
@@ -163,13 +174,14 @@ impl Thread {
         if deadline <= now || is_drawer() {
             return clock::advance_to(deadline);
         }
-        let least = match this_thread() == MAIN.load(Relaxed) {
-            true => IDLE_FOR_MAIN,
-            false => IDLE_FOR_OTHERS,
+        // A long sleep that happens to end in a short pause does not make that a long one.
+        let least = match is_main() {
+            true if deadline <= WALL.load(Relaxed) => 0,
+            true => IDLE_FOR_MAIN.max((deadline - now) / 2),
+            false => IDLE_FOR_OTHERS.max((deadline - now) / 2),
         };
         let since = IDLE_SINCE.load(Relaxed);
-        // A long sleep that happens to end in a short pause does not make that a long one.
-        if real::now() - since >= least.max((deadline - now) / 2) {
+        if real::now() - since >= least {
             return clock::advance_to(deadline.min(IDLE_UNTIL.load(Relaxed)));
         }
         let counted = if since == HELD { 0 } else { length };
@@ -200,33 +212,38 @@ impl Thread {
         };
         // One long gap is a stall, and two in a row are a slow loop.
         let usual = gap.min(reads.gap);
-        reads.owed += gap.min(usual.max(TICK));
+        let longest = if reads.pace > 0 { LONGEST_TURN } else { TICK };
+        reads.owed += gap.min(usual.max(longest));
         (reads.last, reads.gap) = (real, gap);
-        reads.is_polling |= reads.count.saturating_mul(reads.owed) >= POLLING;
-        if !reads.is_polling {
+        if reads.pace == 0 && reads.count.saturating_mul(reads.owed) >= POLLING {
+            reads.pace = (reads.owed / reads.count).max(1);
+        }
+        // A tick takes a tight loop many reads, so that the few after the loop bring none.
+        if reads.pace == 0 || (reads.count < TICK_READS && reads.count * reads.pace * 2 < TICK) {
             return;
         }
         if reads.value < WALL.load(Relaxed) {
             reads.owed = reads.owed.max(TICK);
         }
-        let length = reads.owed.min(TICK.max(usual * 2)) / TICK * TICK;
+        let length = reads.owed.min(TICK.max(reads.pace * 2)) / TICK * TICK;
         if length > 0 {
-            reads.owed -= length;
+            (reads.count, reads.owed) = (0, reads.owed - length);
             reads.value = self.reach(reads.value + length, length);
         }
     }
 
     /// How long a wait of `length`, until `deadline`, is to take in real time.
     fn real_length(&self, kind: Kind, deadline: i64, length: i64, real: i64) -> i64 {
-        if !is_drawer() {
-            return length.max(self.refused().map_or(0, |_| SHORTEST_RETRY));
-        }
-        if kind == Kind::Event {
-            return length;
-        } else if deadline <= WALL.load(Relaxed) {
-            // The others have already slept through this, and it must gain on them.
-            return 0;
-        } else if deadline < STEP_END.load(Relaxed) - LIMITER_SLACK {
+        // The others have already waited through this, and it must gain on them.
+        if deadline <= WALL.load(Relaxed) && (is_drawer() || is_main()) {
+            return match kind {
+                Kind::Sleep if is_drawer() => 0,
+                _ if length <= LONGEST_FRAME_TIMER => length.min(SHORTEST_WAIT),
+                _ => length,
+            };
+        } else if !is_drawer() {
+            return length.max(self.refused().map_or(0, |_| SHORTEST_WAIT));
+        } else if kind == Kind::Event || deadline < STEP_END.load(Relaxed) - LIMITER_SLACK {
             return length;
         }
         IS_LIMITED.store(true, Relaxed);
@@ -248,7 +265,7 @@ pub fn read() -> i64 {
         reads.count += 1;
         if reads.value != now {
             reads = Reads::first(now);
-        } else if reads.count > FREE_READS {
+        } else if reads.count > FREE_READS || reads.pace > 0 {
             thread.read_again(&mut reads);
         }
         thread.reads.set(reads);

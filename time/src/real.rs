@@ -1,7 +1,7 @@
 //! The C library's own functions and clocks. Times are nanoseconds.
 
 use libc::{c_int, clockid_t, timespec};
-use std::ffi::{c_char, c_void};
+use std::ffi::c_void;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 pub const MICROSECOND: i64 = 1000;
@@ -27,23 +27,29 @@ impl Next {
     pub fn get(&self) -> *mut c_void {
         let mut found = self.found.load(Relaxed);
         if found.is_null() {
-            found = find(self.name.as_ptr().cast());
+            found = find(self.name);
             self.found.store(found, Relaxed);
         }
         found
     }
 }
 
-/// Before glibc 2.36, `dlsym` gives the oldest version of a function. On x86-64 that of the
-/// condition variables and the timers takes another type.
+/// Before glibc 2.36, `dlsym` gives the oldest version of a function, and on x86-64 some of those
+/// take other types. No look-up may fail: that allocates, and the caller may be the allocator.
 #[cold]
-fn find(name: *const c_char) -> *mut c_void {
-    // SAFETY: all are C strings.
+fn find(name: &str) -> *mut c_void {
+    let version = match name {
+        _ if !cfg!(target_arch = "x86_64") => None,
+        "pthread_cond_wait\0" | "pthread_cond_timedwait\0" => Some(c"GLIBC_2.3.2"),
+        "timer_settime\0" => Some(c"GLIBC_2.3.3"),
+        _ => None,
+    };
+    // SAFETY: both end in a zero.
     unsafe {
-        let versions = [c"GLIBC_2.3.3", c"GLIBC_2.3.2"].into_iter();
-        let mut found = versions.map(|it| libc::dlvsym(libc::RTLD_NEXT, name, it.as_ptr()));
-        let found = found.find(|it| !it.is_null());
-        found.unwrap_or_else(|| libc::dlsym(libc::RTLD_NEXT, name))
+        match version {
+            Some(version) => libc::dlvsym(libc::RTLD_NEXT, name.as_ptr().cast(), version.as_ptr()),
+            None => libc::dlsym(libc::RTLD_NEXT, name.as_ptr().cast()),
+        }
     }
 }
 

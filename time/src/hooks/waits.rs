@@ -36,9 +36,11 @@ fn untimed<T>(from: usize, call: impl FnOnce() -> T) -> T {
 }
 
 /// A negative time-out is none.
-fn milliseconds<T>(from: usize, timeout: c_int, call: impl FnOnce() -> T) -> T {
+fn milliseconds<T>(from: usize, timeout: c_int, call: impl FnOnce(c_int) -> T) -> T {
     let length = |_| (timeout >= 0).then(|| i64::from(timeout) * MILLISECOND);
-    wait(from, Event, length, |_| call())
+    wait(from, Event, length, |real| {
+        call(real.map_or(timeout, |it| (it / MILLISECOND) as c_int))
+    })
 }
 
 /// `timeout` must be null or readable.
@@ -130,10 +132,10 @@ hooks! { next, from;
     }
 
     fn poll(files: Any, count: Any, timeout: c_int) -> c_int {
-        milliseconds(from, timeout, || next(files, count, timeout))
+        milliseconds(from, timeout, |timeout| next(files, count, timeout))
     }
     fn __poll_chk(files: Any, count: Any, timeout: c_int, size: Any) -> c_int {
-        milliseconds(from, timeout, || next(files, count, timeout, size))
+        milliseconds(from, timeout, |timeout| next(files, count, timeout, size))
     }
     fn ppoll(files: Any, count: Any, timeout: Time, mask: Any) -> c_int {
         relative(from, Event, timeout, |it| next(files, count, it, mask))
@@ -142,10 +144,10 @@ hooks! { next, from;
         relative(from, Event, timeout, |it| next(files, count, it, mask, size))
     }
     fn epoll_wait(file: Any, events: Any, count: Any, timeout: c_int) -> c_int {
-        milliseconds(from, timeout, || next(file, events, count, timeout))
+        milliseconds(from, timeout, |timeout| next(file, events, count, timeout))
     }
     fn epoll_pwait(file: Any, events: Any, count: Any, timeout: c_int, mask: Any) -> c_int {
-        milliseconds(from, timeout, || next(file, events, count, timeout, mask))
+        milliseconds(from, timeout, |timeout| next(file, events, count, timeout, mask))
     }
     fn epoll_pwait2(file: Any, events: Any, count: Any, timeout: Time, mask: Any) -> c_int {
         relative(from, Event, timeout, |it| next(file, events, count, it, mask))

@@ -4,7 +4,8 @@
 //! each whole step of that counts as a present that it did not make. So a window's count always says
 //! which instant it draws, and catching up, which levels the counts, levels the pictures.
 
-use super::state::{ENGINE, State};
+use super::membership;
+use super::state::ENGINE;
 use crate::objects::surface::Surface;
 use crate::present::held::Present;
 use crate::support::logger::warn_once;
@@ -104,7 +105,7 @@ pub struct Lock {
 /// Locks the clocks, if `surface` is a member and the settings ask for that.
 pub fn join(surface: &Surface) -> Option<Lock> {
     let rate = surface.instance.settings.lock_time?;
-    surface.wish.lock().is_member.then_some(())?;
+    membership::pacing_of(surface).is_member.then_some(())?;
     let Some(library) = &*LIBRARY else {
         warn_once!(
             "this program's clocks are not locked, since libswaplock_time.so is not preloaded: \
@@ -154,8 +155,9 @@ impl Lock {
     }
 
     /// Before the gate has the present: counts the steps that the program has slept through.
-    pub fn count_sleep(&self, state: &mut State) -> Option<()> {
-        let (mut steps, barrier) = (STEPS.lock(), state.group_of(self.window)?.state());
+    pub fn count_sleep(&self, gate: &mut Gate<Present, Slot>) -> Option<()> {
+        let window = gate.window(self.window)?;
+        let (mut steps, barrier) = (STEPS.lock(), gate.group(window.group()?)?.state());
         if !steps.is_settled {
             let master = Some(barrier.master).filter(|it| it.is_known());
             let period = master.map(|it| it.period).or(self.period);
@@ -165,20 +167,19 @@ impl Lock {
             };
             steps.is_settled = barrier.round.0 >= RATE_ROUNDS && master.is_some();
         }
-        let window = state.gate.window(self.window)?;
         let each = self.periods_each(window);
         // A window that opens late, or again, starts at the program's time and not at 0.
         if window.frames() == 0 {
-            state.gate.skip_frames(self.window, steps.count);
+            gate.skip_frames(self.window, steps.count);
         }
         let slept = ((self.library.join)() - steps.start()) / (steps.period.0 * each);
         if let Ok(slept @ 1..) = u64::try_from(slept) {
             let count = steps.count + slept;
             steps.advance_to(count, each);
-            for index in 0..state.gate.windows().len() {
-                let window = &state.gate.windows()[index];
+            for index in 0..gate.windows().len() {
+                let window = &gate.windows()[index];
                 if window.frames() > 0 || window.id() == self.window {
-                    state.gate.skip_frames(window.id(), slept);
+                    gate.skip_frames(window.id(), slept);
                 }
             }
         }

@@ -42,6 +42,12 @@ fn assert_one_picture(launch: impl Fn() -> Launch) {
             "{what}: last mixed at {taken:.2?}, then {}",
             after.summary()
         );
+        if after.mixed() > 2 {
+            println!(
+                "{}",
+                Pictures::by(&monitors, 2, now()..now() + ms(100), |it| it.frame)
+            );
+        }
         after.assert_whole();
     };
     let start = |screen: &Screen| {
