@@ -11,6 +11,8 @@ const EXACT: [vk::Format; 2] = [vk::Format::B8G8R8A8_UNORM, vk::Format::R8G8B8A8
 #[derive(Clone, Copy)]
 pub struct SwapchainWishes {
     pub mode: vk::PresentModeKHR,
+    /// How many images to ask for, within the surface's limits.
+    pub images: u32,
     pub flags: vk::SwapchainCreateFlagsKHR,
     /// What the images are for, besides being colour attachments.
     pub usage: vk::ImageUsageFlags,
@@ -26,6 +28,7 @@ impl Default for SwapchainWishes {
     fn default() -> Self {
         Self {
             mode: vk::PresentModeKHR::FIFO,
+            images: 3,
             flags: Default::default(),
             usage: Default::default(),
             switchable: false,
@@ -98,7 +101,7 @@ impl Swapchain {
             let mut info = vk::SwapchainCreateInfoKHR::default()
                 .flags(wishes.flags)
                 .surface(surface)
-                .min_image_count(3.clamp(limits.min_image_count, most))
+                .min_image_count(wishes.images.clamp(limits.min_image_count, most))
                 .image_format(best.format)
                 .image_color_space(best.color_space)
                 .image_extent(extent)

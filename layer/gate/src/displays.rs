@@ -35,7 +35,8 @@ impl Cluster {
         if one.width <= two.width { one } else { two }
     }
 
-    /// How much free time a union with `other` gives up. Different rates merge last.
+    /// How much time for a release a union with `other` would give up. Clusters of different rates
+    /// count as far apart, so that they are merged last.
     fn distance(&self, other: &Self) -> Span {
         let lost = self.union(*other).width - self.width - other.width;
         lost + Span::secs(if self.grid.has_rate_of(&other.grid) {
@@ -142,7 +143,7 @@ impl Displays {
         plan
     }
 
-    /// No vblank before `soonest` can be made.
+    /// The release from `earliest` on with the least spread. No vblank before `soonest` can be made.
     fn best(&self, earliest: Time, soonest: Time, guard: Span) -> Plan {
         let now = self.outcome(earliest, soonest, guard);
         let Some(slowest) = self.used().max_by_key(|each| each.grid.period) else {

@@ -4,22 +4,24 @@
 //!
 //! A present that reaches the driver at `t` is taken for the first vblank after `t + deadline`, and
 //! is on screen `depth` refreshes after that. A display that tears has a depth of -1: it shows the
-//! present within the refresh that has begun. `delay` is more depth, which no feedback shows.
+//! present within the refresh that has begun. `delay` is further depth that the user has stated,
+//! because no feedback shows it.
 //!
 //! A round is planned for the deepest display. The others release that many refreshes later.
 //!
-//! A long deadline leaves little time after the vblank before. But a FIFO queue shows a present a
-//! refresh after the one ahead of it, however early it comes, so there it is released sooner.
+//! With a long deadline there is little time between one vblank and the deadline for the next. But a
+//! FIFO queue shows a present one refresh after the present ahead of it, however early it comes. So
+//! while presents follow without a gap, such a display's presents are released before that vblank.
 //!
 //! # Correction
 //!
-//! A FIFO queue remembers: after one late present, every later one is shown a refresh late too. So
-//! the pacer tracks the vblank that *really* shows each present, and offers the next release only
-//! after it. Since a round waits for every member, they all skip that refresh together.
+//! After one late present, a FIFO queue shows every later one a refresh late too. So the pacer
+//! tracks the vblank that *really* shows each present, and asks for the next release only after it.
+//! Since a round waits for every member, they all skip that refresh together, and are level again.
 //!
 //! A present that misses its vblank shows that the deadline is longer than the time that it had.
-//! If it could have had no more, and that happens again and again, the display is deeper. One that
-//! is shown early proves it less deep.
+//! If presents miss again and again though they had a whole refresh, the display is deeper than was
+//! thought. A present that is shown early proves that it is less deep.
 
 use crate::policy::*;
 use crate::recent::Recent;
@@ -55,9 +57,10 @@ pub enum Mode {
 pub(crate) struct Learnt {
     pub deadline: Span,
     pub depth: i64,
-    /// How many presents in a row have missed for no fault of the deadline, and by how little.
+    /// How many presents in a row have missed though they met the deadline, and the fewest
+    /// refreshes by which one did.
     misses: (u32, i64),
-    /// For how long the deadline is kept, and since when; `None` while it ages.
+    /// For how long the deadline is kept, and when it was raised; `None` while it is being shortened.
     memory: Span,
     raised: Option<Time>,
 }
@@ -74,7 +77,7 @@ pub(crate) struct Pacer {
     pub experiments: bool,
     /// The vblank that will show the latest present whose release is decided.
     predicted: Option<Time>,
-    /// From release to return.
+    /// The time from a present's release time to the driver's return.
     lateness: Recent,
     /// How many presents in a row returned only at their vblank.
     blocked: u32,
@@ -167,7 +170,8 @@ impl Pacer {
     }
 
     /// This display's release, in a round of this `depth` that the deepest releases at `common`.
-    /// It keeps the round's `margin` too: a wall's displays are usually alike, so one's miss teaches all.
+    /// It keeps the round's `margin` as well as its own. A wall's displays are usually alike, so what
+    /// one has learnt by missing a refresh saves the others from missing too.
     pub fn schedule(&mut self, common: Time, depth: i64, margin: Span, interval: u32) -> Release {
         let (grid, lag) = (self.grid(), depth - self.depth());
         let vblank = grid.next(common);
@@ -245,7 +249,8 @@ impl Pacer {
 
 impl Learnt {
     fn age(&mut self, slack: Span, margin: Span, period: Span, now: Time) {
-        // An estimate that no release comes near costs nothing, and nothing would show it wrong.
+        // Shorten the deadline only while releases come near it. Otherwise it costs nothing, and no
+        // present would show that it had become too short.
         if slack < margin + period * DEADLINE_TEST {
             self.raised.take_if(|raised| now > *raised + self.memory);
             if self.raised.is_none() {

@@ -24,8 +24,9 @@ pub const SAME_VBLANK: Share = Share(1, 4);
 pub const BLOCKED_FOR: Share = Share(1, 8);
 /// The deadline to assume under a compositor: Weston's by default, and at most half a refresh.
 pub const COMPOSITOR_DEADLINE: (Span, Share) = (Span::millis(7), Share(1, 2));
-/// With a deadline longer than the first, a FIFO present is released sooner by the second.
+/// A deadline longer than this leaves too little of the refresh to release in.
 pub const LONG_DEADLINE: Share = Share(1, 2);
+/// So a FIFO present for such a display is released this much sooner.
 pub const EARLY_RELEASE: Share = Share(3, 4);
 
 // Learning from feedback
@@ -44,15 +45,17 @@ pub const DEADLINE_BACKOFF: i64 = 8;
 pub const DEADLINE_AGEING: Share = Share(1, 256);
 /// Only a present that was released this near to the margin has put the deadline to the test.
 pub const DEADLINE_TEST: Share = Share(1, 2);
-/// The soonest after a vblank that the driver is asked about a present.
+/// The soonest after a vblank that feedback is asked for.
 pub const EARLIEST_POLL: Share = Share(1, 8);
-/// The driver is asked about a present this long after a vblank, as far as can be from any.
+/// Feedback is asked for this long after a vblank. Some sources say only that a present has been
+/// shown, and midway between two vblanks it is clearest which one showed it.
 pub const POLL_PHASE: Share = Share(1, 2);
 /// How many presents a FIFO queue may fall behind by, where no one skips a refresh to empty it.
 pub const BACKLOG: u64 = 4;
 /// How long feedback that has worked is waited for. Until then its display counts as stalled.
 pub const FEEDBACK_LIMIT: Span = Span::secs(1);
-/// After this many presents with no feedback there is none, and after the second it is tried again.
+/// After the first number of presents with no feedback, a window stops asking for it. After the
+/// second number, it tries again.
 pub const FEEDBACK_TRIES: (u32, u32) = (3, 600);
 
 // The start of a frame
@@ -78,10 +81,11 @@ pub const FULL_FRAME: Share = Share(15, 16);
 pub const LONGEST_GPU: Span = Span::millis(100);
 /// Of the longest recent GPU work: a submit waits for a present that is due within this.
 pub const SUBMIT_REACH: Share = Share(2, 1);
-/// The most that this reaches in a window whose presents wait for deeper displays.
+/// The same limit, for a window that has a present due in every refresh and must draw in between.
 pub const LAGGING_REACH: Share = Share(3, 4);
-/// A submit that is done within this may get ahead of a present, for this many frames.
+/// A submit whose work is done within this time may get ahead of a held present.
 pub const LIGHT_SUBMIT: Span = Span::millis(1);
+/// After this many frames, such a submit is timed again.
 pub const LIGHT_SUBMIT_MEMORY: u32 = 600;
 
 // Waiting for others

@@ -23,13 +23,14 @@ pub enum Standing {
 impl Report {
     /// `groups` is how many groups are bound to the barrier.
     pub fn standing(&self, state: &BarrierState, groups: u64) -> Standing {
-        // Nobody writes to a silent slot to drop it: a time-out leaves its report too old to count.
-        let vouched = self.seen.saturating_add(self.ready.get().into());
+        // Only a slot's owner writes to it, so no one can mark a silent slot as dropped. Instead a
+        // time-out moves the cutoff, and a report from before the cutoff is not waited for.
+        let covers_until = self.seen.saturating_add(self.ready.get().into());
         if self.quorum > groups {
             Standing::Absent
         } else if self.ready.get() && self.seen == state.serial {
             Standing::Ready
-        } else if self.gates.get() && vouched >= state.cutoff {
+        } else if self.gates.get() && covers_until >= state.cutoff {
             Standing::Missing
         } else {
             Standing::Absent
@@ -83,7 +84,7 @@ impl<'a> Readiness<'a> {
                     }
                 }
             }
-            // For one round only, or a slot that froze just then would never time out.
+            // Settling counts for one round only, or a slot that froze just then would never time out.
             readiness.settling |= slot.settling.get() && slot.seen == state.serial;
         }
         readiness
@@ -138,7 +139,8 @@ impl<'a> Readiness<'a> {
                 (offer.last, offer.ready_at) = (slot.who, slot.ready_at);
             }
         }
-        // A member that is alone keeps only the display waiting.
+        // `delay` is how long the round waited for the last slot alone. A sole member has no one to
+        // keep waiting, but can still be late for its display.
         if self.ready > 1 || (offer.displays.period() > Span::ZERO && self.state.round > Round(0)) {
             let runner_up = runner_up.max(self.state.release.min(offer.ready_at));
             offer.delay = (offer.ready_at - runner_up.max(offer.not_before)).max(Span::ZERO);

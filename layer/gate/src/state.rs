@@ -78,7 +78,7 @@ impl BarrierState {
     #[must_use]
     pub fn advance(&self, offer: &Offer, now: Time) -> Self {
         let (Displays { depth, margin, .. }, period) = (offer.displays, offer.displays.period());
-        // The members reckoned with the last round's depth.
+        // The members worked out `not_before` for the last round's depth, which may have been greater.
         let not_before = offer.not_before + period * self.depth.saturating_sub(depth).max(0);
         let plan = offer.displays.plan(not_before, now);
         let desired = plan.first + period * depth;

@@ -25,6 +25,8 @@ impl Load {
             ));
             return Ok(Self {
                 rare,
+                // Members with different seeds have their long frames at different times.
+                frames: seed.wrapping_mul(37),
                 ..Self::parse(usual, seed)?
             });
         }

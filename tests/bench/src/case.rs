@@ -8,6 +8,9 @@ use swaplock_e2e::{
     Launch, Layer, Member, Rig, Signal, artefact, installed, ms, now, sleep_until, wait_for,
 };
 
+/// Every member has had a rare long frame by then.
+const WARM_UP: Duration = Duration::from_secs(2);
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Method {
     /// Each member on its own, with plain FIFO: what the program costs without any barrier.
@@ -20,10 +23,12 @@ pub enum Method {
         low_latency: bool,
         realtime: bool,
     },
+    /// The defaults, with the layer that `OTHER_LAYER` names, such as an earlier release.
+    OtherLayer,
 }
 
 impl Method {
-    pub const ALL: [(&str, Self); 8] = [
+    pub const ALL: [(&str, Self); 9] = [
         ("alone", Self::Alone),
         (
             "barrier-blocking",
@@ -74,6 +79,7 @@ impl Method {
                 realtime: true,
             },
         ),
+        ("other-layer", Self::OtherLayer),
     ];
 }
 
@@ -83,6 +89,7 @@ pub struct Case {
     pub hosts: usize,
     pub load: String,
     pub hz: u32,
+    pub images: u32,
 }
 
 impl Case {
@@ -92,6 +99,7 @@ impl Case {
             hosts,
             load,
             hz,
+            images,
         } = self;
         let hosts = if *hosts > 1 {
             format!(" on {hosts} hosts")
@@ -99,7 +107,7 @@ impl Case {
             String::new()
         };
         format!(
-            "{members} members{hosts}, {} ms, {hz} Hz",
+            "{members} members{hosts}, {} ms, {hz} Hz, {images} images",
             load.replace("..", " to ")
         )
     }
@@ -108,13 +116,30 @@ impl Case {
         let rig = Rig::real(self.hz);
         let folder = rig.path("members");
         std::fs::create_dir(&folder).unwrap();
-        let program = |words: &str| member(&rig, &folder, &self.load, words);
+        let program = |words: &str| {
+            member(
+                &rig,
+                &folder,
+                &self.load,
+                &format!("{} {words}", self.images),
+            )
+        };
         let ranks = 0..self.members;
         let mut links = Vec::new();
         let processes: Vec<Member> = match method {
             Method::Alone => ranks
                 .map(|rank| program(&format!("none queued {rank}")).start())
                 .collect(),
+            Method::OtherLayer => {
+                let layer = std::env::var_os("OTHER_LAYER").expect("set OTHER_LAYER to a library");
+                let start = |rank| {
+                    program(&format!("none queued {rank}"))
+                        .swaplock(Some(Layer::swaplock_at(layer.as_ref())))
+                        .barrier_of(self.members)
+                        .start()
+                };
+                ranks.map(start).collect()
+            }
             Method::Mpi { guarded, queued } => {
                 let barrier = if guarded { "guarded" } else { "plain" };
                 let pace = if queued { "queued" } else { "blocking" };
@@ -154,7 +179,7 @@ impl Case {
         }
         let members = (0..self.members).map(|rank| read("pid", rank).unwrap().parse().unwrap());
         let pids: Vec<u32> = members.chain(links.iter().map(Member::pid)).collect();
-        sleep_until(now() + Duration::from_secs(1));
+        sleep_until(now() + WARM_UP);
 
         let (start, before) = (now(), Usage::of(&pids));
         sleep_until(start + length);

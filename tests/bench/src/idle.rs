@@ -41,7 +41,7 @@ fn run(frames: usize) -> (u64, u64, BTreeSet<String>) {
         "--compress-pos=no".into(),
         format!("--callgrind-out-file={}", profile.display()),
     ];
-    let member = crate::case::member(&rig, &folder, "0", "none queued 0")
+    let member = crate::case::member(&rig, &folder, "0", "3 none queued 0")
         .on()
         .through(valgrind)
         .start();

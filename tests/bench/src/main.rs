@@ -21,8 +21,10 @@ With no case given, it runs the whole suite and then --sole and --idle.
   --hosts N         spread over this many linked hosts [1]
   --load MS         work a frame: 1, 2..18 for random, or 4,40@100 for rare long frames [2..18]
   --hz N            the refresh rate [60]
+  --images N        the swapchain's images [3]
   --methods A,B     of alone, barrier-blocking, barrier-queued, guard-blocking, guard-queued,
-                    swaplock, swaplock-no-realtime and swaplock-low-latency [all]
+                    swaplock, swaplock-no-realtime and swaplock-low-latency [all]; or other-layer,
+                    the library that OTHER_LAYER names, on one host
   --seconds N       how long to measure each [10]
   --turns N         run the methods in turn N times, so that all meet the same noise, and pool [1]
   --sole            only compare the rate of a sole member with that of its program alone
@@ -34,11 +36,26 @@ fn suite() -> Vec<Case> {
         hosts,
         load: load.into(),
         hz,
+        images: 3,
     };
     let uneven = [4, 16].map(|members| case(members, 1, "2..18", 60));
     let light = [(4, 60), (64, 60), (4, 240)].map(|(members, hz)| case(members, 1, "1", hz));
     let linked = [4].map(|hosts| case(hosts, hosts, "2..18", 60));
-    [&uneven[..], &light, &linked].concat()
+    let long = ["2..24", "4,40@100"].into_iter().flat_map(|load| {
+        [(4, 1), (16, 1), (4, 4), (16, 4)].map(|(members, hosts)| case(members, hosts, load, 60))
+    });
+    let longest = [3, 5].map(|images| Case {
+        images,
+        ..case(4, 1, "2..30", 60)
+    });
+    [
+        &uneven[..],
+        &long.collect::<Vec<_>>(),
+        &longest,
+        &light,
+        &linked,
+    ]
+    .concat()
 }
 
 /// Some methods only say something new in some cases.
@@ -60,6 +77,7 @@ fn main() -> Result<()> {
         hosts: 1,
         load: "2..18".into(),
         hz: 60,
+        images: 3,
     };
     let mut methods = None::<String>;
     let (mut seconds, mut turns, mut only_sole) = (10, 1, false);
@@ -70,6 +88,7 @@ fn main() -> Result<()> {
             Long("hosts") => one.hosts = parser.value()?.parse::<NonZeroUsize>()?.get(),
             Long("load") => one.load = parser.value()?.string()?,
             Long("hz") => one.hz = parser.value()?.parse()?,
+            Long("images") => one.images = parser.value()?.parse()?,
             Long("methods") => methods = Some(parser.value()?.string()?),
             Long("seconds") => seconds = parser.value()?.parse()?,
             Long("turns") => turns = parser.value()?.parse::<NonZeroUsize>()?.get(),
@@ -103,7 +122,7 @@ fn main() -> Result<()> {
         println!("\n**{}**\n\n{}", case.title(), Figures::HEADING);
         let is_wanted = |(name, method): &(&str, Method)| match &named {
             Some(named) => named.contains(name),
-            None => !whole || is_usual(*method, &case),
+            None => *method != Method::OtherLayer && (!whole || is_usual(*method, &case)),
         };
         let methods: Vec<_> = Method::ALL.into_iter().filter(is_wanted).collect();
         let run = |method| case.run(method, Duration::from_secs(seconds));

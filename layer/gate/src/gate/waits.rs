@@ -92,7 +92,7 @@ impl<P, B: Barrier> Gate<P, B> {
             start = start.min(previous + timeout * PROMPT - of_loop(|it| it.frame.peak));
         }
         match undecided {
-            // Pacing is a courtesy, and never the cause of a time-out.
+            // This wait only lowers latency, so it must never make an acquire time out.
             0 => (start <= deadline).then_some(start),
             // It needs more time than it would have if it waited for the next round to be decided.
             _ if start < latest - slot * undecided as i64 || !is_held => Some(start),
@@ -129,8 +129,9 @@ impl<P, B: Barrier> Gate<P, B> {
         self.peers(window).all(|each| each.undecided() > 0)
     }
 
-    /// The wait for other members to start, or to reach its frame, can outlast an acquire's
-    /// time-out, which engines take for a fault. A present may block for any finite time.
+    /// Whether to wait in the present call, and not in the next acquire. The wait for other members to
+    /// start, or to reach this window's frame, can outlast an acquire's time-out, and engines take that
+    /// for a fault. Vulkan lets a present block for any finite time.
     fn holds_long(&self, window: &Window<P>) -> bool {
         let is_long =
             self.skips_rounds(window) || self.group_of(window).is_some_and(Group::awaits_quorum);
@@ -140,6 +141,7 @@ impl<P, B: Barrier> Gate<P, B> {
             && self.has_presented_all(window)
     }
 
+    /// Until when a submit waits, so that its work does not delay the window's next present.
     fn submit_hold(&self, window: &Window<P>, now: Time) -> Option<Time> {
         let is_due = window.scheduled().is_some() || self.has_presented_all(window);
         let period = window.pacer.grid().period;

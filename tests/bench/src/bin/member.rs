@@ -1,7 +1,7 @@
 //! The benchmark's one program. Under Swaplock it only draws and presents; as a baseline it also
 //! runs an MPI barrier before each present.
 //!
-//! Usage: `bench-member FOLDER LOAD BARRIER PACE [RANK]`, where BARRIER is `none`, `plain` or
+//! Usage: `bench-member FOLDER LOAD IMAGES BARRIER PACE [RANK]`, where BARRIER is `none`, `plain` or
 //! `guarded`, and PACE is `blocking` or `queued`. For each frame it appends a line to
 //! `FOLDER/times.RANK`: when its work started.
 
@@ -13,7 +13,7 @@ use std::sync::OnceLock;
 use swaplock_gate::{Grid, Span, Time};
 use swaplock_vblank::{Choice, Clock, Target, now};
 use swaplock_wall::picture::{Patch, Place};
-use swaplock_wall::{Gpu, Load, Result, Surface, Tile, Vulkan, Window};
+use swaplock_wall::{Gpu, Load, Result, Surface, SwapchainWishes, Tile, Vulkan, Window};
 
 const SIZE: u16 = 32;
 
@@ -97,9 +97,10 @@ fn main() -> Result<()> {
     let mut word = || {
         words
             .next()
-            .ok_or("usage: bench-member FOLDER LOAD BARRIER PACE [RANK]")
+            .ok_or("usage: bench-member FOLDER LOAD IMAGES BARRIER PACE [RANK]")
     };
-    let (folder, load, barrier, pace) = (word()?, word()?, word()?, word()?);
+    let (folder, load, images) = (word()?, word()?, word()?.parse()?);
+    let (barrier, pace) = (word()?, word()?);
     let rank: u16 = word()?.parse()?;
     RANK.get_or_init(|| rank as u8);
     rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
@@ -121,7 +122,11 @@ fn main() -> Result<()> {
         column: (rank % 16).into(),
         columns: 16,
     };
-    let mut tile = Tile::new(&gpu, surface, place, Default::default())?;
+    let wishes = SwapchainWishes {
+        images,
+        ..Default::default()
+    };
+    let mut tile = Tile::new(&gpu, surface, place, wishes)?;
     tile.painter = plain;
 
     for number in 0.. {
