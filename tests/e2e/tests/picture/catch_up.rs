@@ -132,7 +132,9 @@ fn a_member_that_cannot_gain_says_so_once() {
     assert_eq!(members[1].said("cannot catch up").len(), 1);
 }
 
-const LOOP: u32 = 100;
+const LOOP: u32 = 200;
+/// A player draws its way round the loop in this many refreshes, or has less far to wait.
+const TO_GET_LEVEL: u32 = 45;
 
 fn player(wall: &Wall, screen: usize) -> Member {
     let actor = wall.actor(screen, &format!("--loop {LOOP} {}", load(0, 2)));
@@ -148,12 +150,12 @@ fn player(wall: &Wall, screen: usize) -> Member {
 fn a_player_that_starts_at_any_moment_of_a_loop_reaches_the_others_frame() {
     let wall = Wall::new(2);
     let first = player(&wall, 0);
-    // It is then behind, and ahead.
-    for presents in [25, 160] {
+    // It is then just behind; nearer ahead, but quicker by drawing; and just ahead.
+    for presents in [10, 105, 175] {
         first.wait_for_presents(presents);
         let _second = player(&wall, 1);
         let (start, case) = (now(), format!("started at frame {presents}"));
-        let pictures = wall.measure(&case, refreshes(LOOP / 2 + 10), 15);
+        let pictures = wall.measure(&case, refreshes(TO_GET_LEVEL), 15);
         assert_holds(&pictures, 50.0);
         assert!(wall.during(start..now()).fps_of(0) > f64::from(hz()) * 0.9);
     }
@@ -194,7 +196,7 @@ fn a_looping_wall_is_back_on_one_picture_after_every_fault() {
         }
         faults += 1;
         let case = format!("fault {faults}: {kind} of player {victim}, {length:?}");
-        wall.measure(&case, refreshes(LOOP / 2 + 15), 15)
+        wall.measure(&case, refreshes(TO_GET_LEVEL + 10), 15)
             .assert_whole();
     }
 }

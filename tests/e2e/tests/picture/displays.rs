@@ -118,6 +118,14 @@ fn a_member_with_a_delay_gets_each_frame_that_much_sooner() {
 }
 
 #[test]
+fn long_frames_that_each_member_hides_alone_cost_the_wall_no_refresh() {
+    let wall = Wall::new(4);
+    let [usual, long] = [4, 38].map(|millis| scaled(millis).as_millis());
+    let _members = wall.start(&format!("--load {usual},{long}@20"), |_, it| it);
+    assert_holds(&wall.measure("long frames", refreshes(30), 80), 58.0);
+}
+
+#[test]
 fn sixteen_members_with_uneven_work_show_one_picture() {
     let wall = Wall::new(1);
     let start = |seed| {
