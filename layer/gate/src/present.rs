@@ -1,6 +1,6 @@
 //! The life of one present.
 
-use crate::{Round, Span, Time};
+use crate::{Mode, Round, Span, Time};
 use swaplock_verdict::Shown;
 
 #[derive(Debug)]
@@ -99,6 +99,8 @@ pub struct PresentOutcome {
     pub vblank: Time,
     pub period: Span,
     pub source: Option<&'static str>,
+    /// The present mode of its swapchain.
+    pub(crate) mode: Mode,
     /// It waited behind a late present, so its own lateness says nothing of the display.
     pub(crate) delayed: bool,
     /// A later present took its place, at `vblank`.

@@ -348,6 +348,7 @@ impl<P, B: Barrier> Gate<P, B> {
                 interval: window.pace(),
                 started: window.work.started.take().unwrap_or(now),
                 issued: now,
+                mode: window.pacer.mode(),
                 ..PresentOutcome::default()
             },
         };

@@ -134,7 +134,8 @@ impl<P> Window<P> {
         self.pacer.is_on_time = late == 0;
         // A present that waited behind a late one teaches nothing, unless it was later still.
         let is_explained = outcome.delayed && grid.refreshes_in(outcome.vblank - predicted) <= 0;
-        if self.outcomes.realigns && !is_explained {
+        // Nor does a present of an earlier swapchain that had another mode.
+        if self.outcomes.realigns && !is_explained && outcome.mode == self.pacer.mode() {
             self.pacer
                 .learn(&outcome.release, outcome.called, late, now);
         }
