@@ -12,13 +12,20 @@
 // The version of the interface. The minor number grows with each addition.
 #define SWAPLOCK_VERSION_MAJOR 1
 
-#define SWAPLOCK_VERSION_MINOR 1
+#define SWAPLOCK_VERSION_MINOR 2
 
 // Both, as the version queries give them.
 #define SWAPLOCK_VERSION ((SWAPLOCK_VERSION_MAJOR << 16) | SWAPLOCK_VERSION_MINOR)
 
+// The most bytes that a broadcast carries.
+#define SWAPLOCK_MAX_BROADCAST_SIZE 65536
+
+// The most bytes that a cue has.
+#define SWAPLOCK_MAX_CUE_SIZE 4096
+
 // 0 is success, and errors are negative. A call that fails changes nothing, and leaves its
-// outputs as they were. Later versions may add errors.
+// outputs as they were. Later versions may add errors. A positive result is no failure, and
+// comes only from a function that names it.
 typedef int32_t swaplock_result;
 
 // Names one Vulkan surface, until that is destroyed. A value is never used again, and needs no
@@ -38,10 +45,13 @@ typedef struct swaplock_next_present {
   uint64_t swap_count;
   // The frame counter that is forecast for it. The same on every member.
   uint64_t frame_count;
-  // Its forecast time since the first round. The same on every member: animate from this.
+  // Its forecast time since the first round. The same on every member, and later for each
+  // frame: animate from this.
   int64_t timeline_ns;
   // This host's latest estimate of when it will be on screen, on CLOCK_MONOTONIC.
   int64_t display_time_ns;
+  // Its forecast time since 1970, on the master's wall clock. The same on every member. Since 1.2.
+  int64_t unix_time_ns;
 } swaplock_next_present;
 
 // Names a group, on any host. All zeros is no one.
@@ -140,6 +150,12 @@ typedef struct swaplock_statistics {
 
 #define SWAPLOCK_SUCCESS 0
 
+// The round's broadcast did not come in time, and the bytes are those of an earlier round.
+#define SWAPLOCK_STALE 1
+
+// No cue waits for this member.
+#define SWAPLOCK_NO_CUE 2
+
 // No Vulkan instance of this process has the layer.
 #define SWAPLOCK_ERROR_NOT_LOADED -1
 
@@ -187,8 +203,14 @@ typedef struct swaplock_statistics {
 // The window's display cannot be followed yet.
 #define SWAPLOCK_ERROR_NO_DISPLAY -16
 
-// The time-out came before the vblank.
+// The time-out came before the vblank, or before any broadcast.
 #define SWAPLOCK_ERROR_TIMEOUT -17
+
+// A broadcast has more than SWAPLOCK_MAX_BROADCAST_SIZE bytes.
+#define SWAPLOCK_ERROR_TOO_LARGE -18
+
+// The bytes do not fit the buffer's capacity.
+#define SWAPLOCK_ERROR_NO_ROOM -19
 
 #ifdef __cplusplus
 extern "C" {
@@ -259,6 +281,27 @@ swaplock_result swaplock_query_swap_count(swaplock_window window, uint64_t *coun
 // Call it just before drawing the window.
 swaplock_result swaplock_query_next_present(swaplock_window window,
                                             struct swaplock_next_present *next);
+
+// Gives every member the master's bytes for the round of the window's next present. Since 1.2.
+//
+// Every member calls it once a frame, after its acquire and before it draws, with the `*size` bytes
+// that it would send as the master. The master's replace them, in `data` and `*size`.
+//
+// It waits for the master up to the time-out; SWAPLOCK_NO_TIMEOUT is as long as a round would.
+// Then it gives the latest bytes and SWAPLOCK_STALE, or with none SWAPLOCK_ERROR_TIMEOUT.
+swaplock_result swaplock_broadcast(swaplock_window window,
+                                   void *data,
+                                   uint32_t capacity,
+                                   uint32_t *size,
+                                   uint64_t timeout_ns);
+
+// Takes the oldest cue that was sent to the window's barrier, or else gives SWAPLOCK_NO_CUE.
+// Only the member that sends the broadcasts gets any. `capacity` must be at least
+// SWAPLOCK_MAX_CUE_SIZE. Since 1.2.
+swaplock_result swaplock_take_cue(swaplock_window window,
+                                  void *data,
+                                  uint32_t capacity,
+                                  uint32_t *size);
 
 // Sets the least number of refreshes a swap, from the next present on. It is clamped.
 swaplock_result swaplock_set_swap_interval(swaplock_window window, uint32_t interval);

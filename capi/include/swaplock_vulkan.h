@@ -8,7 +8,7 @@
 #include "swaplock.h"
 
 #define VK_SWAPLOCK_swap_group 1
-#define VK_SWAPLOCK_SWAP_GROUP_SPEC_VERSION 1
+#define VK_SWAPLOCK_SWAP_GROUP_SPEC_VERSION 2
 #define VK_SWAPLOCK_SWAP_GROUP_EXTENSION_NAME "VK_SWAPLOCK_swap_group"
 #define VK_SWAPLOCK_SWAP_GROUP_LAYER_NAME "VK_LAYER_SWAPLOCK_swap_group"
 
@@ -77,5 +77,18 @@ typedef swaplock_result (*PFN_vkWaitVideoSyncSWAPLOCK)(VkDevice device,
 typedef swaplock_result (*PFN_vkQueryStatisticsSWAPLOCK)(VkDevice device,
                                                          VkSurfaceKHR surface,
                                                          swaplock_statistics *pStatistics);
+
+typedef swaplock_result (*PFN_vkBroadcastSWAPLOCK)(VkDevice device,
+                                                   VkSurfaceKHR surface,
+                                                   void *pData,
+                                                   uint32_t capacity,
+                                                   uint32_t *pSize,
+                                                   uint64_t timeout);
+
+typedef swaplock_result (*PFN_vkTakeCueSWAPLOCK)(VkDevice device,
+                                                 VkSurfaceKHR surface,
+                                                 void *pData,
+                                                 uint32_t capacity,
+                                                 uint32_t *pSize);
 
 #endif  /* SWAPLOCK_VULKAN_H */

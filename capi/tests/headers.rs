@@ -65,7 +65,7 @@ fn the_vulkan_header_is_current() {
     config.includes = vec!["swaplock.h".into()];
     config.after_includes = Some(
         "\n#define VK_SWAPLOCK_swap_group 1\
-         \n#define VK_SWAPLOCK_SWAP_GROUP_SPEC_VERSION 1\
+         \n#define VK_SWAPLOCK_SWAP_GROUP_SPEC_VERSION 2\
          \n#define VK_SWAPLOCK_SWAP_GROUP_EXTENSION_NAME \"VK_SWAPLOCK_swap_group\"\
          \n#define VK_SWAPLOCK_SWAP_GROUP_LAYER_NAME \"VK_LAYER_SWAPLOCK_swap_group\""
             .into(),
@@ -88,7 +88,7 @@ fn the_headers_compile_cleanly_as_c99_and_cxx_with_the_frozen_layout() {
         (
             "swaplock_next_present",
             size_of::<swaplock_sys::swaplock_next_present>(),
-            40,
+            48,
         ),
         (
             "swaplock_member",

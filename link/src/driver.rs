@@ -41,7 +41,7 @@ enum Input {
 
 pub struct Driver {
     /// `None` before the start and after the end.
-    pub core: Arc<Mutex<Option<Core>>>,
+    core: Arc<Mutex<Option<Core>>>,
     futex: Futex,
     inputs: Receiver<Input>,
     errands: SyncSender<Errand>,

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::{io, thread};
-use swaplock_barrier::{Futex, Link, Snapshot};
+use swaplock_barrier::{Exchange, Futex, Link, Precedence, Snapshot};
 use swaplock_gate::{BarrierId, BarrierState, MAX_BARRIERS, Report, Span, Standing, Time};
 use swaplock_protocol::{Barriers, Table};
 
@@ -99,6 +99,19 @@ impl Host {
         self.in_use().iter().any(|id| !self.slots(id).is_empty())
     }
 
+    /// The precedence of the slot that is best placed to send the blocks, and the index of its table.
+    fn sender(&mut self, id: BarrierId) -> Option<(Precedence, usize)> {
+        self.read(id);
+        let placed =
+            self.tables
+                .iter()
+                .zip(0..)
+                .filter_map(|(Served { link, parts, .. }, index)| {
+                    Some((link.precedence(id, &parts[id.index()].snapshot)?, index))
+                });
+        placed.min()
+    }
+
     fn read(&mut self, id: BarrierId) -> &Merged {
         let merged = &mut self.barriers[id.index()];
         if !self.current.insert(id) {
@@ -172,6 +185,21 @@ impl Table for Host {
         }
         merged.state = *new;
         true
+    }
+
+    fn exchanges(&self, barrier: BarrierId) -> impl Iterator<Item = &Exchange> {
+        self.tables.iter().map(move |it| it.link.exchange(barrier))
+    }
+
+    fn precedence(&mut self, barrier: BarrierId) -> Precedence {
+        self.sender(barrier).map(|it| it.0).unwrap_or_default()
+    }
+
+    fn appoint(&mut self, barrier: BarrierId, has_sender: bool) {
+        let sender = self.sender(barrier);
+        for (index, exchange) in self.exchanges(barrier).enumerate() {
+            exchange.set_sender_elsewhere(!(has_sender && sender.is_none_or(|it| it.1 == index)));
+        }
     }
 
     fn wall_clock(&self) -> Span {

@@ -144,8 +144,6 @@ impl Reporter {
                     round.0
                 );
             }
-            Event::CommandLost(_) => say!("a command was given up, since no master took it"),
-            Event::CommandTaken(_) => {}
             Event::OtherVersion(version) => self.faults.other_version(version),
         }
     }

@@ -8,20 +8,16 @@ use crate::key::Key;
 use crate::net::{Configs, Dialler, Net, Topic};
 use crate::seal::Seal;
 use crate::system::now;
-use crate::turn::Core;
 use clap::Parser;
-use parking_lot::Mutex;
 use std::net::{TcpListener, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{env, fs, process, thread};
-use swaplock_barrier::Table;
-use swaplock_gate::{Barrier, BarrierId, Report, Round};
+use swaplock_barrier::{Attempt, MAX_BLOCK_BYTES, MAX_CUE_BYTES, Outcome, Table, send_cue};
+use swaplock_gate::{Barrier, BarrierId, Report, Round, Span};
 use swaplock_protocol::cluster::{Cluster, FILE_NAME, FaultKind, Role};
-use swaplock_protocol::{
-    HostId, Lane, MAX_BLOCK_BYTES, MAX_MESSAGE_BYTES, SMALL_BLOCK_BYTES, Table as _, VERSION,
-};
+use swaplock_protocol::{HostId, Lane, MAX_MESSAGE_BYTES, SMALL_BLOCK_BYTES, Table as _, VERSION};
 use zenoh::Wait;
 
 #[derive(Parser)]
@@ -33,8 +29,6 @@ struct Line {
 fn parse(words: &str) -> Result<LinkArgs, clap::Error> {
     Line::try_parse_from(["link"].into_iter().chain(words.split_whitespace())).map(|line| line.args)
 }
-
-type Handle = Arc<Mutex<Option<Core>>>;
 
 struct Site {
     folder: tempfile::TempDir,
@@ -54,12 +48,10 @@ impl Site {
     }
 
     /// The link runs until the tests end.
-    fn link(&self, name: &str, words: &str, key: &Key) -> Handle {
+    fn link(&self, name: &str, words: &str, key: &Key) {
         let args = parse(&format!("{words} --name {name} --key given")).unwrap();
         let driver = Driver::start(&args, key, Some(&self.path(name))).unwrap();
-        let core = driver.core.clone();
         thread::spawn(|| driver.run());
-        core
     }
 
     #[track_caller]
@@ -267,66 +259,75 @@ fn links_meet_over_ipv6_and_one_may_decline_to_stand_by() {
     site.wait_for("a", has_address);
 }
 
-/// Takes a turn of the link, after `act`.
-fn turn<T>(link: &Handle, act: impl FnOnce(&mut swaplock_protocol::Node) -> T) -> T {
-    let mut core = link.lock();
-    let core = core.as_mut().unwrap();
-    let result = act(&mut core.node);
-    core.step();
-    core.flush();
-    result
-}
-
 #[test]
-fn blocks_of_each_size_and_commands_cross_real_links() {
+fn blocks_of_each_size_and_cues_cross_real_links() {
     const BARRIER: BarrierId = BarrierId::FIRST;
     let site = Site::new();
     let address = UdpSocket::bind("127.0.0.1:0")
         .unwrap()
         .local_addr()
         .unwrap();
-    let links = [("a", "listen"), ("b", "connect"), ("c", "connect")]
-        .map(|(name, way)| site.link(name, &format!("--{way} {address}"), &Key::PUBLIC));
-    // The master group is on a follower, so everything takes two hops.
-    let mut slot = Table::open(&site.path("b")).unwrap().slot(BARRIER).unwrap();
-    slot.publish(&Report {
-        groups: 1,
-        ..Report::default()
-    });
-    site.wait_for("c", |cluster| cluster.hosts.len() == 3);
-
-    for (round, length) in
-        (1..)
-            .map(Round)
-            .zip([0, SMALL_BLOCK_BYTES, SMALL_BLOCK_BYTES + 1, MAX_BLOCK_BYTES])
-    {
-        let bytes: Vec<u8> = (0..length).map(|index| (index % 251) as u8).collect();
-        turn(&links[1], |node| {
-            node.broadcast(BARRIER, round, bytes.clone(), now())
-        })
-        .unwrap();
-        let has_it = |link| {
-            turn(link, |node| {
-                node.block(BARRIER, round) == Some((round, &bytes))
-            })
-        };
-        site.wait_for("c", |_| links.iter().all(has_it));
+    for (name, way) in [
+        ("a", "listen"),
+        ("b", "connect"),
+        ("c", "connect"),
+        ("d", "connect"),
+    ] {
+        site.link(name, &format!("--{way} {address}"), &Key::PUBLIC);
     }
-
-    let given = [
-        b"pause".to_vec(),
-        vec![7; MAX_BLOCK_BYTES],
-        b"play".to_vec(),
-    ];
-    for bytes in given.clone() {
-        turn(&links[2], |node| node.command(BARRIER, bytes, now())).unwrap();
-    }
-    let mut taken = Vec::new();
-    site.wait_for("b", |_| {
-        turn(&links[1], |node| {
-            taken.extend(node.commands().map(|it| it.1))
+    // The sender is on a follower, so everything takes two hops.
+    let [sender, receiver] = [("b", true), ("c", false)].map(|(name, gates)| {
+        let mut slot = Table::open(&site.path(name))
+            .unwrap()
+            .slot(BARRIER)
+            .unwrap();
+        slot.publish(&Report {
+            groups: 1,
+            gates: gates.into(),
+            quorum: 2,
+            ..Report::default()
         });
-        taken.len() >= given.len()
+        slot
+    });
+    let broadcast = |channel: swaplock_barrier::Channel, round, bytes: &[u8]| {
+        let (mut attempt, futex) = (
+            Attempt::new(bytes, Some(Span::secs(20)), now()),
+            channel.futex(),
+        );
+        loop {
+            let listening = futex.listen();
+            match channel.poll(round, &mut attempt, now()) {
+                Ok(outcome) => return outcome,
+                Err(until) => futex.wait(listening, until),
+            }
+        }
+    };
+    let lengths = [0, SMALL_BLOCK_BYTES, SMALL_BLOCK_BYTES + 1, MAX_BLOCK_BYTES];
+    for (round, length) in (1..).map(Round).zip(lengths) {
+        let bytes: Vec<u8> = (0..length).map(|index| (index % 251) as u8).collect();
+        assert!(broadcast(sender.channel(), round, &bytes) == Outcome::Sent);
+        assert!(broadcast(receiver.channel(), round, b"mine") == Outcome::Received(bytes));
+    }
+
+    // From a host with no member.
+    site.wait_for("d", |cluster| {
+        cluster.hosts.iter().flat_map(|it| &it.barriers).count() == 2
+    });
+    let (given, folder) = (
+        [b"pause".to_vec(), vec![7; MAX_CUE_BYTES], b"play".to_vec()],
+        site.path("d"),
+    );
+    let mut taken = Vec::new();
+    thread::scope(|scope| {
+        let send =
+            |cue: &Vec<u8>| send_cue(&folder, BARRIER, cue, Duration::from_secs(20)).unwrap();
+        let given = &given;
+        let cueing = scope.spawn(move || given.iter().for_each(send));
+        site.wait_for("b", |_| {
+            assert_eq!(receiver.channel().take_cue(now()), None);
+            taken.extend(sender.channel().take_cue(now()));
+            cueing.is_finished()
+        });
     });
     assert!(taken == given);
 }

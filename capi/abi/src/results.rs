@@ -3,10 +3,15 @@
 use core::ffi::CStr;
 
 /// 0 is success, and errors are negative. A call that fails changes nothing, and leaves its
-/// outputs as they were. Later versions may add errors.
+/// outputs as they were. Later versions may add errors. A positive result is no failure, and
+/// comes only from a function that names it.
 pub type swaplock_result = i32;
 
 pub const SWAPLOCK_SUCCESS: swaplock_result = 0;
+/// The round's broadcast did not come in time, and the bytes are those of an earlier round.
+pub const SWAPLOCK_STALE: swaplock_result = 1;
+/// No cue waits for this member.
+pub const SWAPLOCK_NO_CUE: swaplock_result = 2;
 /// No Vulkan instance of this process has the layer.
 pub const SWAPLOCK_ERROR_NOT_LOADED: swaplock_result = -1;
 /// SWAPLOCK_DISABLE is set.
@@ -38,13 +43,19 @@ pub const SWAPLOCK_ERROR_BARRIER_IN_USE: swaplock_result = -14;
 pub const SWAPLOCK_ERROR_BARRIER_UNAVAILABLE: swaplock_result = -15;
 /// The window's display cannot be followed yet.
 pub const SWAPLOCK_ERROR_NO_DISPLAY: swaplock_result = -16;
-/// The time-out came before the vblank.
+/// The time-out came before the vblank, or before any broadcast.
 pub const SWAPLOCK_ERROR_TIMEOUT: swaplock_result = -17;
+/// A broadcast has more than SWAPLOCK_MAX_BROADCAST_SIZE bytes.
+pub const SWAPLOCK_ERROR_TOO_LARGE: swaplock_result = -18;
+/// The bytes do not fit the buffer's capacity.
+pub const SWAPLOCK_ERROR_NO_ROOM: swaplock_result = -19;
 
 /// What happened, and what to do about it.
 pub const fn message(result: swaplock_result) -> &'static CStr {
     match result {
         SWAPLOCK_SUCCESS => c"success",
+        SWAPLOCK_STALE => c"the master's bytes for this round did not come in time, so these are an earlier round's",
+        SWAPLOCK_NO_CUE => c"no cue waits for this member",
         SWAPLOCK_ERROR_NOT_LOADED => {
             c"the Swaplock layer is not loaded; install it (swaplock install), turn it on before \
               the Vulkan instance is created (swaplock_enable or SWAPLOCK=1), and call again \
@@ -94,7 +105,12 @@ pub const fn message(result: swaplock_result) -> &'static CStr {
         SWAPLOCK_ERROR_NO_DISPLAY => {
             c"the window's display cannot be followed yet; create its swapchain first"
         }
-        SWAPLOCK_ERROR_TIMEOUT => c"the time-out came before the vblank that was waited for",
+        SWAPLOCK_ERROR_TIMEOUT => c"the time-out came before the vblank or the broadcast that was waited for",
+        SWAPLOCK_ERROR_TOO_LARGE => c"a broadcast carries at most 65536 bytes (64 KiB); send less in each round",
+        SWAPLOCK_ERROR_NO_ROOM => {
+            c"the buffer's capacity is too small; it must hold this member's own broadcast and the \
+              master's, or for a cue 4096 bytes"
+        }
         _ => c"an unknown Swaplock result, perhaps from a later release",
     }
 }

@@ -36,4 +36,8 @@ pub struct Table {
     pub query_statistics: unsafe extern "C" fn(Window, *mut swaplock_statistics) -> Code,
     pub announce_swap: extern "C" fn(Window) -> Code,
     pub wait_swap: extern "C" fn(Window) -> Code,
+    /// The last parameter is told whether the caller's own bytes were sent.
+    pub broadcast:
+        unsafe extern "C" fn(Window, *mut c_void, u32, *mut u32, u64, Option<&mut bool>) -> Code,
+    pub take_cue: unsafe extern "C" fn(Window, *mut c_void, u32, *mut u32) -> Code,
 }

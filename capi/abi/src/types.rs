@@ -5,7 +5,7 @@ use core::ffi::c_char;
 
 /// The version of the interface. The minor number grows with each addition.
 pub const SWAPLOCK_VERSION_MAJOR: u32 = 1;
-pub const SWAPLOCK_VERSION_MINOR: u32 = 1;
+pub const SWAPLOCK_VERSION_MINOR: u32 = 2;
 /// Both, as the version queries give them.
 pub const SWAPLOCK_VERSION: u32 = (SWAPLOCK_VERSION_MAJOR << 16) | SWAPLOCK_VERSION_MINOR;
 
@@ -17,6 +17,11 @@ pub const SWAPLOCK_NO_WINDOW: swaplock_window = 0;
 
 /// A time-out that never comes.
 pub const SWAPLOCK_NO_TIMEOUT: u64 = 0xFFFF_FFFF_FFFF_FFFF;
+
+/// The most bytes that a broadcast carries.
+pub const SWAPLOCK_MAX_BROADCAST_SIZE: u32 = 65536;
+/// The most bytes that a cue has.
+pub const SWAPLOCK_MAX_CUE_SIZE: u32 = 4096;
 
 /// How a window takes part in rounds. Later versions may add states.
 pub type swaplock_state = u32;
@@ -48,10 +53,13 @@ pub struct swaplock_next_present {
     pub swap_count: u64,
     /// The frame counter that is forecast for it. The same on every member.
     pub frame_count: u64,
-    /// Its forecast time since the first round. The same on every member: animate from this.
+    /// Its forecast time since the first round. The same on every member, and later for each
+    /// frame: animate from this.
     pub timeline_ns: i64,
     /// This host's latest estimate of when it will be on screen, on CLOCK_MONOTONIC.
     pub display_time_ns: i64,
+    /// Its forecast time since 1970, on the master's wall clock. The same on every member. Since 1.2.
+    pub unix_time_ns: i64,
 }
 
 /// Names a group, on any host. All zeros is no one.

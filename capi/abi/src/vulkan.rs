@@ -91,3 +91,20 @@ pub type PFN_vkQueryStatisticsSWAPLOCK = unsafe extern "C" fn(
     surface: VkSurfaceKHR,
     pStatistics: *mut swaplock_statistics,
 ) -> swaplock_result;
+
+pub type PFN_vkBroadcastSWAPLOCK = unsafe extern "C" fn(
+    device: VkDevice,
+    surface: VkSurfaceKHR,
+    pData: *mut c_void,
+    capacity: u32,
+    pSize: *mut u32,
+    timeout: u64,
+) -> swaplock_result;
+
+pub type PFN_vkTakeCueSWAPLOCK = unsafe extern "C" fn(
+    device: VkDevice,
+    surface: VkSurfaceKHR,
+    pData: *mut c_void,
+    capacity: u32,
+    pSize: *mut u32,
+) -> swaplock_result;

@@ -2,7 +2,7 @@
 
 use crate::Group;
 use std::ffi::c_char;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 use swaplock_sys as sys;
 
 /// How a window takes part in rounds.
@@ -41,6 +41,19 @@ pub struct NextPresent {
     pub timeline: Duration,
     /// This host's latest estimate of when it will be on screen, on `CLOCK_MONOTONIC`.
     pub display_time: Duration,
+    /// Its forecast time on the master's wall clock. The same on every member.
+    pub unix_time: SystemTime,
+}
+
+/// Whose bytes a broadcast has left with its caller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Broadcast {
+    /// Its own, which every other member gets for this round.
+    Sent,
+    /// The master's, for this round.
+    Received,
+    /// Those of an earlier round, since this one's did not come in time.
+    Stale,
 }
 
 /// Names a group, on any host.
@@ -150,6 +163,7 @@ impl NextPresent {
             frame_count: raw.frame_count,
             timeline: duration(raw.timeline_ns),
             display_time: duration(raw.display_time_ns),
+            unix_time: SystemTime::UNIX_EPOCH + duration(raw.unix_time_ns),
         }
     }
 }

@@ -36,8 +36,10 @@ impl Error {
     pub const BARRIER_UNAVAILABLE: Self = Self(sys::SWAPLOCK_ERROR_BARRIER_UNAVAILABLE);
     /// The window's display cannot be followed yet.
     pub const NO_DISPLAY: Self = Self(sys::SWAPLOCK_ERROR_NO_DISPLAY);
-    /// The time-out came before the vblank.
+    /// The time-out came before the vblank, or before any broadcast.
     pub const TIMEOUT: Self = Self(sys::SWAPLOCK_ERROR_TIMEOUT);
+    /// A broadcast has more than 64 KiB.
+    pub const TOO_LARGE: Self = Self(sys::SWAPLOCK_ERROR_TOO_LARGE);
 
     /// The C API's code.
     pub fn code(self) -> i32 {

@@ -21,7 +21,7 @@ mod answers;
 mod error;
 mod window;
 
-pub use answers::{Member, NextPresent, State, Statistics};
+pub use answers::{Broadcast, Member, NextPresent, State, Statistics};
 pub use error::{Error, Result};
 pub use window::Window;
 

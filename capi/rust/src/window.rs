@@ -1,7 +1,7 @@
 //! A window, and all that can be asked of one.
 
 use crate::error::{answer, check};
-use crate::{Barrier, Error, Group, NextPresent, Result, Statistics};
+use crate::{Barrier, Broadcast, Error, Group, NextPresent, Result, Statistics};
 use raw_window_handle::{HasDisplayHandle, HasWindowHandle, RawDisplayHandle, RawWindowHandle};
 use std::ptr::{NonNull, null_mut};
 use std::time::Duration;
@@ -11,6 +11,11 @@ use swaplock_sys as sys;
 /// destroyed, every call returns [`Error::BAD_WINDOW`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Window(sys::swaplock_window);
+
+fn nanoseconds(timeout: Option<Duration>) -> u64 {
+    let timeout = timeout.and_then(|limit| limit.as_nanos().try_into().ok());
+    timeout.unwrap_or(sys::SWAPLOCK_NO_TIMEOUT)
+}
 
 impl Window {
     /// The X11 or Wayland window that a Vulkan or wgpu surface has been made on.
@@ -96,6 +101,41 @@ impl Window {
         next.map(NextPresent::new)
     }
 
+    /// Replaces `data` with the master's, for the round of the next present. Every member calls it once
+    /// a frame, after its acquire and before it draws, with up to 64 KiB that it would send as the master.
+    ///
+    /// It waits for the master up to `timeout`; `None` is as long as a round would. Then it gives the
+    /// latest bytes, or with none [`Error::TIMEOUT`].
+    pub fn broadcast(self, data: &mut Vec<u8>, timeout: Option<Duration>) -> Result<Broadcast> {
+        let (capacity, timeout) = (sys::SWAPLOCK_MAX_BROADCAST_SIZE, nanoseconds(timeout));
+        let (mut size, mut has_sent) = (data.len().try_into().unwrap_or(u32::MAX), false);
+        data.reserve((capacity as usize).saturating_sub(data.len()));
+        let (bytes, sent) = (data.as_mut_ptr().cast(), Some(&mut has_sent));
+        // SAFETY: the vector has that capacity, and its first `size` bytes are set.
+        let result = sys::with_layer(|layer| unsafe {
+            (layer.broadcast)(self.0, bytes, capacity, &mut size, timeout, sent)
+        });
+        let outcome = match result {
+            sys::SWAPLOCK_STALE => Broadcast::Stale,
+            _ if has_sent => Broadcast::Sent,
+            _ => check(result).map(|()| Broadcast::Received)?,
+        };
+        // SAFETY: the call has set that many bytes, within the capacity.
+        unsafe { data.set_len(size as usize) };
+        Ok(outcome)
+    }
+
+    /// The oldest cue that was sent to its barrier. Only the member that sends the broadcasts gets any.
+    pub fn take_cue(self) -> Result<Option<Vec<u8>>> {
+        let (mut cue, mut size) = ([0; sys::SWAPLOCK_MAX_CUE_SIZE as usize], 0);
+        let (bytes, capacity) = (cue.as_mut_ptr().cast(), sys::SWAPLOCK_MAX_CUE_SIZE);
+        // SAFETY: the array has that capacity, and `size` is a reference.
+        match unsafe { sys::swaplock_take_cue(self.0, bytes, capacity, &mut size) } {
+            sys::SWAPLOCK_NO_CUE => Ok(None),
+            result => check(result).map(|()| Some(cue[..size as usize].to_vec())),
+        }
+    }
+
     /// Sets the least number of refreshes a swap, from the next present on. It is clamped.
     pub fn set_interval(self, refreshes: u32) -> Result<()> {
         check(sys::swaplock_set_swap_interval(self.0, refreshes))
@@ -118,8 +158,7 @@ impl Window {
         remainder: i32,
         timeout: Option<Duration>,
     ) -> Result<u32> {
-        let timeout = timeout.and_then(|limit| limit.as_nanos().try_into().ok());
-        let timeout = timeout.unwrap_or(sys::SWAPLOCK_NO_TIMEOUT);
+        let timeout = nanoseconds(timeout);
         // SAFETY: the pointer is a reference.
         answer(|out| unsafe {
             sys::swaplock_wait_video_sync(self.0, divisor, remainder, timeout, out)

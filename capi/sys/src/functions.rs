@@ -173,6 +173,41 @@ pub unsafe extern "C" fn swaplock_query_next_present(
     layer::with(|layer| unsafe { (layer.query_next_present)(window, next) })
 }
 
+/// Gives every member the master's bytes for the round of the window's next present. Since 1.2.
+///
+/// Every member calls it once a frame, after its acquire and before it draws, with the `*size` bytes
+/// that it would send as the master. The master's replace them, in `data` and `*size`.
+///
+/// It waits for the master up to the time-out; SWAPLOCK_NO_TIMEOUT is as long as a round would.
+/// Then it gives the latest bytes and SWAPLOCK_STALE, or with none SWAPLOCK_ERROR_TIMEOUT.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn swaplock_broadcast(
+    window: swaplock_window,
+    data: *mut c_void,
+    capacity: u32,
+    size: *mut u32,
+    timeout_ns: u64,
+) -> swaplock_result {
+    // SAFETY: the caller's arguments, under the same contract.
+    layer::with(|layer| unsafe {
+        (layer.broadcast)(window, data, capacity, size, timeout_ns, None)
+    })
+}
+
+/// Takes the oldest cue that was sent to the window's barrier, or else gives SWAPLOCK_NO_CUE.
+/// Only the member that sends the broadcasts gets any. `capacity` must be at least
+/// SWAPLOCK_MAX_CUE_SIZE. Since 1.2.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn swaplock_take_cue(
+    window: swaplock_window,
+    data: *mut c_void,
+    capacity: u32,
+    size: *mut u32,
+) -> swaplock_result {
+    // SAFETY: the caller's arguments, under the same contract.
+    layer::with(|layer| unsafe { (layer.take_cue)(window, data, capacity, size) })
+}
+
 /// Sets the least number of refreshes a swap, from the next present on. It is clamped.
 #[unsafe(no_mangle)]
 pub extern "C" fn swaplock_set_swap_interval(

@@ -14,4 +14,6 @@ mod functions;
 mod layer;
 
 pub use functions::*;
+#[doc(hidden)]
+pub use layer::with as with_layer;
 pub use swaplock_abi::*;

@@ -33,6 +33,14 @@ pub enum Error {
     Full(BarrierId),
     #[error("another swaplock link already runs in {}", .0.display())]
     LinkRunning(PathBuf),
+    #[error("barrier {0} has no members on this host, or on any that it is linked to")]
+    NoMembers(BarrierId),
+    #[error(
+        "no member of barrier {0} took the cue in time; its master may be stalled, or a program that takes no cues"
+    )]
+    CueNotTaken(BarrierId),
+    #[error("a cue of {0} bytes is too long; the limit is {limit}", limit = crate::MAX_CUE_BYTES)]
+    CueTooLong(usize),
 }
 
 impl Error {

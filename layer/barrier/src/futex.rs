@@ -13,6 +13,7 @@ enum Word {
     Private(Arc<AtomicU32>),
     /// Woken for everyone at each round, and by this process for its own slot's bit.
     Barrier(Arc<Segment>, BarrierId, NonZeroU32),
+    Blocks(Arc<Segment>, BarrierId),
     Link(Arc<Segment>),
 }
 
@@ -34,6 +35,10 @@ impl Futex {
         Self(Word::Barrier(shared.clone(), barrier, bit))
     }
 
+    pub(crate) fn of_blocks(shared: &Arc<Segment>, barrier: BarrierId) -> Self {
+        Self(Word::Blocks(shared.clone(), barrier))
+    }
+
     pub(crate) fn of_link(shared: &Arc<Segment>) -> Self {
         Self(Word::Link(shared.clone()))
     }
@@ -44,6 +49,11 @@ impl Futex {
             Word::Barrier(shared, id, bit) => {
                 (&shared.barriers[id.index()].futex, Flags::empty(), *bit)
             }
+            Word::Blocks(shared, id) => (
+                &shared.exchanges[id.index()].futex,
+                Flags::empty(),
+                NonZeroU32::MAX,
+            ),
             Word::Link(shared) => (&shared.link_futex, Flags::empty(), NonZeroU32::MAX),
         }
     }

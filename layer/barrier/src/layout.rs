@@ -1,8 +1,9 @@
 //! The shared table's memory. It holds atomics only, and all zeros is an empty table.
 
-use crate::Status;
 use crate::cell::{Cell, Words};
 use crate::liveness::Liveness;
+use crate::sender::Listener;
+use crate::{Exchange, Status};
 use std::sync::atomic::{AtomicI64, AtomicU32, AtomicU64};
 use swaplock_gate::{BarrierState, MAX_BARRIERS, Report, Span};
 
@@ -38,6 +39,7 @@ pub(crate) struct Shared {
     pub link_beat: AtomicI64,
     pub link_futex: AtomicU32,
     pub barriers: [BarrierSlots; MAX_BARRIERS as usize],
+    pub exchanges: [Exchange; MAX_BARRIERS as usize],
 }
 
 /// One barrier.
@@ -60,6 +62,7 @@ pub(crate) struct Entry {
     /// 0 while the slot is free.
     pub ticket: AtomicU64,
     pub liveness: Liveness,
+    pub listener: Listener,
     pub report: Cell<{ size_of::<Report>() / 8 }>,
     pub status: Cell<{ size_of::<Status>() / 8 }>,
     pub proposals: [Words<STATE_WORDS>; 2],

@@ -8,9 +8,15 @@
 //! - The kernel drops a slot's file lock when its process dies, and those who wait look for that.
 //!
 //! While a [`Link`] is alive it commits the barrier states instead, in agreement with the other hosts.
+//!
+//! Each barrier also has an [`Exchange`] for broadcasts and cues, which a group uses by its [`Channel`].
 
 mod cell;
+mod channel;
+mod clocks;
+mod cues;
 mod error;
+mod exchange;
 mod folder;
 mod futex;
 mod layout;
@@ -18,22 +24,27 @@ mod link;
 mod liveness;
 mod locks;
 mod observe;
+mod parcel;
 mod segment;
+mod sender;
 mod slot;
 mod status;
 mod table;
 mod view;
-mod wall_clock;
 
 use std::sync::atomic;
 
+pub use channel::{Attempt, Channel, Outcome};
+pub use clocks::wall_clock;
+pub use cues::{Cues, MAX_CUE_BYTES, latest_broadcast, send_cue};
 pub use error::Error;
+pub use exchange::{Block, Exchange, KEPT_BLOCKS, MAX_BLOCK_BYTES};
 pub use folder::{default_folder, prepare as prepare_folder, runtime_folder};
 pub use futex::{Futex, Listening};
 pub use layout::{SLOTS, VERSION};
 pub use link::{Link, Snapshot};
 pub use observe::{Member, Observed, State};
+pub use sender::Precedence;
 pub use slot::{Chores, Slot};
 pub use status::Status;
 pub use table::Table;
-pub use wall_clock::wall_clock;

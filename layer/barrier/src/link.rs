@@ -4,7 +4,7 @@ use crate::futex::wake_all;
 use crate::layout::{LEAST_LINK_PATIENCE, LINK_BEAT, LINK_ENTRY, link_patience};
 use crate::locks::Byte;
 use crate::view::View;
-use crate::{Error, Futex, Table};
+use crate::{Error, Exchange, Futex, Precedence, Table};
 use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{BarrierId, BarrierState, Readiness, Report, Span, Standing, Time};
 
@@ -114,6 +114,15 @@ impl Link {
             wake_all(&self.view(id).slots().futex);
         }
         committed
+    }
+
+    pub fn exchange(&self, id: BarrierId) -> &Exchange {
+        self.view(id).exchange()
+    }
+
+    /// That of the slot which is best placed to send the barrier's broadcasts.
+    pub fn precedence(&self, id: BarrierId, snapshot: &Snapshot) -> Option<Precedence> {
+        Some(self.view(id).sender(&snapshot.state)?.0)
     }
 
     /// Tells this host how many groups the others have bound, and whether one is the master.

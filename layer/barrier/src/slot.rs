@@ -3,12 +3,12 @@
 //! A slot is used under its process's lock, so it only reads and writes memory. What takes a system
 //! call, it leaves as [`Chores`] to be done once that lock is free.
 
+use crate::clocks::{now, wall_clock};
 use crate::futex::wake_all;
 use crate::layout::{Entry, SLOTS};
 use crate::locks::Byte;
 use crate::view::{ATTEMPTS, OUTSIDE, View};
-use crate::wall_clock::{now, wall_clock};
-use crate::{Error, Futex, Status, Table};
+use crate::{Channel, Error, Futex, Status, Table};
 use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -17,7 +17,7 @@ use swaplock_gate::{
 };
 
 /// How often a waiting member checks that those it waits for are alive.
-const PROBE: Span = Span::millis(12);
+pub(crate) const PROBE: Span = Span::millis(12);
 /// From a probe that finds a dead slot until the round is decided without it.
 const REAPING: Span = Span::millis(1);
 /// How often dead slots that no one waits for are freed.
@@ -37,9 +37,9 @@ pub struct Slot {
     link_woken: (u64, Time),
 }
 
-struct Claim {
-    table: Table,
-    barrier: BarrierId,
+pub(crate) struct Claim {
+    pub table: Table,
+    pub barrier: BarrierId,
     index: usize,
 }
 
@@ -75,9 +75,11 @@ impl Table {
             let mut fresh = state.restarted();
             fresh.timeline = fresh.timeline.dated(now() + wall_clock() - Time(0));
             view.commit(head, &fresh);
+            view.exchange().forget_blocks();
         }
         let entry = &slots.entries[index];
         entry.liveness.clear(self.pid_namespace);
+        entry.listener.clear();
         entry.report.write(&Report::default());
         entry.status.write(&Status::default());
         slots.high.fetch_max(index as u32 + 1, SeqCst);
@@ -101,11 +103,11 @@ impl Table {
 }
 
 impl Claim {
-    fn view(&self) -> View<'_> {
+    pub fn view(&self) -> View<'_> {
         self.table.view(self.barrier, self.index)
     }
 
-    fn entry(&self) -> &Entry {
+    pub fn entry(&self) -> &Entry {
         &self.view().slots().entries[self.index]
     }
 }
@@ -147,6 +149,10 @@ impl Slot {
             self.claim.barrier,
             self.claim.index,
         )
+    }
+
+    pub fn channel(&self) -> Channel {
+        Channel(self.claim.clone())
     }
 
     /// Names a thread of `process` that lives until this is called again; thread 0 is none.
@@ -248,8 +254,6 @@ impl Barrier for Slot {
     }
 
     fn groups(&self) -> u64 {
-        let view = self.claim.view();
-        let groups = |(.., entry): (_, _, &Entry)| u64::from(entry.report.read::<Report>().groups);
-        view.taken().map(groups).sum::<u64>() + view.elsewhere(view.is_linked())
+        self.claim.view().groups()
     }
 }

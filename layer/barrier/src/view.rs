@@ -1,9 +1,9 @@
 //! Reading and changing one barrier in the table.
 
-use crate::Table;
 use crate::cell::{Register, Words};
 use crate::layout::{BarrierSlots, Entry, SLOTS, STATE_WORDS, link_patience};
 use crate::locks::Byte;
+use crate::{Exchange, Table};
 use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{BarrierId, BarrierState, Report, Span, Time};
 
@@ -39,6 +39,10 @@ impl Table {
 impl<'a> View<'a> {
     pub fn slots(&self) -> &'a BarrierSlots {
         &self.table.shared.barriers[self.id.index()]
+    }
+
+    pub fn exchange(&self) -> &'a Exchange {
+        &self.table.shared.exchanges[self.id.index()]
     }
 
     /// The slots that are taken, with their indices and tickets.
@@ -141,6 +145,12 @@ impl<'a> View<'a> {
     /// How many groups other hosts have bound.
     pub fn elsewhere(&self, linked: bool) -> u64 {
         u64::from(linked) * u64::from(self.slots().elsewhere.load(SeqCst))
+    }
+
+    /// How many groups count toward a quorum, on all hosts.
+    pub fn groups(&self) -> u64 {
+        let groups = |(.., entry): (_, _, &Entry)| u64::from(entry.report.read::<Report>().groups);
+        self.taken().map(groups).sum::<u64>() + self.elsewhere(self.is_linked())
     }
 
     /// The index of the master's slot, if that is on this host.

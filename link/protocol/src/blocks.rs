@@ -1,121 +1,94 @@
 //! Blocks: the bytes that every member of a barrier reads before it draws a round.
 //!
 //! A block cannot travel with its round's decision, which is made only after the drawing. So the
-//! host that has it sends it to the master at once, and the master sends it to everyone. The sender
-//! repeats it until it comes back, and a host that waits for it asks until it arrives. Every host keeps
-//! the latest few, so that a new master can answer too.
+//! sender's host offers it to the master at once, and the master sends it to everyone. The offer is
+//! repeated until it comes back, and a host that waits for a block asks until it arrives. The blocks
+//! are kept in each host's table, so a new master, or a link that has restarted, can answer too.
 
 use crate::contact::Contact;
-use crate::message::{Barrier, Block, Body, SMALL_BLOCK_BYTES};
+use crate::message::{Barrier, Body, SMALL_BLOCK_BYTES};
 use crate::outbox::Outbox;
 use crate::replica::answer_time;
 use crate::roster::HostId;
-use std::collections::BTreeMap;
-use swaplock_gate::{BarrierId, Round, Span, Time};
+use crate::table::Table;
+use swaplock_barrier::{Block, Exchange, KEPT_BLOCKS};
+use swaplock_gate::{BarrierId, Round, Span, Time, Timeline};
 
-/// How many rounds' blocks are kept. A member draws at most three rounds ahead.
-const KEPT: usize = 4;
 /// The longest between two tries. A large block is never sent again sooner, because the transport
 /// repeats its lost parts, and a second copy would only queue behind the first.
 const SLOWEST: Span = Span::millis(100);
 
-#[derive(Debug)]
-struct Held {
-    bytes: Vec<u8>,
-    sent_at: Time,
-}
-
-/// When to try something again; the wait doubles each time.
-#[derive(Debug)]
+/// The tries for one round.
+#[derive(Clone, Copy, Debug)]
 struct Retry {
+    round: Round,
+    since: Time,
     at: Time,
-    wait: Span,
 }
 
 impl Retry {
-    fn from(at: Time) -> Self {
-        Self {
-            at,
-            wait: Span::ZERO,
-        }
+    /// Goes on with `retry` if it is for this `round`, or else begins anew.
+    fn of(retry: &mut Option<Self>, round: Option<Round>, now: Time) -> Option<&mut Self> {
+        let (since, at) = (now, now);
+        let same = retry.filter(|it| Some(it.round) == round);
+        *retry = same.or(round.map(|round| Self { round, since, at }));
+        retry.as_mut()
     }
 
-    fn is_due(&mut self, least: Span, now: Time) -> bool {
-        let is_due = now >= self.at;
-        if is_due {
-            self.wait = (self.wait * 2).max(least).min(SLOWEST);
-            self.at = now + self.wait;
-        }
-        is_due
+    /// A loss adds at most a quarter to the wait, and a sender that stalls is asked ever less often.
+    fn postpone(&mut self, least: Span, now: Time) {
+        self.at = now + ((now - self.since) / 4).max(least).min(SLOWEST);
     }
 }
 
 /// Those of one barrier.
 #[derive(Debug)]
 pub struct Blocks {
-    barrier: Barrier,
-    /// What the master has sent to everyone.
-    held: BTreeMap<u64, Held>,
-    /// What this host has to send, until the master confirms it.
-    unconfirmed: BTreeMap<u64, (Vec<u8>, Retry)>,
-    /// The round whose block a member waits for.
-    wanted: Option<(u64, Retry)>,
-    /// The barrier's round at the last step.
-    round: u64,
+    barrier: BarrierId,
+    offer: Option<Retry>,
+    question: Option<Retry>,
+    /// When the master last sent each of the blocks that it keeps.
+    sent_at: [Time; KEPT_BLOCKS],
+    /// The barrier's round at the last step; `None` if no group was bound.
+    round: Option<Round>,
 }
 
 impl Blocks {
     pub fn new(barrier: BarrierId) -> Self {
         Self {
-            barrier: Barrier(barrier),
-            held: BTreeMap::new(),
-            unconfirmed: BTreeMap::new(),
-            wanted: None,
-            round: 0,
+            barrier,
+            offer: None,
+            question: None,
+            sent_at: [Time::LONG_AGO; KEPT_BLOCKS],
+            round: Some(Round(0)),
         }
     }
 
-    pub fn send(&mut self, round: Round, bytes: Vec<u8>, now: Time) {
-        let entry = self.unconfirmed.entry(round.0);
-        entry.or_insert((bytes, Retry::from(now)));
-        keep_latest(&mut self.unconfirmed);
-    }
-
-    /// The first question goes out after `wait`, since the block usually comes unasked.
-    pub fn want(&mut self, round: Round, wait: Span, now: Time) {
-        if self.wanted.as_ref().is_none_or(|(old, _)| *old != round.0) {
-            self.wanted = Some((round.0, Retry::from(now + wait)));
-        }
-    }
-
-    /// The block of `round`, or else the latest before it.
-    pub fn get(&self, round: Round) -> Option<(Round, &[u8])> {
-        let (round, held) = self.held.range(..=round.0).next_back()?;
-        Some((Round(*round), &held.bytes))
-    }
-
-    /// On a follower: the master has sent a block.
-    pub fn hold(&mut self, round: u64, bytes: Vec<u8>, now: Time) {
-        self.unconfirmed.remove(&round);
-        let sent_at = now;
-        self.held.insert(round, Held { bytes, sent_at });
-        keep_latest(&mut self.held);
-    }
-
-    /// On the master: a host has a block for everyone. The first for a round is the one that counts.
+    /// On the master: a host has `bytes` for everyone. The first for a round are those that count.
     pub fn spread(
         &mut self,
         from: HostId,
-        round: u64,
-        bytes: Vec<u8>,
+        (round, bytes): (Round, Vec<u8>),
+        table: &impl Table,
         now: Time,
         out: &mut Outbox,
     ) {
-        if !self.held.contains_key(&round) {
-            out.send(None, body(self.barrier, round, &bytes));
-            self.hold(round, bytes, now);
-        } else if from != out.id {
-            self.answer(from, Round(round), None, now, out);
+        let Some(exchange) = self.best(round, table) else {
+            return;
+        };
+        if exchange.has_block(round) {
+            return self.answer(from, (round, None), table, now, out);
+        }
+        let (first, last) = (exchange.first_without_block(round), round);
+        let block = Block { first, last, bytes };
+        self.hold(&block, table);
+        self.send(None, block, now, out);
+    }
+
+    /// Gives this host's members a block that the master has chosen.
+    pub fn hold(&self, block: &Block, table: &impl Table) {
+        for exchange in table.exchanges(self.barrier) {
+            exchange.put(block.first, block.last, &block.bytes);
         }
     }
 
@@ -123,32 +96,53 @@ impl Blocks {
     pub fn answer(
         &mut self,
         to: HostId,
-        round: Round,
-        newest: Option<u64>,
+        (round, newest): (Round, Option<Round>),
+        table: &impl Table,
         now: Time,
         out: &mut Outbox,
     ) {
-        if let Some((&round, held)) = self.held.range_mut(..=round.0).next_back()
-            && Some(round) > newest
-            && (held.bytes.len() <= SMALL_BLOCK_BYTES || now >= held.sent_at + SLOWEST)
-        {
-            held.sent_at = now;
-            out.send(Some(to), body(self.barrier, round, &held.bytes));
+        let exchange = self
+            .best(round, table)
+            .filter(|it| it.sent_for(round) > newest);
+        let Some(block) = exchange.and_then(|it| it.block(round)) else {
+            return;
+        };
+        if to == out.id {
+            self.hold(&block, table);
+        } else if block.bytes.len() <= SMALL_BLOCK_BYTES || now >= *self.sent_at(&block) + SLOWEST {
+            self.send(Some(to), block, now, out);
         }
     }
 
-    /// `round` is the barrier's latest, and `master` is `None` on the master. Returns when to call again.
+    /// `master` is `None` on the master. Returns when to call again.
     pub fn step(
         &mut self,
-        round: Round,
         master: Option<&Contact>,
+        table: &mut impl Table,
         now: Time,
         out: &mut Outbox,
     ) -> Time {
-        self.forget_stale(round.0);
+        let (barrier, state) = (Barrier(self.barrier), table.state(self.barrier));
+        let exchanges = || table.exchanges(barrier.0);
+        // The counters go back when everyone has left, or when they are replaced by other hosts'.
+        let round = (state.timeline != Timeline::default()).then_some(state.round);
+        if round < std::mem::replace(&mut self.round, round) {
+            exchanges().for_each(Exchange::forget_blocks);
+        }
+        let offered = || exchanges().filter_map(|it| it.offered(state.round)).min();
+        let bytes_of = |round| exchanges().find_map(|it| it.offered_bytes(round));
+        let wanted = exchanges().filter_map(|it| Some((it.wanted(state.round)?, it)));
+        let wanted = wanted.min_by_key(|(round, _)| *round);
+        let question = wanted.map(|(round, it)| (round, it.sent_for(round)));
         let Some(contact) = master else {
-            for (round, (bytes, _)) in std::mem::take(&mut self.unconfirmed) {
-                self.spread(out.id, round, bytes, now, out);
+            // A sender that does not wait for its block may have made two offers.
+            for _ in 0..2 {
+                if let Some(offer) = offered().and_then(|it| Some((it, bytes_of(it)?))) {
+                    self.spread(out.id, offer, table, now, out);
+                }
+            }
+            if let Some(question) = question {
+                self.answer(out.id, question, table, now, out);
             }
             return Time::NEVER;
         };
@@ -156,56 +150,59 @@ impl Blocks {
             Some(contact.master.id),
             answer_time(contact.clock.transit()),
         );
-        let mut wake = Time::NEVER;
-        for (round, (bytes, retry)) in &mut self.unconfirmed {
-            let is_small = bytes.len() <= SMALL_BLOCK_BYTES;
-            if retry.is_due(if is_small { least } else { SLOWEST }, now) {
-                out.send(to, body(self.barrier, *round, bytes));
-            }
-            wake = wake.min(retry.at);
-        }
-        if let Some((round, retry)) = &mut self.wanted {
-            if retry.is_due(least, now) {
-                let newest = self.held.range(..=*round).next_back().map(|it| *it.0);
-                let (barrier, round) = (self.barrier, *round);
+        if let Some(retry) = Retry::of(&mut self.offer, offered(), now).filter(|it| now >= it.at) {
+            let (round, bytes) = (retry.round.0, bytes_of(retry.round));
+            let is_large = bytes
+                .as_ref()
+                .is_some_and(|it| it.len() > SMALL_BLOCK_BYTES);
+            retry.postpone(if is_large { SLOWEST } else { least }, now);
+            if let Some(bytes) = bytes {
                 out.send(
                     to,
-                    Body::WantBlock {
+                    Body::Offer {
                         barrier,
                         round,
-                        newest,
+                        bytes,
                     },
                 );
             }
-            wake = wake.min(retry.at);
         }
-        wake
+        let retry = Retry::of(&mut self.question, question.map(|it| it.0), now);
+        if let Some(retry) = retry.filter(|it| now >= it.at) {
+            retry.postpone(least, now);
+            let (round, newest) = (retry.round.0, question.and_then(|it| Some(it.1?.0)));
+            out.send(
+                to,
+                Body::WantBlock {
+                    barrier,
+                    round,
+                    newest,
+                },
+            );
+        }
+        let retries = self.offer.iter().chain(&self.question);
+        retries.map(|it| it.at).min().unwrap_or(Time::NEVER)
     }
 
-    fn forget_stale(&mut self, round: u64) {
-        // The counters go back when the barrier starts again, or takes those of other hosts.
-        if round < std::mem::replace(&mut self.round, round) {
-            self.held.clear();
-        }
-        let last = round.saturating_add(KEPT as u64);
-        self.held.retain(|each, _| *each <= last);
-        self.unconfirmed
-            .retain(|each, _| (round..=last).contains(each));
-        self.wanted
-            .take_if(|(each, _)| *each <= round || self.held.contains_key(each));
+    /// The host's exchange that comes nearest to having the block of `round`.
+    fn best<'a>(&self, round: Round, table: &'a impl Table) -> Option<&'a Exchange> {
+        table
+            .exchanges(self.barrier)
+            .max_by_key(|it| it.sent_for(round))
     }
-}
 
-fn body(barrier: Barrier, round: u64, bytes: &[u8]) -> Body {
-    Body::Block(Block {
-        barrier,
-        round,
-        bytes: bytes.to_vec(),
-    })
-}
+    fn sent_at(&mut self, block: &Block) -> &mut Time {
+        &mut self.sent_at[(block.last.0 % KEPT_BLOCKS as u64) as usize]
+    }
 
-fn keep_latest<T>(blocks: &mut BTreeMap<u64, T>) {
-    if blocks.len() > KEPT {
-        blocks.pop_first();
+    fn send(&mut self, to: Option<HostId>, block: Block, now: Time, out: &mut Outbox) {
+        *self.sent_at(&block) = now;
+        let body = Body::Block {
+            barrier: Barrier(self.barrier),
+            first: block.first.0,
+            last: block.last.0,
+            bytes: block.bytes,
+        };
+        out.send(to, body);
     }
 }

@@ -16,8 +16,8 @@
 //!
 //! # What travels beside the rounds
 //!
-//! A [block](Node::broadcast) is bytes that every host needs before it draws a round. A
-//! [command](Node::command) is bytes from any host for a barrier's master group.
+//! A *block* is bytes that every host needs before it draws a round. A *cue* is bytes from any host
+//! for the member that sends the blocks. Members leave both in the table, and find them there.
 //!
 //! # Who is master
 //!
@@ -30,8 +30,8 @@
 pub mod cluster;
 
 mod blocks;
+mod carrier;
 mod clock;
-mod commands;
 mod contact;
 mod follower;
 mod master;
@@ -46,9 +46,7 @@ mod table;
 mod wire;
 
 pub use clock::ClusterTime;
-pub use message::{
-    DecodeError, MAX_BLOCK_BYTES, MAX_MESSAGE_BYTES, Message, SMALL_BLOCK_BYTES, SendError, VERSION,
-};
+pub use message::{DecodeError, MAX_MESSAGE_BYTES, Message, SMALL_BLOCK_BYTES, VERSION};
 pub use node::{Node, View};
 pub use outbox::{Counts, Event, Lane, Packet};
 pub use roster::{Card, HostId, MAX_HOSTS, Rank};

@@ -94,9 +94,9 @@ impl Master {
         peer.is_some_and(|peer| sequence > peer.first)
     }
 
-    /// The host of the barrier's master group.
-    pub fn master_host(&self, barrier: BarrierId) -> Option<HostId> {
-        self.barriers.get(&barrier)?.master_host()
+    /// The host of the group that sends the barrier's blocks.
+    pub fn sender_host(&self, barrier: BarrierId) -> Option<HostId> {
+        self.barriers.get(&barrier)?.sender_host()
     }
 
     /// Four pings must fit in the patience, or a few lost packets would split the cluster.

@@ -7,12 +7,11 @@ use crate::roster::{Card, HostId, MAX_HOSTS};
 use crate::table::Barriers;
 use crate::wire::{Nanos, WireState, WireSummary};
 use serde::{Deserialize, Serialize};
+use swaplock_barrier::{MAX_BLOCK_BYTES, MAX_CUE_BYTES};
 use swaplock_gate::BarrierId;
 
 /// Changes with any change to a message's layout or meaning.
 pub const VERSION: u16 = 3;
-/// The longest block or command.
-pub const MAX_BLOCK_BYTES: usize = 64 << 10;
 /// The longest block that fits one datagram, with the headers of Zenoh and QUIC.
 pub const SMALL_BLOCK_BYTES: usize = 1 << 10;
 /// Room for the longest roster.
@@ -50,53 +49,41 @@ pub enum Body {
         sequence: u64,
     },
     Decision(Box<Decision>),
-    Block(Block),
+    /// The bytes that a member would send for `round`.
+    Offer {
+        barrier: Barrier,
+        round: u64,
+        #[serde(with = "serde_bytes")]
+        bytes: Vec<u8>,
+    },
+    /// The bytes that every member reads before it draws a round from `first` to `last`.
+    Block {
+        barrier: Barrier,
+        first: u64,
+        last: u64,
+        #[serde(with = "serde_bytes")]
+        bytes: Vec<u8>,
+    },
     /// A member waits for the block of `round`. The sender has none later than that of `newest`.
     WantBlock {
         barrier: Barrier,
         round: u64,
         newest: Option<u64>,
     },
-    Command(Command),
-    /// The host of the master group has this command.
-    Taken {
+    /// Bytes from the host `origin`, for the member that sends the barrier's blocks.
+    Cue {
+        barrier: Barrier,
         origin: HostId,
-        number: u64,
+        id: u64,
+        #[serde(with = "serde_bytes")]
+        bytes: Vec<u8>,
     },
-}
-
-/// The bytes that every member of a barrier reads before it draws a round.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Block {
-    pub barrier: Barrier,
-    pub round: u64,
-    pub bytes: Vec<u8>,
-}
-
-/// Bytes for a barrier's master group.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Command {
-    pub barrier: Barrier,
-    /// The host that it was given on, which numbers its commands from 1.
-    pub origin: HostId,
-    pub number: u64,
-    pub bytes: Vec<u8>,
-}
-
-/// Why a block or a command was not accepted for sending.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum SendError {
-    #[error("{0} bytes are too many; the limit is {MAX_BLOCK_BYTES}")]
-    TooLong(usize),
-    #[error("too many commands are waiting for the master")]
-    Busy,
-}
-
-pub fn check_length(bytes: &[u8]) -> Result<(), SendError> {
-    match bytes.len() {
-        ..=MAX_BLOCK_BYTES => Ok(()),
-        length => Err(SendError::TooLong(length)),
-    }
+    /// That member has taken this cue.
+    Taken {
+        barrier: Barrier,
+        origin: HostId,
+        id: u64,
+    },
 }
 
 /// Measures the clock, and shows that the sender lives.
@@ -147,8 +134,20 @@ pub struct HostReport {
     /// Its own barrier state, for as long as it has not been given the cluster's.
     pub history: Option<WireState>,
     pub reset: Option<Reset>,
+    /// How well its best-placed group could send the blocks.
+    #[serde(with = "Precedence")]
+    pub precedence: swaplock_barrier::Precedence,
     /// It was sent before, and not answered.
     pub repeated: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "swaplock_barrier::Precedence")]
+enum Precedence {
+    Current,
+    Asking,
+    Gating,
+    Absent,
 }
 
 /// A reset of the frame counter, by a master group that is not on the master's host.
@@ -167,6 +166,8 @@ pub struct Decision {
     pub groups: u64,
     /// The host of the master group.
     pub master_host: Option<HostId>,
+    /// The host of the group that sends the blocks.
+    pub sender_host: Option<HostId>,
     pub sent: ClusterTime,
 }
 
@@ -237,9 +238,8 @@ impl Message {
             Body::Roster { cards, .. } => {
                 cards.len() <= MAX_HOSTS && cards.iter().all(Card::is_sound)
             }
-            Body::Block(Block { bytes, .. }) | Body::Command(Command { bytes, .. }) => {
-                check_length(bytes).is_ok()
-            }
+            Body::Offer { bytes, .. } | Body::Block { bytes, .. } => bytes.len() <= MAX_BLOCK_BYTES,
+            Body::Cue { bytes, .. } => bytes.len() <= MAX_CUE_BYTES,
             _ => true,
         }
     }

@@ -1,17 +1,14 @@
 //! One link's state: master or follower, and the change from one to the other.
 
-use crate::blocks::Blocks;
-use crate::commands::Commands;
+use crate::carrier::{Carrier, Place};
 use crate::contact::Contact;
 use crate::follower::Follower;
 use crate::master::Master;
-use crate::message::{Body, DecodeError, Message, SendError, check_length};
+use crate::message::{Body, DecodeError, Message};
 use crate::outbox::{Counts, Event, Outbox, Packet};
-use crate::replica::answer_time;
 use crate::roster::{Card, HostId, Rank, Roster, SUCCESSORS};
 use crate::table::{Table, patience};
-use std::collections::BTreeMap;
-use swaplock_gate::{BarrierId, Round, Span, Time};
+use swaplock_gate::{Span, Time};
 
 /// How long a new link holds back a barrier's first round, so that a cluster can be found first.
 const FIRST_HOLD: Span = Span::secs(1);
@@ -43,6 +40,13 @@ impl Role {
         match self {
             Self::Master(_) => None,
             Self::Follower(follower) => Some(&follower.contact),
+        }
+    }
+
+    fn place(&self) -> Place<'_> {
+        match self {
+            Self::Master(master) => Place::Master(master),
+            Self::Follower(follower) => Place::Follower(&follower.contact),
         }
     }
 
@@ -85,8 +89,7 @@ pub struct Node {
     /// The roster's edition, and when it will have settled.
     settling: (u64, Time),
     first_hold: Time,
-    blocks: BTreeMap<BarrierId, Blocks>,
-    commands: Commands,
+    carrier: Carrier,
     out: Outbox,
 }
 
@@ -101,8 +104,7 @@ impl Node {
             successors: Vec::new(),
             settling: (0, Time::NEVER),
             first_hold,
-            blocks: BTreeMap::new(),
-            commands: Commands::default(),
+            carrier: Carrier::default(),
             out: Outbox::new(card.id),
             card,
         }
@@ -114,48 +116,6 @@ impl Node {
         if let (Role::Master(master), Some(patience)) = (&mut self.role, patience(table)) {
             master.resume_at = since + patience;
         }
-    }
-
-    /// Sends every host the `bytes` for a coming `round`. If several are sent for one round, all hosts
-    /// get those that reach the master first.
-    pub fn broadcast(
-        &mut self,
-        barrier: BarrierId,
-        round: Round,
-        bytes: Vec<u8>,
-        now: Time,
-    ) -> Result<(), SendError> {
-        check_length(&bytes)?;
-        blocks_of(&mut self.blocks, barrier).send(round, bytes, now);
-        Ok(())
-    }
-
-    /// A member waits for the block of `round`, so the node asks for it if it does not come.
-    pub fn await_block(&mut self, barrier: BarrierId, round: Round, now: Time) {
-        let transit = self.role.contact().map(|it| it.clock.transit());
-        let wait = answer_time(transit.unwrap_or_default());
-        blocks_of(&mut self.blocks, barrier).want(round, wait, now);
-    }
-
-    /// The block of `round`, or else the latest before it, with the round that it is for.
-    pub fn block(&self, barrier: BarrierId, round: Round) -> Option<(Round, &[u8])> {
-        self.blocks.get(&barrier)?.get(round)
-    }
-
-    /// Sends `bytes` to the host of the barrier's master group. An [`Event`] with the number that this
-    /// returns tells the outcome.
-    pub fn command(
-        &mut self,
-        barrier: BarrierId,
-        bytes: Vec<u8>,
-        now: Time,
-    ) -> Result<u64, SendError> {
-        self.commands.give(barrier, bytes, self.card.id, now)
-    }
-
-    /// The commands that have come for master groups on this host, oldest first.
-    pub fn commands(&mut self) -> impl Iterator<Item = (BarrierId, Vec<u8>)> {
-        self.commands.arrived.drain(..)
     }
 
     /// The host now accepts connections at `address`, so it can take over as master.
@@ -217,14 +177,16 @@ impl Node {
                 }
             }
             (
-                body @ (Body::Block(_)
+                body @ (Body::Offer { .. }
+                | Body::Block { .. }
                 | Body::WantBlock { .. }
-                | Body::Command(_)
+                | Body::Cue { .. }
                 | Body::Taken { .. }),
                 role,
             ) => {
                 if role.vouches_for(from, sequence) {
-                    self.carry(from, body, now);
+                    self.carrier
+                        .carry((from, body), role.place(), table, now, out);
                 }
             }
             (body, Role::Master(master)) => {
@@ -240,54 +202,6 @@ impl Node {
             (body, Role::Follower(follower)) => {
                 follower.receive(Message { body, ..message }, roster, table, now, out)
             }
-        }
-    }
-
-    /// Takes a message about a block or a command one step further. It may be from this host.
-    fn carry(&mut self, from: HostId, body: Body, now: Time) {
-        let out = &mut self.out;
-        match (body, &self.role) {
-            (Body::Block(block), role) => {
-                let blocks = blocks_of(&mut self.blocks, block.barrier.0);
-                match role {
-                    Role::Master(_) => blocks.spread(from, block.round, block.bytes, now, out),
-                    Role::Follower(_) => blocks.hold(block.round, block.bytes, now),
-                }
-            }
-            (
-                Body::WantBlock {
-                    barrier,
-                    round,
-                    newest,
-                },
-                Role::Master(_),
-            ) => {
-                blocks_of(&mut self.blocks, barrier.0).answer(from, Round(round), newest, now, out)
-            }
-            (Body::Command(command), role) => {
-                let next = match role {
-                    Role::Master(master) => master.master_host(command.barrier.0),
-                    Role::Follower(follower) if from == out.id => Some(follower.contact.master.id),
-                    Role::Follower(_) => Some(out.id),
-                };
-                if next == Some(out.id) {
-                    if let Some(taken) = self.commands.take(command) {
-                        self.carry(self.card.id, taken, now);
-                    }
-                } else if next.is_some() {
-                    out.send(next, Body::Command(command));
-                }
-            }
-            (Body::Taken { origin, number }, _) if origin == out.id => {
-                self.commands.confirm(number, out)
-            }
-            (taken @ Body::Taken { origin, .. }, role) => {
-                out.send(
-                    Some(role.contact().map_or(origin, |it| it.master.id)),
-                    taken,
-                );
-            }
-            _ => {}
         }
     }
 
@@ -340,14 +254,7 @@ impl Node {
             }
             wake = wake.min(candidate.ping_at());
         }
-        for (barrier, blocks) in &mut self.blocks {
-            let round = table.state(*barrier).round;
-            wake = wake.min(blocks.step(round, self.role.contact(), now, out));
-        }
-        while let Some(command) = self.commands.due(now, &mut self.out) {
-            self.carry(self.card.id, Body::Command(command), now);
-        }
-        wake.min(self.commands.due_at())
+        wake.min(self.carrier.step(self.role.place(), table, now, out))
     }
 
     /// Tells the others not to wait for this host. The node must not be used after its last packets.
@@ -454,8 +361,4 @@ impl Node {
             self.role = Role::Follower(Follower::new(contact));
         }
     }
-}
-
-fn blocks_of(all: &mut BTreeMap<BarrierId, Blocks>, barrier: BarrierId) -> &mut Blocks {
-    all.entry(barrier).or_insert_with(|| Blocks::new(barrier))
 }

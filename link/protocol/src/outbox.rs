@@ -37,10 +37,6 @@ pub enum Event {
     Adopted(BarrierId, Round),
     /// A message of this protocol version was refused.
     OtherVersion(u16),
-    /// This host's command of that number has reached the master group's host.
-    CommandTaken(u64),
-    /// It was given up, since no master group's host confirmed it in time.
-    CommandLost(u64),
 }
 
 /// Totals since the node started.
@@ -82,13 +78,17 @@ impl Outbox {
             | Body::Heard { .. }
             | Body::Decision(_)
             | Body::WantBlock { .. }
+            | Body::Taken { .. }
             | Body::Resign
             | Body::Leave => Lane::Round,
             Body::Claim(_) | Body::Ping(_) | Body::Pong(_) => Lane::Clock,
-            Body::Block(block) if block.bytes.len() <= SMALL_BLOCK_BYTES => Lane::Round,
-            Body::Block(_) | Body::Roster { .. } | Body::Command(_) | Body::Taken { .. } => {
-                Lane::Bulk
+            Body::Offer { bytes, .. } | Body::Block { bytes, .. } | Body::Cue { bytes, .. } => {
+                match bytes.len() {
+                    ..=SMALL_BLOCK_BYTES => Lane::Round,
+                    _ => Lane::Bulk,
+                }
             }
+            Body::Roster { .. } => Lane::Bulk,
         };
         self.counts.sent += 1;
         let message = Message {

@@ -6,6 +6,7 @@ use crate::outbox::Outbox;
 use crate::summary::Summary;
 use crate::table::{Table, adopt};
 use crate::wire::{WireState, WireSummary};
+use swaplock_barrier::Precedence;
 use swaplock_gate::{BarrierId, BarrierState, Span, Time};
 
 /// The longest between two reports, in all but a large wall. It bounds what even a run of lost packets can cost.
@@ -40,6 +41,7 @@ pub struct Replica {
     told: Summary,
     told_in: u64,
     told_reset: Option<Reset>,
+    told_precedence: Precedence,
     /// Whether the master must be told even if nothing has changed.
     must_tell: bool,
     due: Time,
@@ -58,6 +60,7 @@ impl Replica {
             told: Summary::default(),
             told_in: 0,
             told_reset: None,
+            told_precedence: Precedence::default(),
             must_tell: true,
             due: Time::NEVER,
             refresh: REFRESH,
@@ -86,6 +89,8 @@ impl Replica {
         summary.seen = self.shared.map_or(0, |shared| shared.theirs);
         let reset = self.pending_reset(&state);
         let is_new_reset = reset.is_some() && reset != self.told_reset;
+        let precedence = table.precedence(self.barrier);
+        self.must_tell |= std::mem::replace(&mut self.told_precedence, precedence) != precedence;
         let is_news = self.must_tell || is_new_reset || summary.is_news_after(&self.told);
         if !is_news && now < self.due {
             return self.due;
@@ -101,6 +106,7 @@ impl Replica {
                 .is_none()
                 .then(|| WireState::of(&state, &offset)),
             reset,
+            precedence,
             repeated,
         };
         let sequence = out.send(Some(contact.master.id), Body::Report(Box::new(report)));
@@ -205,6 +211,10 @@ impl Replica {
         });
         self.latest = sequence;
         self.elsewhere = decision.groups.saturating_sub(self.told.groups.into());
+        table.appoint(
+            self.barrier,
+            decision.sender_host.is_none_or(|host| host == out.id),
+        );
         table.describe(
             self.barrier,
             self.elsewhere,

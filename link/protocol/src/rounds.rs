@@ -11,6 +11,7 @@ use crate::roster::{HostId, HostMap, pace};
 use crate::summary::Summary;
 use crate::table::{Table, adopt, succeeds};
 use crate::wire::WireState;
+use swaplock_barrier::Precedence;
 use swaplock_gate::{
     BarrierId, BarrierState, Displays, Offer, Readiness, Report, Round, Span, Standing, Time,
     Verdict,
@@ -37,6 +38,7 @@ pub struct Sender {
 struct Host {
     sender: Sender,
     summary: Summary,
+    precedence: Precedence,
     sequence: u64,
     is_awaited: bool,
     /// Whether it repeats its report until a decision comes.
@@ -53,6 +55,7 @@ pub struct Rounds {
     state: BarrierState,
     groups: u64,
     master_host: Option<HostId>,
+    sender_host: Option<HostId>,
     awaited: usize,
     reset: Option<Reset>,
     /// When newcomers were last given the counters.
@@ -71,6 +74,7 @@ impl Rounds {
             state,
             groups: 0,
             master_host: None,
+            sender_host: None,
             awaited: 0,
             reset: None,
             met_at: now,
@@ -95,6 +99,8 @@ impl Rounds {
             return;
         }
         (host.sequence, host.sender) = (sequence, sender);
+        let has_moved =
+            std::mem::replace(&mut host.precedence, report.precedence) != report.precedence;
         let mut summary = report.summary.to_local(&Offset::NONE);
         host.will_ask = summary.ready.is_some() && !report.repeated && report.history.is_none();
         if let Some(history) = report.history {
@@ -118,14 +124,14 @@ impl Rounds {
         if report.reset.is_some() && self.master_host == Some(id) {
             self.reset = report.reset;
         }
-        if is_new || self.reset.is_some() {
+        if is_new || has_moved || self.reset.is_some() {
             self.examine_at = now;
         }
         self.update(id, summary, now, out);
     }
 
-    pub fn master_host(&self) -> Option<HostId> {
-        self.master_host
+    pub fn sender_host(&self) -> Option<HostId> {
+        self.sender_host
     }
 
     pub fn remove(&mut self, id: HostId, now: Time) {
@@ -151,7 +157,14 @@ impl Rounds {
             // A member has reset the counter, or they all went on while this link was stalled.
             self.set(state, now, out);
         }
-        let own = self.hosts.entry(out.id).or_default().summary;
+        let (host, precedence) = (
+            self.hosts.entry(out.id).or_default(),
+            table.precedence(self.barrier),
+        );
+        if std::mem::replace(&mut host.precedence, precedence) != precedence {
+            self.examine_at = now;
+        }
+        let own = host.summary;
         let elsewhere = self.groups.saturating_sub(own.groups.into());
         let summary = Summary::of(&state, table.slots(self.barrier), elsewhere);
         if summary != own {
@@ -292,7 +305,7 @@ impl Rounds {
         }
     }
 
-    /// Returns whether the count, or the host of the master group, has changed.
+    /// Returns whether the count, or the host of the master group or of the sender, has changed.
     fn count_groups(&mut self, table: &mut impl Table, own: HostId) -> bool {
         let groups = self
             .hosts
@@ -300,15 +313,20 @@ impl Rounds {
             .map(|host| u64::from(host.summary.groups))
             .sum();
         let bound = self.hosts.iter().filter(|(_, host)| host.summary.bound);
+        let best = bound
+            .clone()
+            .min_by_key(|(_, host)| (host.precedence, host.sender.ticket));
+        let sender_host = best.map(|(id, _)| *id);
+        table.appoint(self.barrier, sender_host.is_none_or(|host| host == own));
         let master_host = bound
             .min_by_key(|(_, host)| host.sender.ticket)
             .map(|(id, _)| *id);
         let here = self.hosts.get(&own).map_or(0, |host| host.summary.groups);
         // A group that binds on the master's host becomes the master, so it may act as one at once.
         table.describe(self.barrier, groups - u64::from(here), true);
-        let old = (self.groups, self.master_host);
-        (self.groups, self.master_host) = (groups, master_host);
-        old != (groups, master_host)
+        let old = (self.groups, self.master_host, self.sender_host);
+        (self.groups, self.master_host, self.sender_host) = (groups, master_host, sender_host);
+        old != (groups, master_host, sender_host)
     }
 
     /// Allows for the network: every host must hear of the round before its release, and still
@@ -412,6 +430,7 @@ impl Rounds {
                 state: WireState::of(&self.state, &Offset::NONE),
                 groups: self.groups,
                 master_host: self.master_host,
+                sender_host: self.sender_host,
                 sent: Offset::NONE.to_cluster(now),
             };
             out.send(to, Body::Decision(Box::new(decision)));

@@ -1,7 +1,7 @@
 //! What a node needs from the place where its host's members meet.
 
 use serde::{Deserialize, Serialize};
-use swaplock_barrier::Link;
+use swaplock_barrier::{Exchange, Link, Precedence};
 use swaplock_gate::{BarrierId, BarrierState, Report, Span};
 
 /// The barriers of one host. No call may wait for a member.
@@ -19,6 +19,15 @@ pub trait Table {
 
     /// Tells the members how many groups the other hosts have, and whether the master is here.
     fn describe(&mut self, barrier: BarrierId, elsewhere: u64, has_master: bool);
+
+    /// Where the members leave and find blocks and cues: one for each of the host's tables.
+    fn exchanges(&self, barrier: BarrierId) -> impl Iterator<Item = &Exchange>;
+
+    /// That of the group which is best placed to send the blocks.
+    fn precedence(&mut self, barrier: BarrierId) -> Precedence;
+
+    /// Tells the members whether that group is the one to send them.
+    fn appoint(&mut self, barrier: BarrierId, has_sender: bool);
 
     /// How far the host's wall clock is ahead of its monotonic one.
     fn wall_clock(&self) -> Span;

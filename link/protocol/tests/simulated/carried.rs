@@ -1,19 +1,21 @@
-//! Blocks and commands, which travel beside the rounds.
+//! Blocks and cues, which travel beside the rounds.
 
 use crate::sim::{PERIOD, Sim};
-use swaplock_gate::{BarrierId, Round, Span};
-use swaplock_protocol::{Event, Lane, MAX_BLOCK_BYTES, SMALL_BLOCK_BYTES, SendError};
+use swaplock_barrier::{Exchange, MAX_BLOCK_BYTES, Precedence};
+use swaplock_gate::{Round, Span, Time};
+use swaplock_protocol::{Lane, SMALL_BLOCK_BYTES};
 
-const BARRIER: BarrierId = BarrierId::FIRST;
+fn exchange(sim: &Sim, host: usize) -> &Exchange {
+    &sim.machines[host].host.exchange
+}
+
+fn now(sim: &Sim, host: usize) -> Time {
+    sim.machines[host].host.clock.local(sim.now)
+}
 
 fn bytes(round: Round, length: usize) -> Vec<u8> {
-    round
-        .0
-        .to_le_bytes()
-        .into_iter()
-        .cycle()
-        .take(length)
-        .collect()
+    let pattern = round.0.to_le_bytes().into_iter();
+    pattern.cycle().take(length).collect()
 }
 
 /// Runs until the barrier has had its next round, and gives the one after.
@@ -25,28 +27,31 @@ fn next_round(sim: &mut Sim, host: usize) -> Round {
     Round(sim.round(host) + 1)
 }
 
-fn block(sim: &mut Sim, host: usize, round: Round) -> Option<(Round, Vec<u8>)> {
-    sim.with_node(host, |node, _| {
-        node.block(BARRIER, round)
-            .map(|(round, it)| (round, it.to_vec()))
-    })
+fn block(sim: &Sim, host: usize, round: Round) -> Option<(Round, Vec<u8>)> {
+    exchange(sim, host)
+        .block(round)
+        .map(|it| (it.last, it.bytes))
 }
 
 /// Sends a block from `source`. Says whether all `hosts` have it within half a refresh.
 fn share(sim: &mut Sim, source: usize, hosts: &[usize], length: usize) -> bool {
-    let round = next_round(sim, source);
+    let round = next_round(sim, source).plus(1);
     let sent = bytes(round, length);
-    sim.with_node(source, |node, now| {
-        node.broadcast(BARRIER, round, sent.clone(), now)
-    })
-    .unwrap();
-    for host in hosts {
-        sim.with_node(*host, |node, now| node.await_block(BARRIER, round, now));
-    }
-    sim.run(PERIOD / 2);
+    exchange(sim, source).offer(round, &sent);
+    sim.run(Span::millis(2));
     hosts
         .iter()
-        .all(|host| block(sim, *host, round) == Some((round, sent.clone())))
+        .for_each(|host| _ = exchange(sim, *host).want(round));
+    sim.run(PERIOD / 2 - Span::millis(2));
+    let has_it = |host: &usize| block(sim, *host, round) == Some((round, sent.clone()));
+    hosts.iter().all(has_it)
+}
+
+fn senders(sim: &Sim) -> Vec<usize> {
+    let running = (0..sim.machines.len()).filter(|host| sim.machines[*host].node.is_some());
+    running
+        .filter(|host| !exchange(sim, *host).is_sender_elsewhere())
+        .collect()
 }
 
 #[test]
@@ -97,25 +102,20 @@ fn a_small_block_that_is_lost_on_either_hop_still_comes_before_its_round() {
 fn a_host_that_joins_late_gets_the_latest_block_even_from_a_new_master() {
     for length in [64, MAX_BLOCK_BYTES] {
         let mut sim = Sim::wall(3, 1, 3);
-        let round = Round(sim.round(0) + 2);
+        let round = Round(sim.round(0) + 3);
         assert!(share(&mut sim, 0, &[0, 1, 2], length));
-        // The listener comes back knowing nothing, so the survivors must still have the block.
         sim.kill_host(0);
         sim.run(Span::secs(1));
         let master = (1..3)
             .find(|host| sim.view(*host).master == sim.view(*host).own)
             .unwrap();
         let late = 3 - master;
-        sim.stop_link(late);
-        sim.start_link(late);
-        sim.dial_for_ever(late, master);
-        sim.run(Span::secs(1));
+        exchange(&sim, late).forget_blocks();
         let coming = Round(sim.round(late) + 3);
-        assert_eq!(block(&mut sim, late, coming), None);
-        sim.with_node(late, |node, now| node.await_block(BARRIER, coming, now));
+        exchange(&sim, late).want(coming);
         sim.run(PERIOD / 2);
         assert_eq!(
-            block(&mut sim, late, coming),
+            block(&sim, late, coming),
             Some((round, bytes(round, length)))
         );
         assert!(share(&mut sim, late, &[1, 2], length));
@@ -123,18 +123,15 @@ fn a_host_that_joins_late_gets_the_latest_block_even_from_a_new_master() {
 }
 
 #[test]
-fn of_two_blocks_for_one_round_every_host_gets_the_same() {
+fn of_two_blocks_for_one_round_every_host_gets_the_same_also_for_a_round_that_was_skipped() {
     let mut sim = Sim::wall(3, 1, 4);
-    let round = next_round(&mut sim, 0);
+    let skipped = next_round(&mut sim, 0);
     for host in [1, 2] {
-        sim.with_node(host, |node, now| {
-            node.broadcast(BARRIER, round, vec![host as u8], now)
-        })
-        .unwrap();
+        exchange(&sim, host).offer(skipped.plus(1), &[host as u8]);
     }
     sim.run(PERIOD / 2);
-    let first = block(&mut sim, 0, round);
-    assert!(first.is_some() && (1..3).all(|host| block(&mut sim, host, round) == first));
+    let first = block(&sim, 0, skipped.plus(1));
+    assert!(first.is_some() && (0..3).all(|host| block(&sim, host, skipped) == first));
 }
 
 #[test]
@@ -143,74 +140,77 @@ fn a_barrier_that_starts_again_has_no_blocks_of_its_last_run() {
     assert!(share(&mut sim, 0, &[0, 1], 8));
     sim.machines.iter_mut().for_each(|it| it.host.unbind_all());
     sim.run(Span::millis(300));
-    assert!((0..2).all(|host| block(&mut sim, host, Round(u64::MAX)).is_none()));
+    assert!((0..2).all(|host| block(&sim, host, Round(u64::MAX)).is_none()));
 }
 
 #[test]
-fn what_is_too_long_or_too_much_is_refused() {
-    Sim::new(1, 0).with_node(0, |node, now| {
-        let (long, error) = (
-            vec![0; MAX_BLOCK_BYTES + 1],
-            SendError::TooLong(MAX_BLOCK_BYTES + 1),
-        );
-        assert_eq!(
-            node.broadcast(BARRIER, Round(1), long.clone(), now),
-            Err(error)
-        );
-        assert_eq!(node.command(BARRIER, long, now), Err(error));
-        let refusal = (0..1_000).find_map(|_| node.command(BARRIER, Vec::new(), now).err());
-        assert_eq!(refusal, Some(SendError::Busy));
-    });
+fn the_master_sends_unless_another_host_is_better_placed() {
+    let mut sim = Sim::wall(3, 1, 7);
+    assert_eq!(senders(&sim), [0]);
+    for (host, precedence, sender) in [
+        (2, Precedence::Current, 2),
+        (0, Precedence::Asking, 2),
+        (0, Precedence::Current, 0),
+        (0, Precedence::Absent, 2),
+    ] {
+        sim.machines[host].host.precedence = precedence;
+        sim.run(Span::millis(3));
+        assert_eq!(senders(&sim), [sender]);
+    }
+}
+
+/// Posts three cues on each of `hosts`, and gives what each host's members take in two seconds.
+fn cue(sim: &mut Sim, hosts: std::ops::Range<usize>) -> Vec<Vec<Vec<u8>>> {
+    let id = |host: usize, number: u8| (host as u64 + 1) * 10 + u64::from(number);
+    let all = || {
+        hosts
+            .clone()
+            .flat_map(|host| (0..3).map(move |number| (host, number)))
+    };
+    for (host, number) in all() {
+        let (cues, now) = (&exchange(sim, host).cues, now(sim, host));
+        assert!(cues.post(
+            id(host, number),
+            &[host as u8, number],
+            now + Span::secs(2),
+            now
+        ));
+    }
+    let mut taken = vec![Vec::new(); sim.machines.len()];
+    for _ in 0..120 {
+        sim.run(PERIOD);
+        for host in senders(sim) {
+            taken[host].extend(exchange(sim, host).cues.take(now(sim, host)));
+        }
+    }
+    assert!(all().all(|(host, number)| exchange(sim, host).cues.is_taken(id(host, number))));
+    taken.iter_mut().for_each(|it| it.sort_by_key(|cue| cue[0]));
+    taken
 }
 
 #[test]
-fn commands_from_every_host_reach_the_master_group_once_and_in_order() {
-    // With no member on the master host, the master group is on a follower.
+fn cues_from_every_host_reach_the_sender_once_and_in_order() {
+    // With no member on the master host, the sender is on a follower.
     for (seed, first_bound) in (0..10).zip([0, 1].into_iter().cycle()) {
         let mut sim = Sim::new(4, seed);
         (first_bound..4).for_each(|host| sim.bind(host, 0));
         sim.run(Span::secs(2));
-        let target = (first_bound..4)
-            .find(|host| sim.machines[*host].host.has_master)
-            .unwrap();
+        let [sender] = senders(&sim)[..] else {
+            panic!("{:?} all send", senders(&sim));
+        };
         (sim.network.loss, sim.network.duplication) = (0.1, 0.2);
-        for (number, host) in (0..5).flat_map(|number| (0..4).map(move |host| (number, host))) {
-            sim.with_node(host, |node, now| {
-                node.command(BARRIER, vec![host as u8, number], now)
-            })
-            .unwrap();
-        }
-        sim.run(Span::secs(3));
-        for host in 0..4 {
-            let mut taken: Vec<_> =
-                sim.with_node(host, |node, _| node.commands().map(|it| it.1).collect());
-            taken.sort_by_key(|it| it[0]);
-            let all = (0..4).flat_map(|host| (0..5).map(move |number| vec![host, number]));
-            assert_eq!(taken, all.filter(|_| host == target).collect::<Vec<_>>());
-            assert!(sim.machines[host].events.contains(&Event::CommandTaken(5)));
+        for (host, taken) in cue(&mut sim, 0..4).into_iter().enumerate() {
+            let all = (0..4).flat_map(|host| (0..3).map(move |number| vec![host, number]));
+            assert_eq!(taken, all.filter(|_| host == sender).collect::<Vec<_>>());
         }
     }
 }
 
 #[test]
-fn a_command_waits_for_a_new_master_but_not_for_ever() {
+fn a_cue_waits_for_a_new_master() {
     let mut sim = Sim::wall(3, 1, 6);
+    sim.machines[1].host.precedence = Precedence::Current;
+    sim.run(PERIOD);
     sim.kill_host(0);
-    sim.with_node(2, |node, now| node.command(BARRIER, b"pause".into(), now))
-        .unwrap();
-    sim.run(Span::secs(1));
-    let taken = |sim: &mut Sim| {
-        (1..3)
-            .map(|host| sim.with_node(host, |node, _| node.commands().count()))
-            .sum::<usize>()
-    };
-    assert_eq!(taken(&mut sim), 1);
-
-    let unused = BarrierId::new(2).unwrap();
-    let number = sim
-        .with_node(2, |node, now| node.command(unused, b"play".into(), now))
-        .unwrap();
-    sim.run(Span::secs(6));
-    assert_eq!(taken(&mut sim), 0);
-    assert!(sim.machines[2].events.contains(&Event::CommandLost(number)));
+    assert_eq!(cue(&mut sim, 2..3).concat(), [[2, 0], [2, 1], [2, 2]]);
 }

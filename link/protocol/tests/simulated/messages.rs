@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
-use swaplock_gate::{BarrierId, Round, Span};
+use swaplock_gate::{Round, Span};
 use swaplock_protocol::{DecodeError, Event, MAX_MESSAGE_BYTES, Message, VERSION};
 
 /// A wall that has lost its master and got it back, and every message of that, with its receiver.
@@ -27,16 +27,19 @@ fn recording() -> (Sim, Tape) {
     (sim, tape)
 }
 
-/// A block, a question for one, and a command.
+/// A block, a question for one, and a cue.
 fn carry_something(sim: &mut Sim) {
-    let (barrier, round) = (BarrierId::FIRST, Round(sim.round(1) + 1));
-    sim.with_node(1, |node, now| {
-        node.broadcast(barrier, round, b"a pose".into(), now)
-            .unwrap();
-        node.await_block(barrier, round.plus(1), now);
-        node.command(barrier, b"pause".into(), now).unwrap();
-    });
-    sim.run(Span::millis(20));
+    let (host, round) = (&sim.machines[1].host, Round(sim.round(1) + 2));
+    let now = host.clock.local(sim.now);
+    host.exchange.offer(round, b"a pose");
+    host.exchange.want(round.plus(1));
+    host.exchange
+        .cues
+        .post(1, b"pause", now + Span::secs(1), now);
+    sim.run(Span::millis(5));
+    let host = &sim.machines[0].host;
+    assert!(host.exchange.cues.take(host.clock.local(sim.now)).is_some());
+    sim.run(Span::millis(15));
 }
 
 static SAMPLES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
@@ -102,7 +105,7 @@ fn version_3_stays_readable() {
         let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/simulated/version-3.hex");
         return std::fs::write(path, String::from_iter(lines.into_values())).unwrap();
     }
-    for bytes in from_hex(include_str!("version-3.hex"), 13) {
+    for bytes in from_hex(include_str!("version-3.hex"), 14) {
         assert_eq!(Message::decode(&bytes).unwrap().encode(), bytes);
     }
 }

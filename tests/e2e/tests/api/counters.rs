@@ -15,7 +15,10 @@ fn locked(caller: &Caller, kind: &str) -> Vec<Line> {
 /// Asserts that for each round, all were told the same before it and after it.
 #[track_caller]
 fn assert_agreed(callers: &[&Caller]) {
-    for (kind, fields) in [("next", &["count", "timeline"][..]), ("shown", &["count"])] {
+    for (kind, fields) in [
+        ("next", &["count", "timeline", "unix"][..]),
+        ("shown", &["count"]),
+    ] {
         let mut rounds = BTreeMap::<u64, Vec<Vec<i64>>>::new();
         for line in callers.iter().flat_map(|caller| locked(caller, kind)) {
             let told = fields.iter().map(|field| line.get(field)).collect();

@@ -112,7 +112,7 @@ fn without_the_layer_the_maxima_are_zero_and_calls_say_that_it_is_not_loaded() {
 #[test]
 fn the_commands_need_their_extension_and_each_result_has_its_own_message() {
     let rig = Rig::new(HZ);
-    for (way, found) in WAYS.into_iter().zip([0, 17]) {
+    for (way, found) in WAYS.into_iter().zip([0, 19]) {
         let it = Caller::running(launch(&rig, way));
         assert_eq!(it.said("commands"), [format!("commands found={found}")]);
         let extensions = it.record().lines("device")[0].list("extensions").join(" ");
@@ -149,5 +149,24 @@ fn after_a_fault_in_the_layer_calls_say_that_it_has_stopped() {
             it.refuses(order, SWAPLOCK_ERROR_STOPPED);
         }
         it.go_on(3);
+    }
+}
+
+#[test]
+#[ignore = "a measurement"]
+fn the_time_of_each_call() {
+    let rig = Rig::new(60);
+    let _peers = [1, 2, 3].map(|_| rig.actor("").barrier().layers([]).start());
+    for way in WAYS {
+        let it = Caller::start(bound(&rig, "--bare 1").args(way).layers([]));
+        it.wait_for_line("next window=");
+        it.ok("bind-window 1 2");
+        let calls = "version, max, query 0, frame-count 0, swap-count 0, next 0, stats 0, interval 0, \
+            set-interval 0 1, sync 0, cue 0 4096, broadcast 1 1 64 64 0, reset 1, \
+            bind-window 1 3 + bind-window 1 0, bind-window 1 0 + bind-window 1 3, join 1 1 + join 1 0";
+        for call in calls.split(", ") {
+            let nanos: u64 = it.ok(&format!("time 301 {call}")).get("median_ns");
+            println!("{way} {call}: {nanos} ns");
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! The API, through the real loader: each rule of the four GLX specifications, by both ways in.
 
+mod broadcast;
 mod caller;
 mod counters;
 mod groups;

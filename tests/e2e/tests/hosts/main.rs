@@ -1,6 +1,7 @@
 //! Barriers across hosts: real links and programs, in namespaces whose clocks are days apart.
 
 mod addresses;
+mod broadcast;
 mod folders;
 mod joining;
 

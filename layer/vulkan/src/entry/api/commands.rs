@@ -4,7 +4,7 @@ use super::table::TABLE;
 use super::{Result, call, windows};
 use crate::support::functions::lookup;
 use ash::vk;
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, c_char, c_void};
 use swaplock_abi::vulkan::*;
 use swaplock_abi::*;
 
@@ -66,12 +66,14 @@ forward! {
     PFN_vkWaitVideoSyncSWAPLOCK =
         wait_video_sync(@surface, divisor: i32, remainder: i32, timeout: u64, count: *mut u32);
     PFN_vkQueryStatisticsSWAPLOCK = query_statistics(@surface, out: *mut swaplock_statistics);
+    PFN_vkTakeCueSWAPLOCK = take_cue(@surface, data: *mut c_void, capacity: u32, size: *mut u32);
 }
 
 pub fn command(name: &CStr) -> vk::PFN_vkVoidFunction {
     lookup!(name, {
         c"vkGetResultMessageSWAPLOCK" => result_message as PFN_vkGetResultMessageSWAPLOCK,
         c"vkJoinWindowGroupSWAPLOCK" => join_window_group as PFN_vkJoinWindowGroupSWAPLOCK,
+        c"vkBroadcastSWAPLOCK" => broadcast as PFN_vkBroadcastSWAPLOCK,
     })
     .or_else(|| forwarded(name.to_str().ok()?))
 }
@@ -91,5 +93,26 @@ extern "C" fn join_window_group(
             _ => window(member)?,
         };
         Ok((TABLE.join_window_group)(window(surface)?, member))
+    })
+}
+
+unsafe extern "C" fn broadcast(
+    device: VkDevice,
+    surface: VkSurfaceKHR,
+    data: *mut c_void,
+    capacity: u32,
+    size: *mut u32,
+    timeout: u64,
+) -> swaplock_result {
+    // SAFETY: the program's arguments, under the same contract.
+    on_device(device, |window| unsafe {
+        Ok((TABLE.broadcast)(
+            window(surface)?,
+            data,
+            capacity,
+            size,
+            timeout,
+            None,
+        ))
     })
 }

@@ -5,8 +5,8 @@ use crate::engine::State;
 use crate::objects::surface::Surface;
 use std::ffi::c_char;
 use swaplock_abi::*;
-use swaplock_barrier::Slot;
-use swaplock_gate::{Group, State as Member, Who};
+use swaplock_barrier::{Slot, wall_clock};
+use swaplock_gate::{Group, State as Member, Time, Who};
 
 fn group_of<'a>(state: &'a State, surface: &Surface) -> Result<&'a Group<Slot>> {
     let window = window_of(state, surface)?;
@@ -60,6 +60,12 @@ pub fn next_present(surface: &Surface) -> Result<swaplock_next_present> {
     ask(|state, now| {
         let forecast = state.gate.forecast(surface.id, now);
         let forecast = forecast.ok_or(SWAPLOCK_ERROR_NO_GROUP)?;
+        let unix = match (forecast.unix, group_of(state, surface)?.slot()) {
+            (Some(unix), Some(_)) => unix,
+            // The gate reads no clock, so it dates an unbound group's rounds by the monotonic one.
+            (Some(monotonic), None) => monotonic + wall_clock(),
+            (None, _) => forecast.predicted + wall_clock() - Time(0),
+        };
         Ok(swaplock_next_present {
             size: size_of::<swaplock_next_present>() as u32,
             state: state_of(state, surface),
@@ -67,6 +73,7 @@ pub fn next_present(surface: &Surface) -> Result<swaplock_next_present> {
             frame_count: forecast.frame_count,
             timeline_ns: forecast.elapsed.0,
             display_time_ns: forecast.predicted.0,
+            unix_time_ns: unix.0,
         })
     })
 }

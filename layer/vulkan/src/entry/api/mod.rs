@@ -4,6 +4,7 @@
 //! No handle that a program passes here is ever dereferenced, only compared with the live ones, so
 //! a stale one is an error and not a crash. A pointer for an answer must be null or writable.
 
+mod broadcast;
 mod commands;
 mod counters;
 mod groups;

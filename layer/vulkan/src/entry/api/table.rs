@@ -1,13 +1,13 @@
 //! The entry points in C's form, and the table through which `libswaplock` calls them.
 
-use super::out::Out;
+use super::out::{Buffer, Out};
 use super::windows::{self, by_id};
-use super::{Result, call, change, counters, groups, video_sync};
+use super::{Result, broadcast, call, change, counters, groups, video_sync};
 use crate::engine::{ENGINE, membership};
 use std::ffi::c_void;
 use std::sync::atomic::Ordering::Release;
-use swaplock_abi::{SWAPLOCK_VERSION, Table, swaplock_next_present, swaplock_statistics};
-use swaplock_abi::{swaplock_result as Code, swaplock_window as Window};
+use swaplock_abi::{swaplock_result as Code, swaplock_window as Window, *};
+use swaplock_barrier::{MAX_BLOCK_BYTES, MAX_CUE_BYTES, Outcome};
 use swaplock_gate::{MAX_BARRIERS, MAX_GROUPS, Wait};
 
 #[unsafe(export_name = "swaplock_layer_table_1")]
@@ -35,6 +35,8 @@ pub static TABLE: Table = Table {
     query_statistics,
     announce_swap,
     wait_swap,
+    broadcast,
+    take_cue,
 };
 
 /// Defines entry points whose last parameter is a pointer for the answer.
@@ -128,5 +130,52 @@ extern "C" fn wait_swap(window: Window) -> Code {
         let id = by_id(window)?.id;
         ENGINE.wait(id, Wait::Swap);
         Ok(())
+    })
+}
+
+const _: () = assert!(
+    SWAPLOCK_MAX_BROADCAST_SIZE as usize == MAX_BLOCK_BYTES
+        && SWAPLOCK_MAX_CUE_SIZE as usize == MAX_CUE_BYTES
+);
+
+unsafe extern "C" fn broadcast(
+    window: Window,
+    data: *mut c_void,
+    capacity: u32,
+    size: *mut u32,
+    timeout: u64,
+    has_sent: Option<&mut bool>,
+) -> Code {
+    call(|| {
+        // SAFETY: the program's pointers.
+        let buffer = unsafe { Buffer::new(data, capacity, size) }?;
+        // SAFETY: every member passes what it would send.
+        let outcome = broadcast::exchange(window, unsafe { buffer.contents() }?, timeout)?;
+        if let Some(has_sent) = has_sent {
+            *has_sent = outcome == Outcome::Sent;
+        }
+        match outcome {
+            Outcome::Sent => Ok(()),
+            Outcome::Received(bytes) => buffer.set(&bytes),
+            Outcome::Stale(bytes) => buffer.set(&bytes).and(Err(SWAPLOCK_STALE)),
+            Outcome::Nothing => Err(SWAPLOCK_ERROR_TIMEOUT),
+        }
+    })
+}
+
+unsafe extern "C" fn take_cue(
+    window: Window,
+    data: *mut c_void,
+    capacity: u32,
+    size: *mut u32,
+) -> Code {
+    call(|| {
+        // SAFETY: the program's pointers.
+        let buffer = unsafe { Buffer::new(data, capacity, size) }?;
+        // A cue that is taken cannot be put back.
+        if capacity < SWAPLOCK_MAX_CUE_SIZE {
+            return Err(SWAPLOCK_ERROR_NO_ROOM);
+        }
+        buffer.set(&broadcast::take_cue(&*by_id(window)?)?.ok_or(SWAPLOCK_NO_CUE)?)
     })
 }

@@ -1,5 +1,6 @@
 //! One simulated host: its clock, its table, and members that draw and present.
 
+use swaplock_barrier::{Exchange, Precedence};
 use swaplock_gate::{
     BarrierId, BarrierState, Displays, Grid, Name, Readiness, Report, Span, Time, Verdict, Who,
 };
@@ -60,6 +61,8 @@ pub struct Host {
     pub reports: Vec<Report>,
     pub elsewhere: u64,
     pub has_master: bool,
+    pub exchange: Box<Exchange>,
+    pub precedence: Precedence,
     name: Name,
 }
 
@@ -74,6 +77,8 @@ impl Host {
             reports: Vec::new(),
             elsewhere: 0,
             has_master: true,
+            exchange: Exchange::private(),
+            precedence: Precedence::Gating,
             name: Name::new(name),
         }
     }
@@ -189,6 +194,20 @@ impl Table for Host {
             self.state = *new;
         }
         true
+    }
+
+    fn exchanges(&self, barrier: BarrierId) -> impl Iterator<Item = &Exchange> {
+        (barrier == BarrierId::FIRST)
+            .then_some(&*self.exchange)
+            .into_iter()
+    }
+
+    fn precedence(&mut self, _: BarrierId) -> Precedence {
+        self.precedence
+    }
+
+    fn appoint(&mut self, _: BarrierId, has_sender: bool) {
+        self.exchange.set_sender_elsewhere(!has_sender);
     }
 
     fn wall_clock(&self) -> Span {

@@ -158,21 +158,6 @@ impl Sim {
     }
 
     /// Gives `act` the host's node, and the time on its clock.
-    pub fn with_node<T>(&mut self, index: usize, act: impl FnOnce(&mut Node, Time) -> T) -> T {
-        let machine = &mut self.machines[index];
-        act(
-            machine.node.as_mut().unwrap(),
-            machine.host.clock.local(self.now),
-        )
-    }
-
-    /// As if `--connect` on the host had named `other`.
-    pub fn dial_for_ever(&mut self, index: usize, other: usize) {
-        self.machines[index]
-            .dials
-            .insert(other, self.now..Time::NEVER);
-    }
-
     pub fn inject(&mut self, index: usize, bytes: Rc<[u8]>, after: Span) {
         self.agenda.push(Reverse((
             self.now + after,

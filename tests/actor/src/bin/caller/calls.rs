@@ -1,16 +1,22 @@
 //! The API's calls, by either way in, with their answers as text.
 
 use ash::vk::{self, Handle};
+use std::cell::Cell;
 use std::ffi::{CStr, c_void};
 use std::ptr::null_mut;
 use std::str::FromStr;
 use std::sync::OnceLock;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use swaplock_sys::vulkan::*;
 use swaplock_sys::*;
 use swaplock_wall::Gpu;
 
 const UNWRITTEN: u32 = 7777;
+
+thread_local! {
+    /// How long this thread's latest call took.
+    static TOOK: Cell<Duration> = Cell::default();
+}
 
 /// All the names of a window. They are kept when it is closed, to be used stale.
 #[derive(Clone, Default)]
@@ -33,7 +39,7 @@ pub struct Api {
 const COMMANDS: &str = "GetResultMessage QueryLayerVersion QueryMaxSwapGroups JoinSwapGroup \
     BindSwapBarrier QuerySwapGroup JoinWindowGroup BindWindowBarrier QueryFrameCount \
     ResetFrameCount QuerySwapCount QueryNextPresent SetSwapInterval GetSwapInterval GetVideoSync \
-    WaitVideoSync QueryStatistics";
+    WaitVideoSync QueryStatistics Broadcast TakeCue";
 
 /// A structure with room behind it, as a program built for a later version has.
 #[derive(Default)]
@@ -107,13 +113,18 @@ impl Api {
         macro_rules! call {
             ($function:ident | $command:ident($($argument:expr),*)) => {{
                 let device = self.device as VkDevice;
-                // SAFETY: the type is the command's, and each pointer is null or to a local.
-                unsafe {
-                    match self.extension {
-                        true => self.command::<$command>(stringify!($command))(device, $($argument),*),
-                        false => $function($($argument),*),
+                // SAFETY: the type is the command's.
+                let command = self.extension.then(|| unsafe { self.command::<$command>(stringify!($command)) });
+                let start = Instant::now();
+                // SAFETY: each pointer is null or to a local.
+                let result = unsafe {
+                    match command {
+                        Some(command) => command(device, $($argument),*),
+                        None => $function($($argument),*),
                     }
-                }
+                };
+                TOOK.set(start.elapsed());
+                result
             }};
         }
         let (mut small, mut second, mut wide) = (UNWRITTEN, UNWRITTEN, u64::from(UNWRITTEN));
@@ -206,6 +217,41 @@ impl Api {
                     format!("behind={} {}", it.1, describe_statistics(&it.0)),
                 ));
             }
+            ["broadcast", w, byte, size, capacity, millis] => {
+                let (mut bytes, capacity) = (vec![number(byte); 70_000], number(capacity));
+                let (data, limit) = (bytes.as_mut_ptr().cast(), number::<u64>(millis) * 1_000_000);
+                let mut size = number(size);
+                let out = if null { null_mut() } else { &raw mut size };
+                let code = call!(
+                    swaplock_broadcast
+                        | PFN_vkBroadcastSWAPLOCK(window(w), data, capacity, out, limit)
+                );
+                return Some((code, describe_bytes(&bytes[..size as usize])));
+            }
+            ["cue", w, capacity] => {
+                let (mut bytes, capacity) = (vec![0; 8_000], number(capacity));
+                let data = bytes.as_mut_ptr().cast();
+                let code = call!(
+                    swaplock_take_cue | PFN_vkTakeCueSWAPLOCK(window(w), data, capacity, out)
+                );
+                return Some((code, describe_bytes(&bytes[..small as usize])));
+            }
+            ["time", count, ref call @ ..] => {
+                let mut times = Vec::new();
+                for _ in 0..number::<u32>(count) {
+                    // Calls with `+` between them take turns, and the first is timed.
+                    for (index, call) in call.split(|it| *it == "+").enumerate() {
+                        let (code, _) = self.dispatch(call, false)?;
+                        assert!(code >= 0, "{call:?} gave {code}");
+                        times.extend((index == 0).then(|| TOOK.get()));
+                    }
+                }
+                times.sort();
+                return Some((
+                    0,
+                    format!("median_ns={}", times[times.len() / 2].as_nanos()),
+                ));
+            }
             ["message", code] => {
                 let message =
                     call!(swaplock_result_message | PFN_vkGetResultMessageSWAPLOCK(number(code)));
@@ -255,10 +301,21 @@ impl Api {
     }
 }
 
+fn describe_bytes(bytes: &[u8]) -> String {
+    let [first, last] = [bytes.first(), bytes.last()].map(|it| it.unwrap_or(&0));
+    format!("size={} first={first} last={last}", bytes.len())
+}
+
 fn describe_next(it: &swaplock_next_present) -> String {
     format!(
-        "size={} state={} round={} count={} timeline={} display={}",
-        it.size, it.state, it.swap_count, it.frame_count, it.timeline_ns, it.display_time_ns
+        "size={} state={} round={} count={} timeline={} display={} unix={}",
+        it.size,
+        it.state,
+        it.swap_count,
+        it.frame_count,
+        it.timeline_ns,
+        it.display_time_ns,
+        it.unix_time_ns
     )
 }
 

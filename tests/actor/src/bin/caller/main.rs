@@ -17,6 +17,7 @@ Calls are made on a thread of their own. W is a window's index, `null` or `wild`
   version | max | join W GROUP | bind GROUP BARRIER | query W | join-window W W | bind-window W BARRIER
   frame-count W | reset W | swap-count W | next W [SIZE] | stats W [SIZE] | message CODE
   interval W | set-interval W N | sync W | wait W DIVISOR REMAINDER [MS] | names W
+  broadcast W BYTE SIZE CAPACITY MS | cue W CAPACITY | time COUNT CALL
 The render loop carries out these, between two frames:
   loop CALL | stall MS | pause W | resume W | map W | unmap W | recreate W | close W
   destroy-device | destroy-instance
