@@ -1,11 +1,8 @@
 //! What all the members of a barrier agree on: the latest round, and the counters.
 
-use crate::policy::{PATIENCE, SAME_VBLANK, SPACING_WEIGHT, UNPACED};
-use crate::{Displays, Flag, Grid, Round, Showing, Span, Time, Who};
+use crate::policy::{PATIENCE, SAME_VBLANK};
+use crate::{Displays, Flag, Grid, Round, Showing, Span, Tally, Time, Timeline, Who};
 use bytemuck::{Pod, Zeroable};
-
-/// How many rounds ahead the forecast is fixed. A program draws at most this far ahead.
-const LOOKAHEAD: usize = 3;
 
 /// What the ready slots, together, ask of the next round.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -22,22 +19,14 @@ pub struct Offer {
     pub delay: Span,
     /// How long the network takes; zero on one host.
     pub trip: Span,
+    /// How far the deciding host's wall clock is ahead of its monotonic one.
+    pub wall_clock: Span,
     /// How many groups are bound.
     pub groups: u64,
     /// Some slot gates and is not ready, and the round leaves without it.
     pub partial: bool,
     /// The slots left behind are dropped.
     pub timed_out: bool,
-}
-
-/// A moment on the barrier's own timeline, which is the same on every host.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
-pub struct Moment {
-    /// Since the first round was shown.
-    pub elapsed: Span,
-    /// The frame counter, as it was reckoned when the moment was fixed.
-    pub frame_count: u64,
 }
 
 /// All zeros is a barrier that has had no round.
@@ -54,19 +43,17 @@ pub struct BarrierState {
     pub release: Time,
     pub depth: i64,
     pub margin: Span,
-    /// When the round's first display is to show it, and how much later the last one.
+    /// The longest swap interval that a window asks for. Unless it is 0, every window is paced.
+    pub interval: u64,
+    /// When the round's first display is to show it, and how much later the last one is to.
     pub desired: Time,
     pub spread: Span,
-    /// How many refreshes have shown different rounds on different displays, up to `mixed_until`.
-    pub mixed: u64,
-    pub mixed_until: Time,
-    /// `desired`, on the timeline.
-    pub moment: Moment,
-    /// The recent mean time from one round to the next.
-    pub spacing: Span,
-    /// When the coming rounds should be shown. An entry is never revised, so members that ask at
-    /// different times get the same answer.
-    pub forecast: [Moment; LOOKAHEAD],
+    /// How many refreshes later that is than the intervals allowed.
+    pub lost: u64,
+    /// What feedback has said of the rounds before.
+    pub tally: Tally,
+    /// `desired` on the barrier's own time, and the forecast of the coming rounds.
+    pub timeline: Timeline,
     /// The master's display, and the count of its refreshes at `master.vblank`.
     pub master: Grid,
     pub refreshes: i64,
@@ -86,17 +73,6 @@ pub struct BarrierState {
     pub timed_out: Flag,
 }
 
-/// What is known of a round before it happens.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Forecast {
-    pub round: Round,
-    /// The frame counter and the timeline when it should be shown; equal on every member.
-    pub frame_count: u64,
-    pub elapsed: Span,
-    /// This host's latest estimate of when it will be shown.
-    pub predicted: Time,
-}
-
 impl BarrierState {
     /// The barrier state of the next round.
     #[must_use]
@@ -107,10 +83,6 @@ impl BarrierState {
         let plan = offer.displays.plan(not_before, now);
         let desired = plan.first + period * depth;
         let mut next = self.with_master(offer.master, now);
-        let gap = match self.round {
-            Round(0) => Span::ZERO,
-            _ => (desired - self.desired).max(Span::ZERO),
-        };
         next.serial = self.serial.wrapping_add(1);
         if offer.timed_out {
             next.cutoff = next.serial;
@@ -118,27 +90,29 @@ impl BarrierState {
         next.round = self.round.plus(1);
         (next.release, next.desired, next.spread) = (plan.release, desired, plan.spread);
         (next.depth, next.margin) = (depth, margin);
-        let Showing { first, last, .. } = offer.showing;
-        if let mixed @ 1.. = next.master.refreshes_in(last - first.max(self.mixed_until)) {
-            (next.mixed, next.mixed_until) = (self.mixed.saturating_add_signed(mixed), last);
-        }
-        next.moment = Moment {
-            elapsed: self.moment.elapsed + gap,
-            // A vblank must not be counted on either side of itself.
-            frame_count: next.frame_count(desired + plan.spread + next.master.period * SAME_VBLANK),
+        next.interval = offer.displays.interval;
+        let waited = plan.first - not_before.max(self.release);
+        next.lost = match self.round {
+            Round(0) => 0,
+            _ => waited.0.max(0).checked_div(period.0).unwrap_or(0) as u64,
         };
-        next.spacing = match self.spacing {
-            Span::ZERO => next.master.period,
-            // One stall must not bend the forecast for long.
-            mean => mean + (gap.min(mean * 2 + next.master.period) - mean) * SPACING_WEIGHT,
-        };
-        let newest = next.extrapolate(LOOKAHEAD as i64).elapsed;
-        next.forecast.rotate_left(1);
-        next.forecast[LOOKAHEAD - 1] = next.at(newest.max(self.forecast[LOOKAHEAD - 1].elapsed));
+        next.tally.add(offer.showing, next.master.period);
+        // A vblank must not be counted on either side of itself.
+        let count = next.frame_count(desired + plan.spread + next.master.period * SAME_VBLANK);
+        let gap = (desired - self.desired).max(Span::ZERO);
+        let unix = desired + offer.wall_clock - Time(0);
+        next.timeline = self.timeline.advance(gap, count, unix, next.master);
         next.trip = offer.trip;
         (next.last, next.delay, next.groups) = (offer.last, offer.delay, offer.groups);
         (next.partial, next.timed_out) = (offer.partial.into(), offer.timed_out.into());
         next
+    }
+
+    /// How many of the latest round's lost refreshes a slot cost, that was ready at `ready_at`.
+    pub fn cost(&self, ready_at: Time) -> u64 {
+        let period = self.master.period;
+        let last_call = self.desired - period * self.depth - self.margin - self.trip;
+        swaplock_verdict::cost(self.lost, last_call - ready_at, period)
     }
 
     /// Counts refreshes by `display` from `now` on, without a jump.
@@ -182,33 +156,12 @@ impl BarrierState {
 
     /// The frame counter on the refresh that shows the latest round.
     pub fn frame_count_shown(&self) -> u64 {
-        self.moment.frame_count
-    }
-
-    /// What to add to this host's time to get the timeline.
-    pub fn to_timeline(&self) -> Span {
-        self.moment.elapsed - (self.desired - Time(0))
-    }
-
-    /// The round that is `ahead` rounds after the latest; `ahead` is at least 1.
-    pub fn forecast(&self, ahead: usize, now: Time) -> Forecast {
-        let latest = self.extrapolate(ahead as i64);
-        let moment = self.forecast.get(ahead.wrapping_sub(1)).unwrap_or(&latest);
-        let soonest = match self.master.is_known() {
-            true => self.master.next(now),
-            false => now,
-        };
-        Forecast {
-            round: self.round.plus(ahead as u64),
-            frame_count: moment.frame_count,
-            elapsed: moment.elapsed,
-            predicted: soonest.max(self.desired + (latest.elapsed - self.moment.elapsed)),
-        }
+        self.timeline.latest.frame_count
     }
 
     /// A wait that is clearly longer than this barrier's rounds usually take.
     pub fn patience(&self) -> Span {
-        (self.spacing * PATIENCE.0).clamp(PATIENCE.1, PATIENCE.2)
+        (self.timeline.spacing * PATIENCE.0).clamp(PATIENCE.1, PATIENCE.2)
     }
 
     fn refreshes_at(&self, time: Time) -> i64 {
@@ -216,24 +169,5 @@ impl BarrierState {
             true => self.refreshes.saturating_add(self.master.count_to(time)),
             false => self.refreshes,
         }
-    }
-
-    fn at(&self, elapsed: Span) -> Moment {
-        let refreshes = self.master.refreshes_in(elapsed - self.moment.elapsed);
-        Moment {
-            elapsed,
-            frame_count: self.moment.frame_count.saturating_add_signed(refreshes),
-        }
-    }
-
-    fn extrapolate(&self, rounds: i64) -> Moment {
-        let (span, period) = (self.spacing * rounds, self.master.period);
-        let paced = self.master.is_known() && self.spacing >= period * UNPACED;
-        let span = if paced {
-            period * self.master.refreshes_in(span)
-        } else {
-            span
-        };
-        self.at(self.moment.elapsed + span)
     }
 }
