@@ -132,9 +132,12 @@ fn three_renderers_on_two_hosts_draw_one_pose_through_loss_and_the_masters_death
     let (_turn, rig) = (alone(), Rig::on(None));
     let wall = Wall::new(&rig);
     let links = wall.hosts.link_all();
-    let arguments = format!("--load 1..6 --size {}", parameter("POSE_BYTES", 64));
+    let arguments = format!("--size {}", parameter("POSE_BYTES", 64));
+    // One receiver needs most of a refresh, so the master must begin sooner than it would for itself.
+    let heavy = format!("{arguments} --load {}", 800 / hz());
+    let start = |index| wall.renderer(index, 3, if index == 2 { &heavy } else { &arguments });
     // The master starts last, and its pose is still the first that anyone draws.
-    let mut members = Vec::from([2, 1, 0].map(|index| wall.renderer(index, 3, &arguments)));
+    let mut members = Vec::from([2, 1, 0].map(start));
     members.reverse();
     members.iter().for_each(|it| drop(in_step(it)));
     let first = Vec::from_iter(members.iter().map(|it| frames(it).remove(0)));

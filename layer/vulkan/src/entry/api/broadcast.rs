@@ -25,7 +25,7 @@ fn channel_of(state: &State, surface: &Surface) -> Result<(GroupId, Option<Chann
 pub fn exchange(window: swaplock_window, bytes: &[u8], timeout: u64) -> Result<Outcome> {
     let timeout =
         (timeout != SWAPLOCK_NO_TIMEOUT).then(|| Span(timeout.try_into().unwrap_or(i64::MAX)));
-    let (began, mut has_waited) = (now(), false);
+    let began = now();
     let mut attempt = Attempt::new(bytes, timeout, began);
     // All is looked up anew after each sleep, in which the window may go, or its round change.
     loop {
@@ -44,16 +44,22 @@ pub fn exchange(window: swaplock_window, bytes: &[u8], timeout: u64) -> Result<O
         let listening = futex.listen();
         match channel.poll(round, &mut attempt, now()) {
             Ok(outcome) => {
-                if has_waited {
+                ENGINE.with(|state, now| {
+                    let has_sent = outcome == Outcome::Sent;
+                    state
+                        .gate
+                        .handle(surface.id, Event::Broadcast(has_sent), now);
                     // Taken for work, the wait would make the next frame begin sooner, and wait longer.
-                    ENGINE.send(surface.id, Event::SubmitHeld(this_thread(), now() - began));
-                }
+                    if !has_sent {
+                        let held = Event::SubmitHeld(this_thread(), now - began);
+                        state.gate.handle(surface.id, held, now);
+                    }
+                });
                 return Ok(outcome);
             }
             Err(until) => {
                 drop((channel, surface));
                 futex.wait(listening, until);
-                has_waited = true;
             }
         }
     }

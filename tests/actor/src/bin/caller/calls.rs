@@ -218,7 +218,7 @@ impl Api {
                 ));
             }
             ["broadcast", w, byte, size, capacity, millis] => {
-                let (mut bytes, capacity) = (vec![number(byte); 70_000], number(capacity));
+                let (mut bytes, capacity) = (vec![number::<u8>(byte); 70_000], number(capacity));
                 let (data, limit) = (bytes.as_mut_ptr().cast(), number::<u64>(millis) * 1_000_000);
                 let mut size = number(size);
                 let out = if null { null_mut() } else { &raw mut size };
