@@ -62,6 +62,8 @@ pub struct Displays {
     pub depth: i64,
     /// The longest swap interval that one of their windows asks for.
     pub interval: u64,
+    /// The longest head start that one of their render loops needs.
+    pub head_start: Span,
 }
 
 /// A release time, and what follows from it.
@@ -96,6 +98,7 @@ impl Displays {
         self.guard = self.guard.max(other.guard);
         self.depth = self.depth.max(other.depth);
         self.interval = self.interval.max(other.interval);
+        self.head_start = self.head_start.max(other.head_start);
         for cluster in other.used() {
             self.insert(*cluster);
         }

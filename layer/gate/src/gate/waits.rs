@@ -75,7 +75,12 @@ impl<P, B: Barrier> Gate<P, B> {
             let windows = self.windows.iter().filter(in_loop);
             windows.fold(Span::ZERO, |sum, each| sum + span(&each.work))
         };
-        let needed = latest - of_loop(Work::head_start) - grid.period * WAKE_ALLOWANCE;
+        let mut head_start = of_loop(Work::head_start);
+        // The member with the longest frames must have the broadcast by the time that it begins.
+        if self.peers(window).any(|it| it.member.broadcasts) {
+            head_start = head_start.max(state.head_start + state.trip);
+        }
+        let needed = latest - head_start - grid.period * WAKE_ALLOWANCE;
         let start = match self.config.low_latency {
             true => needed,
             // A usual frame is in time for the earliest release, which leaves room for a surprise.
