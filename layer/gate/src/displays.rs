@@ -35,7 +35,8 @@ impl Cluster {
         if one.width <= two.width { one } else { two }
     }
 
-    /// How much free time a union with `other` gives up. Different rates merge last.
+    /// How much time for a release a union with `other` would give up. Clusters of different rates
+    /// count as far apart, so that they are merged last.
     fn distance(&self, other: &Self) -> Span {
         let lost = self.union(*other).width - self.width - other.width;
         lost + Span::secs(if self.grid.has_rate_of(&other.grid) {
@@ -61,6 +62,8 @@ pub struct Displays {
     pub depth: i64,
     /// The longest swap interval that one of their windows asks for.
     pub interval: u64,
+    /// The longest head start that one of their render loops needs.
+    pub head_start: Span,
 }
 
 /// A release time, and what follows from it.
@@ -95,6 +98,7 @@ impl Displays {
         self.guard = self.guard.max(other.guard);
         self.depth = self.depth.max(other.depth);
         self.interval = self.interval.max(other.interval);
+        self.head_start = self.head_start.max(other.head_start);
         for cluster in other.used() {
             self.insert(*cluster);
         }
@@ -142,7 +146,7 @@ impl Displays {
         plan
     }
 
-    /// No vblank before `soonest` can be made.
+    /// The release from `earliest` on with the least spread. No vblank before `soonest` can be made.
     fn best(&self, earliest: Time, soonest: Time, guard: Span) -> Plan {
         let now = self.outcome(earliest, soonest, guard);
         let Some(slowest) = self.used().max_by_key(|each| each.grid.period) else {

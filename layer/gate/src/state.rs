@@ -45,6 +45,8 @@ pub struct BarrierState {
     pub margin: Span,
     /// The longest swap interval that a window asks for. Unless it is 0, every window is paced.
     pub interval: u64,
+    /// The longest head start that a member needs.
+    pub head_start: Span,
     /// When the round's first display is to show it, and how much later the last one is to.
     pub desired: Time,
     pub spread: Span,
@@ -78,7 +80,7 @@ impl BarrierState {
     #[must_use]
     pub fn advance(&self, offer: &Offer, now: Time) -> Self {
         let (Displays { depth, margin, .. }, period) = (offer.displays, offer.displays.period());
-        // The members reckoned with the last round's depth.
+        // The members worked out `not_before` for the last round's depth, which may have been greater.
         let not_before = offer.not_before + period * self.depth.saturating_sub(depth).max(0);
         let plan = offer.displays.plan(not_before, now);
         let desired = plan.first + period * depth;
@@ -91,6 +93,7 @@ impl BarrierState {
         (next.release, next.desired, next.spread) = (plan.release, desired, plan.spread);
         (next.depth, next.margin) = (depth, margin);
         next.interval = offer.displays.interval;
+        next.head_start = offer.displays.head_start;
         let waited = plan.first - not_before.max(self.release);
         next.lost = match self.round {
             Round(0) => 0,
