@@ -1,6 +1,6 @@
 //! How time passes between presents, for a program that waits for it.
 //!
-//! A wait takes its real length, and then moves the clock to exactly its deadline. A loop that
+//! A wait takes its real length, and then moves the clock to just past its deadline. A loop that
 //! only reads the clock moves it in equal ticks. So members that do the same get the same times,
 //! however they were scheduled. Where they differ by a step or more, the layer counts the steps
 //! that passed as rounds, and catching up brings them level.
@@ -29,6 +29,8 @@ const SHORTEST_WAIT: i64 = MILLISECOND;
 /// While a member catches up, time-outs up to this long are cut to that. Longer ones are no timer
 /// for the next frame, and may be a peer's only chance to answer.
 const LONGEST_FRAME_TIMER: i64 = 100 * MILLISECOND;
+/// A wait ends this long after its deadline, or a program that rounds its time-outs down would spin.
+const OVERSLEEP: i64 = MICROSECOND;
 /// Sleeps that reach this near to the end of the step, frame after frame, are a frame limiter's.
 const LIMITER_SLACK: i64 = 2 * MILLISECOND;
 
@@ -36,7 +38,7 @@ const LIMITER_SLACK: i64 = 2 * MILLISECOND;
 /// span, reach this. That takes a tight loop 3 ms, and one that reads each millisecond 0.45 s.
 const POLLING: i64 = 200 * SECOND;
 const TICK: i64 = 50 * MICROSECOND;
-const TICK_READS: i64 = 64;
+const TICK_READS: i64 = 61;
 /// A polling thread that the scheduler keeps waiting for up to this long has not stalled.
 const LONGEST_TURN: i64 = 20 * MILLISECOND;
 /// So many reads of one value are not timed.
@@ -218,8 +220,9 @@ impl Thread {
         if reads.pace == 0 && reads.count.saturating_mul(reads.owed) >= POLLING {
             reads.pace = (reads.owed / reads.count).max(1);
         }
-        // A tick takes a tight loop many reads, so that the few after the loop bring none.
-        if reads.pace == 0 || (reads.count < TICK_READS && reads.count * reads.pace * 2 < TICK) {
+        // A tick takes a tight loop many reads, so that the few after the loop bring none. Their
+        // number is odd, or a loop that times itself by pairs of reads might never see a tick.
+        if reads.pace == 0 || reads.count < (TICK / 2 / reads.pace).min(TICK_READS) | 1 {
             return;
         }
         if reads.value < WALL.load(Relaxed) {
@@ -314,7 +317,7 @@ pub fn wait<T>(kind: Kind, from: i64, length: i64, call: impl FnOnce(i64) -> T) 
         let (unfinished, earlier) = thread.unfinished.replace((-1, 0));
         waited += if unfinished == deadline { earlier } else { 0 };
         if waited >= real_length {
-            thread.reach(deadline, length.max(real_length));
+            thread.reach(deadline.saturating_add(OVERSLEEP), length.max(real_length));
         } else if kind == Kind::Sleep {
             thread.reach(from + waited, waited);
         } else {

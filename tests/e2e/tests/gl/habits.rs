@@ -60,13 +60,15 @@ fn a_finish_after_a_swap_returns_just_after_the_flip() {
             let delay = Duration::from_nanos(line.get("at")).checked_sub(flip.unwrap().vblank);
             delay.unwrap_or_else(|| panic!("{habit}: before the flip: {:?}", line.fields))
         };
-        let mut delays: Vec<_> = member.said("flip ")[..frames].iter().map(delay).collect();
+        let mut delays: Vec<_> = member.said("flip ")[..=frames].iter().map(delay).collect();
+        // The first point waits for its shaders.
+        delays.remove(0);
         delays.sort();
         let late = delays.iter().filter(|it| **it > ms(5)).count();
         let [least, median, most] = [0, frames / 2, frames - 1].map(|it| delays[it]);
         println!("{habit}: {least:.2?}, median {median:.2?}, to {most:.2?}; {late} over 5 ms");
-        // The first draws compile shaders, and a busy machine wakes some threads late.
-        assert!(late <= frames / 4, "{habit}: {delays:?}");
+        // A busy machine wakes some threads late.
+        assert!(late <= frames / 8, "{habit}: {delays:?}");
     }
 }
 

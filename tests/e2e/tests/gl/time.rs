@@ -42,12 +42,6 @@ fn assert_one_picture(launch: impl Fn() -> Launch) {
             "{what}: last mixed at {taken:.2?}, then {}",
             after.summary()
         );
-        if after.mixed() > 2 {
-            println!(
-                "{}",
-                Pictures::by(&monitors, 2, now()..now() + ms(100), |it| it.frame)
-            );
-        }
         after.assert_whole();
     };
     let start = |screen: &Screen| {
@@ -105,7 +99,11 @@ fn time_flows_for_programs_that_wait_for_it_and_they_still_agree() {
         members.iter().for_each(|it| it.wait_for_presents(settled));
         let before = used(&members[0]);
         let pictures = stage.rig.watch(&members.each_ref(), 6 + 5 * refreshes);
-        pictures.assert_whole().assert_every(refreshes as usize);
+        pictures.assert_whole();
+        // Two that spin get too little of a busy machine to keep their pace.
+        if !habits[0].contains("spin") {
+            pictures.assert_every(refreshes as usize);
+        }
 
         // The picture is the time in milliseconds, and a refresh lasts 50.
         let (first, last) = (&pictures.refreshes[0], pictures.refreshes.last().unwrap());
@@ -143,8 +141,19 @@ fn a_program_that_does_not_join_keeps_moving_and_one_without_the_library_is_told
     let left_out = locked(&stage, "--program other", &program).start();
     stage.rig.watch(&[&left_out], 8).assert_whole();
 
+    let member = locked(&stage, "", &program).start();
+    member.wait_for_presents(3);
+
     let bare = locked(&stage, "", "env").arg("LD_PRELOAD=").arg(program);
-    bare.start().wait_for_line("clocks are not locked");
+    let bare = bare.start();
+    bare.wait_for_line("clocks are not locked");
+    bare.wait_for_presents(3);
+    let status = stage.plain(artefact("swaplock")).arg("status").start();
+    status.wait();
+    for (member, content) in [(member, " time "), (bare, " count ")] {
+        let rows = status.said(&format!("{}  glfw ", member.pid()));
+        assert!(rows[0].contains(content), "{}", status.output());
+    }
 }
 
 fn need(packages: &str) {

@@ -30,14 +30,24 @@ static struct timespec *deadline(clockid_t clock) {
   return &time;
 }
 
-// A wait takes its real length, and moves the program's clock by exactly that.
+// A wait takes its real length, and moves the program's clock by that, to a few microseconds.
 #define WAITS(...) do { \
     long long own = now(CLOCK_MONOTONIC), real = real_time(CLOCK_MONOTONIC); \
     __VA_ARGS__; \
     own = now(CLOCK_MONOTONIC) - own, real = real_time(CLOCK_MONOTONIC) - real; \
-    if (own != LENGTH || real < LENGTH - MS || real > LENGTH + 900 * MS) \
+    if (own < LENGTH || own > LENGTH + MS / 10 || real < LENGTH - MS || real > LENGTH + 900 * MS) \
       printf("%s took %lld ns, and moved the clock by %lld\n", #__VA_ARGS__, real, own), exit(1); \
   } while (0)
+
+// Allocators read the clock and wait under their own locks, so no hook may allocate at its first use.
+void *malloc(size_t size) {
+  void *__libc_malloc(size_t);
+  static _Thread_local volatile int depth;
+  if (depth++) _exit(3);
+  pselect(0, NULL, NULL, NULL, &(struct timespec){0}, NULL);
+  depth--;
+  return __libc_malloc(size);
+}
 
 static void is_real(void) {
   for (clockid_t clock = CLOCK_REALTIME; clock <= CLOCK_MONOTONIC; clock++) {
