@@ -41,8 +41,8 @@ const TICK: i64 = 50 * MICROSECOND;
 const TICK_READS: i64 = 61;
 /// A polling thread that the scheduler keeps waiting for up to this long has not stalled.
 const LONGEST_TURN: i64 = 20 * MILLISECOND;
-/// So many reads of one value are not timed.
-const FREE_READS: i64 = 4;
+/// Until then only one read in this many is timed, since that costs a read of the real clock.
+const TIMED_READS: i64 = 8;
 
 /// What [`IDLE_SINCE`] holds while the drawing thread runs, and while the driver or the wall holds it.
 const BUSY: i64 = i64::MAX;
@@ -78,7 +78,7 @@ pub enum Kind {
 struct Reads {
     value: i64,
     count: i64,
-    /// The real time of the last, and since the one before.
+    /// The real time of the last that was timed, and since the one before.
     last: i64,
     gap: i64,
     /// The real time that they span, less what the clock has been moved by.
@@ -268,7 +268,7 @@ pub fn read() -> i64 {
         reads.count += 1;
         if reads.value != now {
             reads = Reads::first(now);
-        } else if reads.count > FREE_READS || reads.pace > 0 {
+        } else if reads.count % TIMED_READS == 0 || reads.pace > 0 {
             thread.read_again(&mut reads);
         }
         thread.reads.set(reads);

@@ -6,11 +6,22 @@
 //   hidden=1     first, a window that is never mapped gets a context; hidden=2 draws to it too
 //   work=MS      each frame takes this long, and frame at=N takes stall=MS
 //   finish=1     it calls glFinish after each swap, and prints the time; finish=2 draws a point first
+//   frames=N     at interval 0, it prints the mean time of this many frames, and ends
 #include <GL/glx.h>
 #include "options.h"
 #include "window.h"
 
 #define CALL(type, name) ((type)glXGetProcAddressARB((const GLubyte *)#name))
+
+static void time_frames(Window window, int frames) {
+  CALL(PFNGLXSWAPINTERVALEXTPROC, glXSwapIntervalEXT)(display, window, 0);
+  long long start = 0;
+  for (int frame = -100; frame < frames; frame++) {
+    if (frame == 0) start = real_time(CLOCK_MONOTONIC);
+    draw(frame), glXSwapBuffers(display, window);
+  }
+  printf("cost ns=%lld\n", (real_time(CLOCK_MONOTONIC) - start) / frames);
+}
 
 int main(int argc, char **argv) {
   words = argv;
@@ -31,6 +42,7 @@ int main(int argc, char **argv) {
     CHECK(CALL(PFNGLXJOINSWAPGROUPNVPROC, glXJoinSwapGroupNV)(display, windows[i], 1));
     CHECK(CALL(PFNGLXBINDSWAPBARRIERNVPROC, glXBindSwapBarrierNV)(display, 1, 1));
   }
+  if (option("frames", 0)) return time_frames(windows[0], option("frames", 0)), 0;
   for (int frame = 0;; frame++) {
     usleep(1000 * (frame == option("at", -1) ? option("stall", 0) : option("work", 0)));
     for (int i = 0; i < count; i++) {

@@ -2,6 +2,7 @@
 
 mod calls;
 mod command;
+mod costs;
 mod habits;
 mod programs;
 mod stage;

@@ -1,5 +1,5 @@
 // Checks the clocks of a process that `swaplock run --lock-time` has locked, and that presents nothing.
-// With real=1, it checks that they are the kernel's instead. With cost=1, it times a read.
+// With real=1, it checks that they are the kernel's instead. With cost=N, it times N reads a frame.
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <linux/futex.h>
@@ -67,14 +67,14 @@ static void *tick(void *unused) {
 }
 
 static void time_reads(void) {
-  enum { READS = 100, FRAMES = 2000 };
+  const int reads = option("cost", 0), frames = 1000;
   long long spent = 0;
-  for (int frame = 0; frame < FRAMES; frame++, usleep(1)) {
+  for (int frame = 0; frame < frames; frame++, usleep(1)) {
     spent -= real_time(CLOCK_MONOTONIC);
-    for (int i = 0; i < READS; i++) now(CLOCK_MONOTONIC);
+    for (int i = 0; i < reads; i++) now(CLOCK_MONOTONIC);
     spent += real_time(CLOCK_MONOTONIC);
   }
-  printf("%.1f ns a read\n", (double)spent / READS / FRAMES);
+  printf("cost ns=%.1f\n", (double)spent / reads / frames);
 }
 
 int main(int argc, char **argv) {
