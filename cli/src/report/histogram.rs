@@ -1,5 +1,6 @@
 //! The skew histogram, as SVG.
 
+use super::digest::Distribution;
 use std::fmt::{self, Write};
 use swaplock_gate::Span;
 
@@ -21,10 +22,10 @@ const STEP: usize = 56;
 const FLOOR: usize = 140;
 const TALLEST: usize = 120;
 
-pub fn write(skews: &[Span], out: &mut String) -> fmt::Result {
+pub fn write(skews: &Distribution, out: &mut String) -> fmt::Result {
     let mut counts = [0; BARS.len()];
-    for &skew in skews {
-        counts[BARS.partition_point(|(edge, _)| Span::micros(*edge) < skew)] += 1;
+    for (skew, count) in skews.counts() {
+        counts[BARS.partition_point(|(edge, _)| Span::micros(*edge) < skew)] += count;
     }
     let most = counts.into_iter().max().unwrap_or(0).max(1);
     let width = STEP * BARS.len();

@@ -1,18 +1,16 @@
 //! The report, as one HTML file that loads nothing else. Only the timeline needs its script.
 
-use super::analysis::{Analysis, Incident, percentile, slip};
+use super::analysis::Analysis;
+use super::digest::{Distribution, Incidents};
+use super::round::Incident;
 use super::runs::Member;
 use super::{histogram, timeline};
 use crate::text::{count, plain};
-use std::cmp::Reverse;
+use anyhow::Result;
 use std::fmt::{self, Write};
 use swaplock_gate::Span;
-use swaplock_trace::Frame;
 
-/// The most stalls, and the most mixed rounds, that a run lists.
-const MAX_ROWS: usize = 1000;
-
-pub fn render(analyses: &[Analysis], notes: &[String]) -> Result<String, fmt::Error> {
+pub fn render(analyses: &[Analysis], notes: &[String]) -> Result<String> {
     let mut out = format!(
         r#"<!doctype html>
 <html lang="en">
@@ -39,16 +37,8 @@ pub fn render(analyses: &[Analysis], notes: &[String]) -> Result<String, fmt::Er
     Ok(out)
 }
 
-/// The longest first.
-pub fn listed(incidents: &[Incident]) -> Vec<&Incident> {
-    let mut listed: Vec<_> = incidents.iter().collect();
-    listed.sort_by_key(|incident| Reverse(incident.refreshes));
-    listed.truncate(MAX_ROWS);
-    listed
-}
-
-fn section(analysis: &Analysis, out: &mut String) -> fmt::Result {
-    let tone = if analysis.stalls.is_empty() {
+fn section(analysis: &Analysis, out: &mut String) -> Result<()> {
+    let tone = if analysis.stalls.count == 0 {
         "good"
     } else {
         "stall"
@@ -80,20 +70,22 @@ fn section(analysis: &Analysis, out: &mut String) -> fmt::Result {
         ("Mixed refreshes", "Refreshes mixed"),
         out,
     )?;
-    if !analysis.skews.is_empty() {
+    if analysis.skews.counts().next().is_some() {
         out.push_str("<h3>Skew</h3><p class=\"hint\">Rounds, by the time from the first member's present to the last one's.</p>");
         histogram::write(&analysis.skews, out)?;
     }
-    writeln!(out, "</section>")
+    Ok(writeln!(out, "</section>")?)
 }
 
 fn figures(analysis: &Analysis, out: &mut String) -> fmt::Result {
-    let rounds = &analysis.rounds;
-    let ends = rounds.first().zip(rounds.last());
-    let length = ends.map_or(0.0, |(first, last)| seconds(last.time() - first.time()));
-    let rate = (length > 0.0).then(|| format!("{:.1}", (rounds.len() - 1) as f64 / length));
+    let rounds = analysis.rounds;
+    let length = (analysis.ends).map_or(0.0, |(first, last)| seconds(last - first));
+    let rate = (length > 0.0).then(|| format!("{:.1}", (rounds - 1) as f64 / length));
     let skew = |percent| {
-        percentile(&analysis.skews, percent).map(|it| format!("{:.2} ms", it.as_millis_f64()))
+        analysis
+            .skews
+            .percentile(percent)
+            .map(|it| format!("{:.2} ms", it.as_millis_f64()))
     };
     let flag = |number, tone| {
         (
@@ -105,13 +97,13 @@ fn figures(analysis: &Analysis, out: &mut String) -> fmt::Result {
     for (label, (value, tone)) in [
         (
             &*format!("rounds in {length:.1} s"),
-            (Some(rounds.len().to_string()), ""),
+            (Some(rounds.to_string()), ""),
         ),
         ("frames a second", (rate, "")),
-        ("mixed refreshes", flag(analysis.mixed_refreshes(), "mixed")),
+        ("mixed refreshes", flag(analysis.mixed.refreshes, "mixed")),
         (
             "refreshes lost to stalls",
-            flag(analysis.lost_refreshes(), "stall"),
+            flag(analysis.stalls.refreshes, "stall"),
         ),
         ("median skew", (skew(50), "")),
         ("99th-percentile skew", (skew(99), "")),
@@ -129,30 +121,14 @@ fn members(analysis: &Analysis, out: &mut String) -> fmt::Result {
     out.push_str(
         r#"<h3>Members</h3><div class="scroll"><table class="members"><thead><tr><th>Host<th>Program<th class="n">Process<th class="n">Display<th class="n">Frames<th class="n">Confirmed by<th class="n">Offset<th class="n">Ran free<th class="n">Shown late<th class="n">Median work<th class="n">Longest work<th class="n">Median hold<th>Refreshes it cost the rest<tbody>"#,
     );
-    let (costs, worst) = (analysis.costs(), analysis.worst().map(|(member, _)| member));
-    for (index, member) in analysis.run.members.iter().enumerate() {
-        let frames = &member.frames;
-        let sorted = |stage: fn(&Frame) -> Span| {
-            let mut spans: Vec<_> = frames.iter().map(stage).collect();
-            spans.sort();
-            spans
+    let worst = analysis.worst().map(|(member, _)| member);
+    let members = analysis.run.members.iter().zip(&analysis.members);
+    for (index, (member, figures)) in members.enumerate() {
+        let millis = |spans: &Distribution, percent| {
+            let span = spans.percentile(percent).unwrap_or_default();
+            format!("{:.1} ms", span.as_millis_f64())
         };
-        let (work, hold) = (
-            sorted(|it| it.ready - it.started),
-            sorted(|it| it.called - it.ready),
-        );
-        let millis = |spans, percent| {
-            format!(
-                "{:.1} ms",
-                percentile(spans, percent)
-                    .unwrap_or_default()
-                    .as_millis_f64()
-            )
-        };
-        let period = frames
-            .last()
-            .map(|frame| frame.period)
-            .filter(|&it| it > Span::ZERO);
+        let period = Some(member.last().period).filter(|&it| it > Span::ZERO);
         let class = if worst == Some(index) { "worst" } else { "" };
         let (host, program) = (html(&member.process.host), html(&member.process.program));
         write!(out, r#"<tr class="{class}"><td>{host}<td>{program}"#)?;
@@ -161,27 +137,19 @@ fn members(analysis: &Analysis, out: &mut String) -> fmt::Result {
             period.map_or("–".into(), |period| {
                 format!("{:.2} Hz", 1.0 / seconds(period))
             }),
-            frames.len().to_string(),
+            member.frames().to_string(),
             member.feedback().map_or("assumed".into(), html),
-            frames.last().map_or(0, |it| it.offset).to_string(),
-            frames
-                .iter()
-                .filter(|frame| frame.round == 0)
-                .count()
-                .to_string(),
-            frames
-                .iter()
-                .filter(|frame| slip(frame) > 0)
-                .count()
-                .to_string(),
-            millis(&work, 50),
-            millis(&work, 100),
-            millis(&hold, 50),
+            member.last().offset.to_string(),
+            figures.free.to_string(),
+            figures.late.to_string(),
+            millis(&figures.work, 50),
+            millis(&figures.work, 100),
+            millis(&figures.hold, 50),
         ] {
             write!(out, r#"<td class="n">{number}"#)?;
         }
-        let cost = costs[index];
-        let width = 110.0 * cost as f64 / analysis.lost_refreshes().max(1) as f64;
+        let cost = figures.cost;
+        let width = 110.0 * cost as f64 / analysis.stalls.refreshes.max(1) as f64;
         writeln!(
             out,
             r#"<td>{cost}<span class="bar" style="width:{width:.0}px"></span>"#
@@ -190,7 +158,7 @@ fn members(analysis: &Analysis, out: &mut String) -> fmt::Result {
     writeln!(out, "</table></div>")
 }
 
-fn lanes(analysis: &Analysis, out: &mut String) -> fmt::Result {
+fn lanes(analysis: &Analysis, out: &mut String) -> Result<()> {
     out.push_str(include_str!("timeline.html"));
     out.push_str(r#"<div class="lanes"><ol>"#);
     for member in &analysis.run.members {
@@ -204,14 +172,9 @@ fn lanes(analysis: &Analysis, out: &mut String) -> fmt::Result {
     writeln!(
         out,
         r#"</ol><canvas class="detail" tabindex="0" aria-label="The frames of each member"></canvas></div><script type="application/json">{}</script>"#,
-        timeline::data(analysis)
+        serde_json::to_string(&timeline::data(analysis)?)?
     )?;
-    let frames: usize = analysis
-        .run
-        .members
-        .iter()
-        .map(|member| member.frames.len())
-        .sum();
+    let frames: usize = analysis.run.members.iter().map(Member::frames).sum();
     if frames > timeline::MAX_FRAMES {
         writeln!(
             out,
@@ -224,13 +187,13 @@ fn lanes(analysis: &Analysis, out: &mut String) -> fmt::Result {
 
 fn incidents(
     analysis: &Analysis,
-    all: &[Incident],
+    all: &Incidents,
     (title, unit): (&str, &str),
     out: &mut String,
 ) -> fmt::Result {
     write!(out, "<h3>{title}</h3>")?;
-    let listed = listed(all);
-    let summary = match all.len() {
+    let listed = all.listed();
+    let summary = match all.count {
         0 => return writeln!(out, r#"<p class="hint">None.</p>"#),
         all if all > listed.len() => format!("The longest {} of {all}", listed.len()),
         all => format!("{}, the longest first", count(all, "round")),
@@ -239,7 +202,7 @@ fn incidents(
         out,
         r#"<p class="hint">{summary}. Choose a time to see it in the timeline.</p><div class="scroll short"><table class="incidents"><thead><tr><th class="n">Time<th class="n">Round<th class="n">{unit}<th>Member<th>Cause<tbody>"#
     )?;
-    let origin = timeline::origin(analysis.run);
+    let origin = analysis.run.origin();
     for Incident {
         round,
         time,

@@ -5,13 +5,13 @@
 //! of their hosts' wall clocks. That error can be anything, so stretches from different hosts are
 //! also joined when no nearer match exists.
 
+use super::spool::Spool;
+use super::survey::{Part, SAME_START, Survey};
 use crate::text::process_name;
 use std::collections::BTreeMap;
 use swaplock_gate::{Span, Time};
-use swaplock_trace::{Frame, Process, Trace};
+use swaplock_trace::{Frame, Process};
 
-/// Timelines that start this close together are the same.
-const SAME_START: Span = Span::millis(50);
 /// Wall clocks that differ by more than this are worth a word.
 const NOTABLE_ERROR: Span = Span::secs(10);
 
@@ -20,23 +20,43 @@ pub struct Run<'a> {
     pub members: Vec<Member<'a>>,
     /// How far apart the hosts' wall clocks must be, if these traces really belong together.
     pub doubt: Option<Span>,
+    pub spool: &'a Spool,
+}
+
+impl Run<'_> {
+    /// When its first frame began, on its timeline.
+    pub fn origin(&self) -> Time {
+        let parts = self.members.iter().flat_map(|it| &it.parts);
+        parts
+            .map(|it| it.started + it.first_timeline)
+            .min()
+            .unwrap_or_default()
+    }
 }
 
 pub struct Member<'a> {
     pub process: &'a Process,
     /// Counted from 1, in a process that has several.
     pub window: Option<usize>,
-    /// In order, with their times on the run's timeline.
-    pub frames: Vec<Frame>,
+    /// In the order of time.
+    pub parts: Vec<&'a Part>,
 }
 
 impl Member<'_> {
+    pub fn frames(&self) -> usize {
+        self.parts.iter().map(|it| it.frames).sum()
+    }
+
+    pub fn last(&self) -> Frame {
+        self.parts.last().map(|it| it.last).unwrap_or_default()
+    }
+
     /// What confirmed its frames, unless most were assumed.
     pub fn feedback(&self) -> Option<&str> {
-        let sources = self.frames.iter().map(|it| it.feedback.as_str());
-        let mut confirmed = sources.filter(|it| !it.is_empty());
-        let is_most = confirmed.clone().count() * 2 > self.frames.len();
-        confirmed.next_back().filter(|_| is_most)
+        let mut confirmed = self.parts.iter().map(|it| &it.confirmed);
+        let is_most = confirmed.clone().map(|it| it.0).sum::<usize>() * 2 > self.frames();
+        let (_, source) = confirmed.rfind(|it| is_most && it.0 > 0)?;
+        Some(source.as_str())
     }
 
     pub fn name(&self) -> String {
@@ -85,8 +105,8 @@ impl Stretch<'_> {
     }
 }
 
-pub fn sort(traces: &[Trace]) -> Vec<Run<'_>> {
-    let mut pieces: Vec<_> = traces.iter().flat_map(stretches).collect();
+pub fn sort<'a>(surveys: &'a [Survey], spool: &'a Spool) -> Vec<Run<'a>> {
+    let mut pieces: Vec<_> = surveys.iter().flat_map(stretches).collect();
     pieces.sort_by_key(|piece| (piece.scope, piece.start));
     let mut merged: Vec<Stretch> = Vec::new();
     for piece in pieces {
@@ -116,6 +136,7 @@ pub fn sort(traces: &[Trace]) -> Vec<Run<'_>> {
             name,
             members: members(stretch.parts),
             doubt,
+            spool,
         }
     });
     runs.collect()
@@ -151,112 +172,42 @@ fn nearest_pair(all: &[Stretch]) -> Option<(Span, usize, usize)> {
 }
 
 /// Joins the parts that belong to one window.
-fn members(parts: Vec<Member>) -> Vec<Member> {
-    let mut windows = BTreeMap::<_, Vec<Frame>>::new();
-    for part in parts {
-        windows
-            .entry((part.process, part.window))
-            .or_default()
-            .extend(part.frames);
+fn members(pieces: Vec<Member>) -> Vec<Member> {
+    let mut windows = BTreeMap::<_, Vec<&Part>>::new();
+    for piece in pieces {
+        let window = windows.entry((piece.process, piece.window));
+        window.or_default().extend(piece.parts);
     }
-    let member = |((process, window), mut frames): (_, Vec<Frame>)| {
-        frames.sort_by_key(|frame| frame.called);
-        forget_unwatched_gpu_time(&mut frames);
-        Member {
-            process,
-            window,
-            frames,
-        }
+    for parts in windows.values_mut() {
+        parts.sort_by_key(|part| part.started);
+    }
+    let member = |((process, window), parts)| Member {
+        process,
+        window,
+        parts,
     };
     windows.into_iter().map(member).collect()
 }
 
-/// The layer looks at a present's GPU work only once the present before it has left. If the work
-/// was done by then, that time was spent held, as far as anyone knows.
-fn forget_unwatched_gpu_time(frames: &mut [Frame]) {
-    for index in 1..frames.len() {
-        let (left, frame) = (frames[index - 1].returned, &mut frames[index]);
-        if frame.presented < left && frame.ready - left < Span::millis(1) {
-            frame.ready = frame.presented;
-        }
-    }
-}
-
-/// Cuts each window's frames where it changed barrier, or its timeline jumped.
-fn stretches(trace: &Trace) -> Vec<Stretch<'_>> {
-    let process = &trace.process;
-    let mut windows = BTreeMap::<_, Vec<Frame>>::new();
-    for frame in &trace.frames {
-        windows.entry(frame.window).or_default().push(*frame);
-    }
-    let several = windows.len() > 1;
-    let scope = |frame: &Frame| match frame.barrier {
-        0 => Scope::Group(process, frame.group),
-        barrier => Scope::Barrier(barrier),
-    };
+fn stretches(survey: &Survey) -> Vec<Stretch<'_>> {
+    let (process, several) = (&survey.process, survey.windows.len() > 1);
     let mut stretches = Vec::new();
-    for (number, mut frames) in (1..).zip(windows.into_values()) {
-        frames
-            .chunk_by_mut(|a, b| scope(a) == scope(b))
-            .for_each(lend_timeline);
-        let unbroken = |a: &Frame, b: &Frame| {
-            scope(a) == scope(b) && (a.to_timeline - b.to_timeline).abs() < SAME_START
-        };
-        for frames in frames.chunk_by(unbroken) {
-            let starts = frames
-                .iter()
-                .map(|frame| process.to_unix - frame.to_timeline);
-            stretches.push(Stretch {
-                scope: scope(&frames[0]),
-                start: (
-                    starts.clone().min().unwrap_or_default(),
-                    starts.max().unwrap_or_default(),
-                ),
-                parts: vec![Member {
-                    process,
-                    window: several.then_some(number),
-                    frames: frames.iter().map(on_timeline).collect(),
-                }],
-            });
-        }
+    for (number, parts) in (1..).zip(&survey.windows) {
+        stretches.extend(parts.iter().map(|part| Stretch {
+            scope: match part.barrier {
+                0 => Scope::Group(process, part.group),
+                barrier => Scope::Barrier(barrier),
+            },
+            start: (
+                process.to_unix - part.most_timeline,
+                process.to_unix - part.least_timeline,
+            ),
+            parts: vec![Member {
+                process,
+                window: several.then_some(number),
+                parts: vec![part],
+            }],
+        }));
     }
     stretches
-}
-
-/// A frame that ran free has no timeline of its own, and takes that of a neighbour.
-fn lend_timeline(frames: &mut [Frame]) {
-    let first = frames.iter().find(|frame| frame.round != 0);
-    let mut offset = first.map_or(Span::ZERO, |frame| frame.to_timeline);
-    for frame in frames {
-        match frame.round {
-            0 => frame.to_timeline = offset,
-            _ => offset = frame.to_timeline,
-        }
-    }
-}
-
-/// A time that is not known becomes that of its neighbour, so that its stage has no length.
-fn on_timeline(frame: &Frame) -> Frame {
-    let place = |time: Time, or: Time| {
-        if time == Time(0) {
-            or
-        } else {
-            time + frame.to_timeline
-        }
-    };
-    let called = frame.called + frame.to_timeline;
-    let ready = place(frame.ready, called);
-    let presented = place(frame.presented, ready);
-    let target = place(frame.target, called);
-    Frame {
-        started: place(frame.started, presented),
-        presented,
-        ready,
-        release: place(frame.release, called),
-        called,
-        returned: place(frame.returned, called),
-        target,
-        shown: place(frame.shown, target),
-        ..*frame
-    }
 }

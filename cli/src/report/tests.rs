@@ -1,6 +1,9 @@
 //! Traces on virtual time, with faults put in at known rounds.
 
-use super::analysis::{Analysis, Cause};
+use super::analysis::Analysis;
+use super::round::Cause;
+use super::spool::Spool;
+use super::survey::Survey;
 use super::{page, runs, timeline};
 use swaplock_gate::{Span, Time};
 use swaplock_trace::{Frame, Process, Trace};
@@ -56,15 +59,35 @@ fn wall(rounds: u64, interval: u32, work: impl Fn(usize, u64) -> Option<i64>) ->
 
 type Found = Vec<(u64, u64, Vec<usize>, Cause)>;
 
+/// Gives the analysis of each run to `check`.
+fn analysed<T>(traces: &[Trace], check: impl FnOnce(&[Analysis]) -> T) -> T {
+    let spool = Spool::new().unwrap();
+    let survey = |it: &Trace| {
+        Survey::of(
+            it.process.clone(),
+            it.frames.iter().copied().map(Ok),
+            &spool,
+        )
+    };
+    let surveys = Vec::from_iter(traces.iter().map(|it| survey(it).unwrap()));
+    let runs = runs::sort(&surveys, &spool);
+    check(&Vec::from_iter(
+        runs.iter().map(|it| Analysis::of(it).unwrap()),
+    ))
+}
+
 /// The stalls and the mixed rounds of the only run.
 fn incidents(traces: &[Trace]) -> [Found; 2] {
-    let runs = runs::sort(traces);
-    assert_eq!(runs.len(), 1);
-    let Analysis { stalls, mixed, .. } = Analysis::of(&runs[0]);
-    [stalls, mixed].map(|all| {
-        all.into_iter()
-            .map(|it| (it.round, it.refreshes, it.culprits, it.cause))
-            .collect()
+    analysed(traces, |all| {
+        assert_eq!(all.len(), 1);
+        [&all[0].stalls, &all[0].mixed].map(|incidents| {
+            let listed = incidents.listed();
+            let mut found: Found = listed
+                .map(|it| (it.round, it.refreshes, it.culprits.clone(), it.cause))
+                .collect();
+            found.sort_by_key(|it| it.0);
+            found
+        })
     })
 }
 
@@ -72,10 +95,8 @@ fn incidents(traces: &[Trace]) -> [Found; 2] {
 fn a_pace_that_was_asked_for_is_no_stall() {
     let traces = wall(20, 2, |member, _| Some(12 + member as i64));
     assert_eq!(incidents(&traces), [vec![], vec![]]);
-    assert_eq!(
-        Analysis::of(&runs::sort(&traces)[0]).skews,
-        [Span::micros(200); 20]
-    );
+    let skews = analysed(&traces, |all| Vec::from_iter(all[0].skews.counts()));
+    assert_eq!(skews, [(Span::micros(200), 20)]);
 }
 
 #[test]
@@ -90,22 +111,16 @@ fn each_stall_has_its_own_culprit() {
         (9, 50, vec![2], Cause::TimedOut),
     ];
     assert_eq!(incidents(&traces), [stalls, vec![]]);
-    assert!(
-        Analysis::of(&runs::sort(&traces)[0])
-            .verdict()
-            .contains("on c: 50 of 53")
-    );
+    assert!(analysed(&traces, |all| all[0].verdict()).contains("on c: 50 of 53"));
 }
 
 #[test]
 fn a_member_with_no_trace_gets_no_one_else_blamed() {
     let traces = wall(20, 1, |member, _| Some(if member == 2 { 25 } else { 2 }));
-    let runs = runs::sort(&traces[..2]);
-    let analysis = Analysis::of(&runs[0]);
-    assert_eq!(
-        (analysis.lost_refreshes(), analysis.costs()),
-        (38, vec![0, 0])
-    );
+    analysed(&traces[..2], |all| {
+        let costs = Vec::from_iter(all[0].members.iter().map(|it| it.cost));
+        assert_eq!((all[0].stalls.refreshes, costs), (38, vec![0, 0]));
+    });
 }
 
 #[test]
@@ -148,18 +163,14 @@ fn runs_stay_apart_and_hosts_together_though_wall_clocks_differ() {
             traces.push(trace);
         }
     }
-    let runs = runs::sort(&traces);
-    let sizes = |run: &runs::Run| {
-        run.members
-            .iter()
-            .map(|it| it.frames.len())
-            .collect::<Vec<_>>()
-    };
-    assert_eq!(runs.iter().map(sizes).collect::<Vec<_>>(), [[5; 3], [8; 3]]);
-    assert_eq!(
-        (&*runs[1].name, runs[1].doubt),
-        ("Barrier 1, run 2 of 2", Some(Span::secs(40)))
-    );
+    analysed(&traces, |all| {
+        let sizes = |it: &Analysis| Vec::from_iter(it.run.members.iter().map(|it| it.frames()));
+        assert_eq!(Vec::from_iter(all.iter().map(sizes)), [[5; 3], [8; 3]]);
+        assert_eq!(
+            (&*all[1].run.name, all[1].run.doubt),
+            ("Barrier 1, run 2 of 2", Some(Span::secs(40)))
+        );
+    });
 }
 
 #[test]
@@ -167,10 +178,57 @@ fn a_long_run_draws_the_frames_around_its_stall() {
     let traces = wall(60_000, 1, |_, round| {
         Some(if round == 59_999 { 35 } else { 2 })
     });
-    let data = timeline::data(&Analysis::of(&runs::sort(&traces)[0]));
-    let lane = data["lanes"][0].as_array().unwrap();
+    let lane = analysed(&traces, |all| {
+        timeline::data(&all[0]).unwrap().lanes.remove(0)
+    });
     assert!(lane.len() / 7 * 3 <= timeline::MAX_FRAMES + 3);
     assert_eq!(lane[lane.len() - 2], 60_000);
+    assert_eq!(
+        lane[lane.len() - 9..][..2],
+        [59_999, 0],
+        "it was not the one that stalled"
+    );
+}
+
+#[test]
+fn endless_stalls_are_all_counted_and_only_the_longest_are_kept() {
+    let work = |member, round| {
+        Some(if (member, round) == (1, 20_000) {
+            55
+        } else {
+            12 + member as i64
+        })
+    };
+    analysed(&wall(30_000, 1, work), |all| {
+        let (stalls, longest) = (&all[0].stalls, all[0].stalls.listed().next().unwrap());
+        assert_eq!((stalls.count, stalls.refreshes), (29_999, 30_003));
+        assert_eq!((stalls.listed().len(), longest.round), (1000, 20_000));
+        assert!(stalls.marks().count() <= 8192 && stalls.marks().any(|it| it == (5, longest.time)));
+        let work = [50, 100].map(|it| all[0].members[1].work.percentile(it));
+        assert_eq!(work, [13, 55].map(|it| Some(Span::millis(it))));
+    });
+}
+
+#[test]
+fn frames_out_of_order_or_outside_the_rounds_keep_their_places() {
+    let mut traces = wall(600, 1, |member, round| {
+        Some(if (member, round) == (1, 300) { 35 } else { 2 })
+    });
+    traces[1].frames.swap(100, 500);
+    for index in [0, 400] {
+        let free = &mut traces[0].frames[index];
+        (free.round, free.to_timeline) = (0, Span::ZERO);
+    }
+    assert_eq!(
+        incidents(&traces)[0],
+        [(300, 3, vec![1], Cause::Drawing(Span::millis(35)))]
+    );
+    analysed(&traces, |all| {
+        assert_eq!((all[0].rounds, all[0].members[0].free), (600, 2));
+        let starts = |lane: &Vec<i64>| Vec::from_iter(lane.iter().step_by(7).copied());
+        let lanes = timeline::data(&all[0]).unwrap().lanes;
+        assert!(lanes.iter().all(|it| starts(it) == starts(&lanes[2])));
+    });
 }
 
 #[test]
@@ -182,8 +240,10 @@ fn absurd_numbers_still_give_a_page() {
         };
         (first.period, second.shown, second.target) = (Span(absurd), Time(absurd), Time(!absurd));
         (third.round, third.called) = (absurd as u64, Time(absurd));
-        let runs = runs::sort(&traces);
-        let analyses: Vec<_> = runs.iter().map(Analysis::of).collect();
-        assert!(page::render(&analyses, &[]).unwrap().ends_with("</html>\n"));
+        assert!(
+            analysed(&traces, |all| page::render(all, &[]))
+                .unwrap()
+                .ends_with("</html>\n")
+        );
     }
 }

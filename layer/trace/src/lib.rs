@@ -3,7 +3,7 @@
 //! A trace is a JSON array in the Trace Event Format, which Perfetto opens. A [`Tracer`] takes
 //! [`Frame`]s from the release path through a fixed queue, and its own thread writes them. Each
 //! write closes the array, and the next overwrites that bracket, so a killed process leaves valid
-//! JSON. With the feature `read`, `Trace` reads a file back, even one that was cut short.
+//! JSON. With the feature `read`, a `Reader` reads a file back, even one that was cut short.
 
 mod events;
 mod name;
@@ -13,7 +13,7 @@ mod tracer;
 
 pub use name::{Process, host_name, is_trace_of, program_names};
 #[cfg(feature = "read")]
-pub use read::{ReadError, Trace};
+pub use read::{ReadError, Reader, Trace};
 pub use tracer::Tracer;
 
 use swaplock_gate::{Name, Span, Time};
