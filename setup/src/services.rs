@@ -85,7 +85,7 @@ impl Wall {
             units.extend(
                 host.metrics
                     .as_ref()
-                    .map(|it| metrics(host, it, machine).unit()),
+                    .map(|it| metrics(host, it, self.fewest_members(), machine).unit()),
             );
         }
         Ok(units)
@@ -182,21 +182,26 @@ impl Wall {
     }
 }
 
-fn metrics<'a>(host: &Host, address: &str, machine: &'a dyn Machine) -> Service<'a> {
-    let words = [
-        machine.command(),
-        "status",
-        "--metrics",
-        "--listen",
-        address,
-    ];
+fn metrics<'a>(
+    host: &Host,
+    address: &str,
+    members: Option<u16>,
+    machine: &'a dyn Machine,
+) -> Service<'a> {
+    let mut words = Words(
+        [machine.command(), "status", "--metrics"]
+            .map(String::from)
+            .into(),
+    );
+    words.option("--listen", address);
+    members.iter().for_each(|it| words.option("--members", it));
     Service {
         name: "metrics".into(),
         description: "Swaplock metrics for Prometheus".into(),
         stamp: machine.release().into(),
         folder: machine.folder(),
         variables: without_a_window(host),
-        words: words.map(String::from).into(),
+        words: words.0,
         extra: CONFINED,
     }
 }

@@ -119,6 +119,14 @@ impl Wall {
         Ok(())
     }
 
+    /// What every barrier should have at least.
+    pub(crate) fn fewest_members(&self) -> Option<u16> {
+        let bound = self.tiles.iter().filter(|it| barrier_of(it) != 0);
+        bound
+            .filter_map(|it| it.variables["SWAPLOCK_MEMBERS"].parse().ok())
+            .min()
+    }
+
     /// Tells each tile how many others share its barrier, unless the file has said so.
     fn count_members(&mut self) -> Result<()> {
         let barriers = Vec::from_iter(self.tiles.iter().map(barrier_of));

@@ -133,7 +133,7 @@ fn one_host_needs_no_link_and_a_bare_tile_shows_the_pattern() {
         [
             "swaplock-tile-0.service: pattern --tile 0 --columns 2",
             "swaplock-tile-1.service: pattern --size 64x64 --tile 1 --columns 2",
-            "swaplock-metrics.service: status --metrics --listen 127.0.0.1:9745",
+            "swaplock-metrics.service: status --metrics --listen 127.0.0.1:9745 --members 2",
         ]
     );
 }

@@ -3,12 +3,17 @@
 //! It only reads the table, and takes no lock, so it cannot delay a frame.
 
 mod check;
+mod metrics;
 pub mod sample;
+mod serve;
+mod since;
 mod summary;
 mod table;
 #[cfg(test)]
 mod tests;
 mod view;
+
+pub use since::FILE_NAME as LAST_CHECK;
 
 use crate::text;
 use anyhow::Result;
@@ -31,6 +36,7 @@ const STEP: Duration = Duration::from_millis(500);
 const STEPS: usize = 4;
 
 #[derive(clap::Args)]
+#[command(group(clap::ArgGroup::new("monitor").conflicts_with_all(["json", "watch"])))]
 pub struct Args {
     /// Print JSON; with --watch, one object a line
     #[arg(long)]
@@ -38,11 +44,19 @@ pub struct Args {
     /// Show it again twice a second, until interrupted
     #[arg(long)]
     watch: bool,
-    /// Print one line, for a monitoring system; exit 0 (ok), 1 (warning), 2 (critical) or 3 (unknown)
-    #[arg(long, conflicts_with_all = ["json", "watch"])]
+    /// Judge the time since the last check, or else the last minute, in one line; exit 0 (ok),
+    /// 1 (warning), 2 (critical) or 3 (unknown)
+    #[arg(long, group = "monitor")]
     check: bool,
-    /// With --check: each barrier should have this many members
-    #[arg(long, value_name = "N", requires = "check")]
+    /// Print the whole wall's metrics, for Prometheus
+    #[arg(long, group = "monitor")]
+    metrics: bool,
+    /// With --metrics: serve them over HTTP; a bare port means this host alone
+    #[arg(long, value_name = "HOST:PORT", value_parser = swaplock_setup::listen_address)]
+    #[arg(requires = "metrics", conflicts_with_all = ["check", "json", "watch"])]
+    listen: Option<String>,
+    /// With --check or --metrics: each barrier should have this many members
+    #[arg(long, value_name = "N", requires = "monitor")]
     members: Option<usize>,
     /// Where this host's members meet [default: SWAPLOCK_RUNTIME_DIR]
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
@@ -57,13 +71,29 @@ pub fn run(args: Args) -> Result<ExitCode> {
     if args.watch {
         return watch(&folder, args.json);
     }
+    if args.metrics {
+        let page = || {
+            let sample = Sample::take(&folder)?;
+            Ok(metrics::text(
+                &Summary::of(&sample, &sample, &folder),
+                args.members,
+            )?)
+        };
+        match &args.listen {
+            Some(address) => serve::serve(address, page)?,
+            None => io::stdout().write_all(page()?.as_bytes())?,
+        }
+        return Ok(ExitCode::SUCCESS);
+    }
     if args.check {
-        let (code, line) = check::verdict(measure(&folder), args.members.unwrap_or(1));
+        let lately = measure(&folder).map(|it| check::Lately::of(it, &folder));
+        let (code, line) = check::verdict(lately, args.members.unwrap_or(1));
         // The exit code must tell the truth even if nobody reads this.
         let _ = writeln!(io::stdout(), "{line}");
         return Ok(code.into());
     }
-    let summary = measure(&folder)?;
+    let (before, after) = measure(&folder)?;
+    let summary = Summary::of(&before, &after, &folder);
     let shown = match args.json {
         true => text::inert_json(&serde_json::to_string_pretty(&summary)?),
         false => view::lines(
@@ -79,12 +109,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn measure(folder: &Path) -> Result<Summary> {
+fn measure(folder: &Path) -> Result<(Sample, Sample)> {
     let before = Sample::take(folder)?;
     if before.has_members() {
         sleep(MEASURE);
     }
-    Ok(Summary::of(&before, &Sample::take(folder)?, folder))
+    Ok((before, Sample::take(folder)?))
 }
 
 /// It leaves the terminal's modes alone, so there is nothing to restore however it ends.

@@ -7,7 +7,7 @@ use std::fs;
 use std::path::Path;
 use swaplock_barrier::{State as Slot, Table};
 use swaplock_gate::{Grid, Span, Time};
-use swaplock_protocol::cluster::{self, Barrier, Cluster, Host};
+use swaplock_protocol::cluster::{self, Barrier, Checkpoint, Cluster, Host};
 use swaplock_verdict::{Content, Counts, Key, Member, Reading, State};
 
 /// A link that has written nothing for this long has stopped.
@@ -91,13 +91,39 @@ impl Sample {
         let is_ready = |it: Seen| it.host.reachable && it.member.state == Slot::Ready;
         let someone_waits = members().any(is_ready);
         Some(Reading {
-            at: Time(host.read_ns) + (Span(host.offset_ns) - Span(self.hosts[0].offset_ns)),
+            at: self.local(host, host.read_ns),
             round: barrier.round,
             mixed: barrier.mixed,
             spread: barrier.spread_ns.map(Span),
             members: (members().map(|it| (it.key, it.judged(someone_waits)))).collect(),
             is_partial: matches!(self.link, Link::Silent(_)),
         })
+    }
+
+    /// As [`Self::reading`], a minute ago, by the checkpoints of the members that have settled.
+    pub fn earlier_reading(&self, barrier: u32) -> Option<Reading> {
+        let members = self.members(barrier).filter(|it| it.host.reachable);
+        let members =
+            Vec::from_iter(members.filter_map(|it| Some((it.member.earlier.as_ref()?, it))));
+        let times = members
+            .iter()
+            .map(|(then, it)| (self.local(it.host, then.at_ns), then));
+        let (at, oldest) = times.min_by_key(|(at, _)| *at)?;
+        Some(Reading {
+            at,
+            round: oldest.round,
+            mixed: oldest.mixed,
+            members: (members
+                .iter()
+                .map(|(then, it)| (it.key, it.judged_at(then))))
+            .collect(),
+            ..Reading::default()
+        })
+    }
+
+    /// A time of `host`'s, on this host's clock.
+    fn local(&self, host: &Host, nanos: i64) -> Time {
+        Time(nanos) + (Span(host.offset_ns) - Span(self.hosts[0].offset_ns))
     }
 
     pub fn has_members(&self) -> bool {
@@ -119,6 +145,25 @@ impl Seen<'_> {
         Grid {
             vblank: Time(self.member.vblank_ns) + Span(self.host.offset_ns),
             period: Span(self.member.period_ns) + Span(stretch as i64),
+        }
+    }
+
+    /// What a checkpoint does not hold is taken to have been as it is now.
+    fn judged_at(&self, then: &Checkpoint) -> Member {
+        let now = self.judged(false);
+        let counts = Counts {
+            frames: then.frames,
+            presents: then.presents,
+            confirmed: then.confirmed,
+            missed: then.missed,
+            drops: then.drops,
+            cost: then.cost,
+            ..now.counts
+        };
+        Member {
+            at: Time(then.at_ns),
+            counts,
+            ..now
         }
     }
 

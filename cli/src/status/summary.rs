@@ -8,7 +8,7 @@ use std::path::Path;
 use swaplock_gate::{Grid, Span};
 use swaplock_protocol::cluster::{self, Role};
 pub use swaplock_verdict::State;
-use swaplock_verdict::{Content, Stretch};
+use swaplock_verdict::{Content, Reading, Stretch};
 
 const VERSION: u32 = 1;
 /// Smaller differences between displays are within the error of their clocks.
@@ -29,6 +29,14 @@ pub struct Link {
     pub standby_leads: bool,
     pub error: Option<String>,
     pub hosts: Vec<Host>,
+}
+
+impl Link {
+    /// Whether a fault of this link puts the host outside the wall. Hosts that have found only each
+    /// other may be a small part of it.
+    pub fn is_down(&self) -> bool {
+        self.standby_leads || matches!(self.role, None | Some(Role::Alone))
+    }
 }
 
 #[derive(Serialize)]
@@ -144,8 +152,20 @@ impl Member {
 
 impl Summary {
     pub fn of(before: &Sample, after: &Sample, folder: &Path) -> Self {
+        Self::since(|_| None, before, after, folder)
+    }
+
+    /// As [`Self::of`], over a longer time, which begins with the reading that `start` gives for a barrier.
+    pub fn since(
+        start: impl Fn(u32) -> Option<Reading>,
+        before: &Sample,
+        after: &Sample,
+        folder: &Path,
+    ) -> Self {
         let of_barrier = |id| {
-            let readings = [before, after].into_iter().filter_map(|it| it.reading(id));
+            let readings = [start(id), before.reading(id), after.reading(id)]
+                .into_iter()
+                .flatten();
             barrier(&after.members(id).collect::<Vec<_>>(), readings.collect())
         };
         Self {

@@ -1,10 +1,13 @@
 //! Pairs of samples, one second apart, with known contents.
 
+use super::check::{Lately, verdict};
 use super::sample::{Link, Sample, lone_host};
 use super::summary::{State, Summary};
 use super::view::{self, Terminal};
 use swaplock_barrier::State as Slot;
-use swaplock_protocol::cluster::{Barrier, Cluster, Fault, FaultKind, Host, Member, Role};
+use swaplock_protocol::cluster::{
+    Barrier, Checkpoint, Cluster, Fault, FaultKind, Host, Member, Role,
+};
 use unicode_width::UnicodeWidthStr;
 
 const MS: i64 = 1_000_000;
@@ -59,6 +62,7 @@ fn sample(hosts: u32, second: i64, fps: i64) -> Sample {
             locks_time: false,
             has_caught_up: false,
             frames: frames as u64,
+            earlier: None,
             cost: if is_last {
                 second as u64 * cost(fps)
             } else {
@@ -93,6 +97,15 @@ fn summary(hosts: u32, fps: i64, change: impl Fn(&mut Host)) -> Summary {
     let mut after = sample(hosts, 11, fps);
     change(after.hosts.last_mut().unwrap());
     Summary::of(&sample(hosts, 10, fps), &after, "/run".as_ref())
+}
+
+fn last(host: &mut Host) -> &mut Member {
+    &mut host.barriers[0].members[0]
+}
+
+fn check(summary: Summary, wanted: usize) -> (u8, String) {
+    let emptied = Vec::new();
+    verdict(Ok(Lately { summary, emptied }), wanted)
 }
 
 /// A healthy wall of release 1.2, as a follower sees it.
@@ -274,9 +287,6 @@ fn a_member_is_only_called_locked_while_its_picture_is_known_to_be_right() {
 #[test]
 fn the_check_gives_each_trouble_its_exit_code() {
     type Change = fn(&mut Host);
-    fn last(host: &mut Host) -> &mut Member {
-        &mut host.barriers[0].members[0]
-    }
     let cases: [(i64, usize, Change, u8, &str); 13] = [
         (50, 3, |_| {}, 0, "OK: barrier 1: 3 members, 50.0 fps | "),
         (50, 4, |_| {}, 2, "3 of 4 members"),
@@ -311,14 +321,14 @@ fn the_check_gives_each_trouble_its_exit_code() {
         (50, 3, |it| last(it).windows_apart = 60, 2, "out of step"),
     ];
     for (fps, members, change, code, words) in cases {
-        let (found, line) = super::check::verdict(Ok(summary(3, fps, change)), members);
+        let (found, line) = check(summary(3, fps, change), members);
         assert!(found == code && line.contains(words), "{words}: {line}");
     }
     let mixed = summary(1, 50, |it| {
         it.barriers[0].mixed = 3;
         (last(it).program, last(it).missed) = ("a|b\n".into(), 3);
     });
-    let (code, line) = super::check::verdict(Ok(mixed), 1);
+    let (code, line) = check(mixed, 1);
     assert!(
         code == 2 && line.contains("CRITICAL: barrier 1: 3 mixed"),
         "{line}"
@@ -353,10 +363,88 @@ fn a_fault_of_the_link_is_critical_unless_the_link_is_with_the_master_host() {
                 message: "cannot reach wall1".into(),
             });
         });
-        let (found, line) = super::check::verdict(Ok(summary), 1);
+        let (found, line) = check(summary, 1);
         assert!(
             found == code && line.contains("wall1") == has_fault,
             "{role:?}: {line}"
         );
     }
+}
+
+#[test]
+fn a_check_allows_for_the_whole_time_that_it_judges() {
+    let folder = tempfile::tempdir().unwrap();
+    // Every member's checkpoint is from 60 s before, when no refresh had been mixed.
+    let check_at = |second: i64, mixed| {
+        let [before, after] = [second - 1, second].map(|second| {
+            let mut now = sample(3, second, 50);
+            for (host, then) in now.hosts.iter_mut().zip(sample(3, second - 60, 50).hosts) {
+                let (barrier, it) = (&then.barriers[0], &then.barriers[0].members[0]);
+                host.barriers[0].mixed = mixed;
+                last(host).earlier = Some(Checkpoint {
+                    at_ns: then.read_ns,
+                    round: barrier.round,
+                    mixed: 0,
+                    frames: it.frames,
+                    presents: it.presents,
+                    confirmed: it.confirmed,
+                    missed: 0,
+                    drops: 0,
+                    cost: it.cost,
+                });
+            }
+            now
+        });
+        verdict(Ok(Lately::of((before, after), folder.path())), 3)
+    };
+    for (second, mixed, code, words) in [
+        (100, 6, 2, "6 mixed refreshes; 5 are allowed"),
+        (102, 8, 0, "seconds1=2s"),
+        (402, 25, 0, "seconds1=300s"),
+        (702, 43, 2, "18 mixed refreshes; 17 are allowed"),
+    ] {
+        let (found, line) = check_at(second, mixed);
+        assert!(found == code && line.contains(words), "{words}: {line}");
+    }
+    std::fs::write(folder.path().join(super::LAST_CHECK), "{").unwrap();
+    assert!(check_at(800, 5).1.ends_with("seconds1=61s"));
+}
+
+#[test]
+fn a_check_names_every_member_that_holds_the_wall() {
+    let [before, after] = [10, 11].map(|second| {
+        let mut now = sample(8, second, 25);
+        now.hosts[2..]
+            .iter_mut()
+            .for_each(|it| last(it).cost = second as u64 * 25);
+        now
+    });
+    let (code, line) = check(Summary::of(&before, &after, "/run".as_ref()), 8);
+    let named = Vec::from_iter((0..8).filter(|it| line.contains(&format!("node{it:02}"))));
+    assert_eq!((code, named), (1, vec![2, 3, 4, 5, 6, 7]), "{line}");
+}
+
+#[test]
+fn metrics_cover_every_host_and_list_no_series_twice() {
+    let mut sample = sample(3, 10, 50);
+    sample.hosts[2].barriers[0].members[0].drops = 4;
+    let lost = Host {
+        id: 9,
+        reachable: false,
+        ..sample.hosts[1].clone()
+    };
+    sample.hosts.push(lost);
+    let text =
+        super::metrics::text(&Summary::of(&sample, &sample, "/run".as_ref()), Some(3)).unwrap();
+    let values = |name: &str| {
+        let lines = text
+            .lines()
+            .filter(|it| it.starts_with(&format!("swaplock_{name}{{")));
+        Vec::from_iter(lines.map(|it| it.rsplit(' ').next().unwrap().parse::<f64>().unwrap()))
+    };
+    assert_eq!(values("drops_total"), [0.0, 0.0, 4.0], "{text}");
+    assert_eq!(values("locked"), [1.0; 3], "{text}");
+    assert_eq!(values("waited_seconds_total"), [4.0, 4.0, 0.0], "{text}");
+    let of_barrier = ["rounds_total", "full_rate_hertz", "expected_members"].map(values);
+    assert_eq!(of_barrier, [[500.0], [50.0], [3.0]], "{text}");
 }

@@ -58,7 +58,9 @@ impl Stretch {
 
     fn judge_wall(&self, wanted: usize, found: &mut Findings) {
         let (members, allowed) = (self.members.values(), self.allowance());
-        let present = members.filter(|it| it.took_part).count();
+        let present = members
+            .filter(|it| it.now.takes_part() && it.left.is_none())
+            .count();
         if self.is_partial {
             let text = "`swaplock link` did not answer, so other hosts were out of sight";
             found.add(Grade::Doubt, text.into());

@@ -24,7 +24,6 @@ pub struct Record {
     pub doubt: Option<String>,
     /// How far into the stretch it was first missing, or its host out of reach.
     pub left: Option<Span>,
-    pub(crate) took_part: bool,
     pub(crate) most_apart: u64,
     /// How far its offset has moved, and the least and the most that this has been.
     slip: i64,
@@ -39,7 +38,6 @@ impl Record {
             length: Span::ZERO,
             doubt: None,
             left: None,
-            took_part: false,
             most_apart: 0,
             slip: 0,
             slips: (0, 0),
@@ -56,7 +54,6 @@ impl Record {
             self.slip = self.slip.saturating_add(moved);
             self.slips = (self.slips.0.min(self.slip), self.slips.1.max(self.slip));
         }
-        self.took_part |= member.takes_part();
         self.most_apart = self.most_apart.max(member.windows_apart);
         self.doubt = self.doubt.take().or_else(|| member.doubt.clone());
         self.now = member;

@@ -1,6 +1,7 @@
 //! A wall that no one watches: `swaplock setup` under a real systemd, and monitoring.
 
 mod container;
+mod monitoring;
 mod page;
 mod setup;
 
