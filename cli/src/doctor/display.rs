@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::Duration;
 use std::{fs, thread};
-use swaplock_lease::Lit;
+use swaplock_lease::{Lit, Process};
 use swaplock_vblank::{Choice, Monitor};
 
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -44,40 +44,57 @@ pub fn clock(choice: &Choice) -> Finding {
     }
 }
 
+/// A DRM card, and who uses it.
+pub struct Card {
+    path: PathBuf,
+    /// Its leased displays, each with who has it.
+    lessees: Vec<(String, Process)>,
+    holders: Vec<Process>,
+}
+
+impl Card {
+    /// `folder` is the runtime folder.
+    pub fn all(folder: &Path) -> Vec<Self> {
+        let look = |path: PathBuf| Self {
+            lessees: swaplock_lease::lessees(folder, &path),
+            holders: swaplock_lease::holders(&path),
+            path,
+        };
+        swaplock_lease::cards().into_iter().map(look).collect()
+    }
+}
+
 /// It asks for permission and does not open: whoever opens a card first becomes its master.
-/// `folder` is the runtime folder.
-pub fn cards(folder: &Path) -> Vec<Finding> {
-    let cards = swaplock_lease::cards();
+pub fn cards(cards: &[Card]) -> Vec<Finding> {
     if cards.is_empty() {
         let text = "no card in /dev/dri; only programs that draw direct to a display need one";
         return vec![Finding::skipped(text)];
     }
-    let judge = |card: &Path| match access(card, Access::READ_OK | Access::WRITE_OK) {
-        Ok(()) => holder(card, folder),
+    let judge = |card: &Card| match access(&card.path, Access::READ_OK | Access::WRITE_OK) {
+        Ok(()) => holder(card),
         Err(error) => Finding::advice(
             format!(
                 "{} cannot be opened ({error}), so the drm clock cannot use it",
-                card.display()
+                card.path.display()
             ),
             format!(
                 "`sudo usermod -aG {} $USER`, then log in again",
-                group_of(card).unwrap_or("video".into())
+                group_of(&card.path).unwrap_or("video".into())
             ),
         ),
     };
-    cards.iter().map(|card| judge(card)).collect()
+    cards.iter().map(judge).collect()
 }
 
 /// Whether a program could take one of the card's displays directly.
-fn holder(card: &Path, folder: &Path) -> Finding {
-    let (name, lessees) = (card.display(), swaplock_lease::lessees(folder, card));
+fn holder(card: &Card) -> Finding {
+    let (name, lessees) = (card.path.display(), &card.lessees);
     if !lessees.is_empty() {
         let leases = lessees.iter().map(|(it, who)| format!("{it} to {who}"));
         let leases = leases.collect::<Vec<_>>().join(", ");
         return Finding::fine(format!("{name} is shared, with leases of {leases}"));
     }
-    let holders = swaplock_lease::holders(card);
-    let holders: Vec<_> = holders.iter().map(ToString::to_string).collect();
+    let holders: Vec<_> = card.holders.iter().map(ToString::to_string).collect();
     let held = format!(
         "{name} is held by {}, so no other program can take its displays directly",
         holders.join(" or ")
@@ -97,13 +114,11 @@ fn holder(card: &Path, folder: &Path) -> Finding {
 }
 
 /// What keeps the monitors that are in use from retracing together.
-pub fn modes(folder: &Path) -> Vec<Finding> {
-    let is_held = |card: &PathBuf| {
-        !swaplock_lease::holders(card).is_empty()
-            || !swaplock_lease::lessees(folder, card).is_empty()
-    };
-    let cards = swaplock_lease::cards().into_iter().filter(is_held);
-    let lit: Vec<_> = cards.flat_map(|it| swaplock_lease::lit(&it)).collect();
+pub fn modes(cards: &[Card]) -> Vec<Finding> {
+    let held = cards
+        .iter()
+        .filter(|it| !it.holders.is_empty() || !it.lessees.is_empty());
+    let lit: Vec<_> = held.flat_map(|it| swaplock_lease::lit(&it.path)).collect();
     let mut findings = Vec::new();
     for monitor in lit.iter().filter(|it| it.is_variable) {
         findings.push(Finding::advice(
@@ -116,7 +131,7 @@ pub fn modes(folder: &Path) -> Vec<Finding> {
     }
     let describe = |monitor: &Lit| {
         let (clock, width, height) = monitor.timing;
-        let hz = f64::from(clock) * 1e3 / f64::from(width) / f64::from(height);
+        let hz = monitor.period.map_or(0.0, |it| it.as_secs_f64().recip());
         let name = &monitor.name;
         format!("{name} at {hz:.3} Hz ({clock} kHz over {width}x{height})")
     };

@@ -20,7 +20,7 @@ mod share;
 
 pub use card::paths as cards;
 pub use holders::{Process, holders};
-pub use modes::{Lit, lit};
+pub use modes::{Lit, lit, period_of};
 pub use share::lessees;
 
 use card::{Master, Monitor};

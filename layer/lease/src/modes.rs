@@ -1,9 +1,10 @@
 //! How a card drives its monitors just now.
 
 use crate::card::Master;
-use drm::control::{Device as _, crtc};
+use drm::control::{Device as _, Mode, ModeFlags, crtc};
 use std::fs::File;
 use std::path::Path;
+use std::time::Duration;
 
 /// A monitor that shows a picture.
 pub struct Lit {
@@ -11,6 +12,8 @@ pub struct Lit {
     pub name: String,
     /// The mode's pixel clock in kHz, and its total width and height, blanking included.
     pub timing: (u32, u16, u16),
+    /// The mode's refresh period.
+    pub period: Option<Duration>,
     /// Variable refresh rate is on.
     pub is_variable: bool,
 }
@@ -27,12 +30,23 @@ pub fn lit(card: &Path) -> Vec<Lit> {
         Some(Lit {
             name: info.to_string(),
             timing: (mode.clock(), mode.hsync().2, mode.vsync().2),
+            period: period_of(&mode),
             is_variable: is_variable(&card, crtc),
         })
     };
     let resources = card.resource_handles();
     let connectors = resources.iter().flat_map(|it| it.connectors());
     connectors.filter_map(describe).collect()
+}
+
+/// From the pixel clock, since the mode's own rate is rounded to whole hertz.
+pub fn period_of(mode: &Mode) -> Option<Duration> {
+    let has = |flag| u64::from(mode.flags().contains(flag));
+    let scans = u64::from(mode.vscan().max(1)) << has(ModeFlags::DBLSCAN);
+    let pixels = u64::from(mode.hsync().2) * u64::from(mode.vsync().2) * scans;
+    let kilohertz = u64::from(mode.clock()) << has(ModeFlags::INTERLACE);
+    let nanos = pixels.saturating_mul(1_000_000).checked_div(kilohertz);
+    nanos.map(Duration::from_nanos)
 }
 
 fn is_variable(card: &Master, crtc: crtc::Handle) -> bool {

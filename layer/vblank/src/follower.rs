@@ -1,9 +1,9 @@
 //! The clock's thread: takes the best source that works, and feeds its ticks to the estimator.
 
 use crate::display::DisplayControl;
-use crate::drm::{Cards, Drm, Wanted};
+use crate::drm::{Cards, Drm, Identity, Wanted};
 use crate::estimator::{Estimator, Tick};
-use crate::plan::Plan;
+use crate::plan::{ANY_DRM, Plan};
 use crate::shared::Shared;
 use crate::source::{Failure, Source, Unlit, Window};
 use crate::{Choice, Event, now};
@@ -100,6 +100,9 @@ impl Follower {
         let mut failures = Vec::new();
         let mut description = None;
         for rank in 0..self.rank.min(self.plan.choices.len()) {
+            if !self.may_try(rank) {
+                continue;
+            }
             match self.open(rank) {
                 Ok((active, words)) => {
                     (self.active, self.rank, description) = (active, rank, Some(words));
@@ -111,12 +114,16 @@ impl Follower {
         let [best, name] = [0, self.rank].map(|rank| self.plan.choices[rank].name());
         let unlit = failures.iter().any(|why| why.is::<Unlit>());
         let awaiting_mode = unlit && now() < self.mode_by;
+        // The kernel's vblanks are as good as an X server's, so only a user's own choice is missed.
+        let is_as_good = !self.plan.named && self.plan.choices[self.rank] == ANY_DRM;
         // Before the first reading, after which a short-lived program may be gone.
-        if let Some(why) = failures.first().filter(|_| !awaiting_mode)
+        if let Some(why) = failures.first().filter(|_| !awaiting_mode && !is_as_good)
             && !self.shared.is_stopped()
             && !replace(&mut self.warned, true)
         {
-            log::warn!("cannot use the {best} clock: {why}; using the {name} clock instead");
+            let drm = failures.get(1).filter(|_| self.plan.choices[1] == ANY_DRM);
+            let drm = drm.map_or(String::new(), |why| format!("; nor the drm clock: {why}"));
+            log::warn!("cannot use the {best} clock: {why}{drm}; using the {name} clock instead");
         }
         self.retry = (self.retry * 2).min(if unlit { RETRY.2 } else { RETRY.1 });
         self.retry_at = match (awaiting_mode, self.rank, &self.plan.window) {
@@ -140,15 +147,36 @@ impl Follower {
         }
     }
 
+    fn monitor(&self) -> Option<&Identity> {
+        self.window.as_ref().ok()?.monitor()
+    }
+
+    /// An X server with no real monitor, such as Xvfb, has nothing to do with this host's cards.
+    fn may_try(&self, rank: usize) -> bool {
+        let is_named = rank == 0 && self.plan.named;
+        let is_fallback = self.plan.system == Choice::X11 && self.plan.choices[rank] == ANY_DRM;
+        is_named || !is_fallback || self.monitor().is_some()
+    }
+
     fn open(&mut self, rank: usize) -> Result<(Active, String), Failure> {
         let display = self.plan.display.as_ref();
         let source: Box<dyn Source> = match &self.plan.choices[rank] {
             Choice::Drm { device, crtc } => {
-                let cards = self.cards.candidates(device.as_deref(), display)?;
-                let wanted = Wanted {
+                let mut cards = self.cards.candidates(device.as_deref(), display)?;
+                let mut wanted = Wanted {
                     crtc: *crtc,
                     display: display.cloned().unwrap_or_default(),
                 };
+                if let Some(monitor) = self.monitor().filter(|_| crtc.is_none()) {
+                    match monitor.find(&cards) {
+                        Ok((card, id)) => {
+                            (cards, wanted.display.connector) = (vec![card], Some(id))
+                        }
+                        // A Wayland compositor may have its own names, and the user has asked for drm.
+                        Err(_) if rank == 0 && monitor.name.is_some() => {}
+                        Err(why) => return Err(why),
+                    }
+                }
                 Box::new(Drm::open(cards, wanted)?)
             }
             Choice::Display => Box::new(DisplayControl::open(display)?),
@@ -204,8 +232,14 @@ impl Follower {
             return;
         };
         let had_ticks = window.fault().is_none();
+        // The x11 clock follows a window to another monitor by itself.
+        let monitor = matches!(self.active, Active::Polled(_) | Active::Timer)
+            .then(|| window.monitor().cloned());
         match window.wait(until, wants_tick) {
             Ok(_) if window.fault().is_none() != had_ticks => self.choose_anew(),
+            Ok(_) if monitor.is_some_and(|it| it.as_ref() != window.monitor()) => {
+                self.choose_anew()
+            }
             Ok(tick @ Some(_)) if matches!(self.active, Active::Window) => {
                 self.take(tick, Span::ZERO)
             }

@@ -7,7 +7,7 @@ use crate::x11::{Server, X11, XCB, XLIB};
 use crate::{Choice, DisplayTarget, Target};
 use std::sync::Arc;
 
-const ANY_DRM: Choice = Choice::Drm {
+pub(crate) const ANY_DRM: Choice = Choice::Drm {
     device: None,
     crtc: None,
 };
@@ -69,7 +69,7 @@ impl Plan {
 
     fn x11(&mut self, server: Result<Server, Failure>, window: u32) {
         self.system = Choice::X11;
-        self.choices.push(Choice::X11);
+        self.choices.extend([Choice::X11, ANY_DRM]);
         self.window = Some(Box::new(move |shared| {
             let server = server.as_ref().map_err(ToString::to_string)?;
             Ok(Box::new(X11::open(server, window, shared)?))

@@ -35,6 +35,8 @@ pub(crate) struct State {
     pub hidden: bool,
     /// The window system's vblanks are a timer's.
     pub is_imitated: bool,
+    /// Even so, the driver shows frames at the monitor's own vblanks, and its feedback is of those.
+    pub driver_follows_monitor: bool,
     pub is_xwayland: bool,
     /// The X11 compositor that draws the window.
     pub compositor: Option<Name>,
@@ -47,10 +49,12 @@ pub(crate) struct State {
 
 impl State {
     pub fn doubt(&self) -> Doubt {
+        // The kernel's vblanks do not help if frames wait for imitated ones.
+        let is_real = !self.is_imitated || (self.source == "drm" && self.driver_follows_monitor);
         match self.source {
             _ if self.is_xwayland => Doubt::XWAYLAND,
             "timer" => Doubt::TIMER,
-            "x11" | "wayland" if self.is_imitated => Doubt::TIMER,
+            _ if !is_real => Doubt::TIMER,
             _ => self.compositor.map_or(Doubt::NONE, Doubt::composited),
         }
     }
@@ -165,5 +169,27 @@ impl Shared {
             _ = rustix::io::read(waker, &mut [0; 8]);
         }
         watched.is_some() && !fds[1].revents().is_empty()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_imitating_server_confirms_only_with_the_kernels_vblanks_and_the_drivers_own_way() {
+        let doubt = |source, driver_follows_monitor| {
+            let state = State {
+                source,
+                driver_follows_monitor,
+                is_imitated: true,
+                ..State::default()
+            };
+            state.doubt()
+        };
+        assert_eq!(doubt("drm", true), Doubt::NONE);
+        for (source, follows) in [("drm", false), ("x11", true), ("timer", true)] {
+            assert_eq!(doubt(source, follows), Doubt::TIMER);
+        }
     }
 }

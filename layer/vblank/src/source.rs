@@ -1,5 +1,6 @@
 //! What the clock's thread needs of a source of vblanks, and of a window system.
 
+use crate::drm::Identity;
 use crate::estimator::Tick;
 use swaplock_gate::{Span, Time};
 
@@ -33,6 +34,11 @@ pub(crate) trait Window {
 
     /// Why it has no ticks to give at present.
     fn fault(&self) -> Option<&str>;
+
+    /// The monitor that shows most of the window, if it is a real one that the system identifies.
+    fn monitor(&self) -> Option<&Identity> {
+        None
+    }
 
     /// Returns when something has happened, or at `until`.
     fn wait(&mut self, until: Time, wants_tick: bool) -> Result<Option<Tick>, Failure>;

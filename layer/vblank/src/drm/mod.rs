@@ -4,9 +4,11 @@
 //! status and queues no event, so it is safe on the program's own descriptor too.
 
 mod card;
+mod identity;
 mod pipe;
 
 pub(crate) use card::Cards;
+pub(crate) use identity::{EDID_BLOCK, Identity};
 pub(crate) use pipe::Wanted;
 
 use crate::estimator::Tick;

@@ -3,7 +3,7 @@
 use super::card::Card;
 use crate::DisplayTarget;
 use crate::source::Failure;
-use drm::control::{Device, Mode, ModeFlags, connector, crtc, encoder};
+use drm::control::{Device, Mode, connector, crtc, encoder};
 use std::os::fd::AsFd;
 use std::sync::Once;
 use swaplock_gate::Span;
@@ -41,15 +41,11 @@ impl Pipe {
     }
 }
 
-/// From the pixel clock, since the mode's own rate is rounded to whole hertz.
 fn period_of(mode: &Mode) -> Option<Span> {
-    let has = |flag| i64::from(mode.flags().contains(flag));
-    let scans = i64::from(mode.vscan().max(1)) << has(ModeFlags::DBLSCAN);
-    let pixels = i64::from(mode.hsync().2) * i64::from(mode.vsync().2) * scans;
-    let kilohertz = i64::from(mode.clock()) << has(ModeFlags::INTERLACE);
-    pixels
-        .saturating_mul(1_000_000)
-        .checked_div(kilohertz)
+    swaplock_lease::period_of(mode)?
+        .as_nanos()
+        .try_into()
+        .ok()
         .map(Span)
 }
 

@@ -33,6 +33,7 @@ struct Open {
     /// `None` while the server's times are not the display's.
     stamps: Option<Stamps>,
     read_at: Time,
+    has_heard: bool,
     buffer: [u8; 512],
     filled: usize,
 }
@@ -46,6 +47,7 @@ impl Inbox {
             socket: connection.stream().0.as_fd().try_clone_to_owned()?,
             stamps: None,
             read_at: now(),
+            has_heard: false,
             buffer: [0; _],
             filled: 0,
         });
@@ -60,6 +62,11 @@ impl Inbox {
 
     pub fn is_open(&self) -> bool {
         self.0.lock().as_ref().is_some_and(|it| it.stamps.is_some())
+    }
+
+    /// Whether the driver is known to present through the server.
+    pub(super) fn has_heard(&self) -> bool {
+        self.0.lock().as_ref().is_some_and(|it| it.has_heard)
     }
 
     /// When the clock's thread must read it, unless another does.
@@ -88,6 +95,7 @@ impl Open {
             while let Some((event, after)) = split_event(rest) {
                 let presented = self.stamps.and_then(|stamps| parse(event, &stamps));
                 presented.map(&mut *take);
+                self.has_heard |= event[0] == GE_GENERIC_EVENT;
                 rest = after;
             }
             let whole = self.filled - rest.len();

@@ -11,6 +11,7 @@ mod visibility;
 pub(crate) use connect::{Server, XCB, XLIB};
 pub(crate) use feedback::Inbox;
 
+use crate::drm::Identity;
 use crate::estimator::Tick;
 use crate::event::Event::Presented;
 use crate::shared::Shared;
@@ -18,7 +19,7 @@ use crate::source::{Failure, Window};
 use crate::timer::now;
 use compositor::Compositor;
 use connect::Connection;
-use outputs::Outputs;
+use outputs::{Output, Outputs};
 use probe::{NEXT_VBLANK, NOW, Probe};
 use rustix::event::PollFlags;
 use stamps::{Answer, Stamps};
@@ -42,6 +43,9 @@ pub(crate) struct X11 {
     number: Option<u16>,
     visibility: Visibility,
     outputs: Outputs,
+    output: Output,
+    /// The server runs NVIDIA's driver, which shows frames by a way of its own and not by Present.
+    is_nvidia: bool,
     compositor: Option<Compositor>,
     /// `None` if this server never has vblanks to give.
     probe: Option<Probe>,
@@ -66,7 +70,6 @@ impl X11 {
         let geometry = connection.get_geometry(watched)?.reply();
         let geometry = geometry.map_err(|_| format!("the X server has no window {watched:#x}"))?;
         let outputs = Outputs::watch(&connection, geometry.root)?;
-        shared.state.lock().is_xwayland = outputs.is_xwayland;
         let fault = match connection.extension_information(present::X11_EXTENSION_NAME)? {
             None => Some("the X server has no Present extension"),
             Some(_) if outputs.is_xwayland => Some(
@@ -74,6 +77,9 @@ impl X11 {
             ),
             Some(_) => None,
         };
+        let mut state = shared.state.lock();
+        (state.is_xwayland, state.is_imitated) = (outputs.is_xwayland, fault.is_some());
+        drop(state);
         let probe = fault
             .is_none()
             .then(|| Probe::new(&connection, geometry.root));
@@ -87,6 +93,8 @@ impl X11 {
         }
         let mut this = Self {
             visibility: Visibility::new(&connection, watched)?,
+            is_nvidia: connection.extension_information("NV-GLX")?.is_some(),
+            output: Output::default(),
             connection,
             shared,
             number: server.number(),
@@ -122,27 +130,45 @@ impl X11 {
         let Some(place) = unless_gone(self.visibility.place(&self.connection))? else {
             return Ok(());
         };
-        let mode = unless_gone(self.outputs.period_at(&self.connection, place))?.flatten();
+        self.output = unless_gone(self.outputs.at(&self.connection, place))?.unwrap_or_default();
+        let mode = self.output.period;
         self.shared.set_mode_period(mode);
         let Some(probe) = self.probe else {
             return Ok(());
         };
         (self.place, self.ask_at) = (place, now());
         self.stamps = Stamps::learn(&[self.ask(probe)?, self.ask(probe)?, self.ask(probe)?]);
-        let periods = self.stamps.imitated().zip(mode);
-        let periods = periods.filter(|&(ticks, mode)| (ticks - mode).abs() > mode / SAME_RATE);
-        self.fault = periods.map(|(ticks, mode)| {
-            let [ticks, mode] = [ticks, mode].map(|period| 1e3 / period.as_millis_f64());
-            format!(
-                "the X server imitates vblanks at {ticks:.2} Hz, but the display runs at {mode:.2} \
-                 (for its real ones, run the program on Wayland or direct to the display; \
-                 or try SWAPLOCK_CLOCK=drm)"
-            )
-        });
-        self.shared.state.lock().is_imitated = self.stamps.imitated().is_some();
+        self.fault = self
+            .stamps
+            .imitated()
+            .and_then(|it| self.imitation_fault(it));
+        let mut state = self.shared.state.lock();
+        state.is_imitated = self.stamps.imitated().is_some();
+        // That driver keeps time with just one monitor of an X screen, and does not say which.
+        state.driver_follows_monitor =
+            self.is_nvidia && self.output.is_alone && self.output.monitor.is_known();
+        drop(state);
         let believed = self.fault.is_none().then_some(self.stamps);
         self.shared.inbox.set_stamps(believed);
         Ok(())
+    }
+
+    /// Imitated vblanks serve a server that has no monitor, unless its mode states another rate.
+    fn imitation_fault(&self, ticks: Span) -> Option<String> {
+        let hz = |period: Span| 1e3 / period.as_millis_f64();
+        let is_other = |mode: &Span| (ticks - *mode).abs() > *mode / SAME_RATE;
+        let fault = match self.output.period.filter(is_other) {
+            Some(mode) => format!(
+                "at {:.2} Hz, but the display runs at {:.2}",
+                hz(ticks),
+                hz(mode)
+            ),
+            None => self.monitor().map(|_| "with a timer".into())?,
+        };
+        Some(format!(
+            "the X server imitates vblanks {fault} (for the real ones, run the program on Wayland \
+             or direct to the display)"
+        ))
     }
 
     fn ask(&mut self, probe: Probe) -> Result<Answer, Failure> {
@@ -200,11 +226,20 @@ impl Window for X11 {
         self.fault.as_deref()
     }
 
+    fn monitor(&self) -> Option<&Identity> {
+        Some(&self.output.monitor).filter(|it| it.is_known())
+    }
+
     fn wait(&mut self, mut until: Time, wants_tick: bool) -> Result<Option<Tick>, Failure> {
         if now() >= self.shared.inbox.due() {
             let mut unread = Vec::new();
             self.shared.inbox.read(|it| unread.push(Presented(it)));
             unread.into_iter().for_each(|it| self.shared.tell(it));
+            // Another driver draws this window, and its frames wait for the server's vblanks.
+            if self.is_nvidia && self.shared.inbox.has_heard() {
+                self.is_nvidia = false;
+                self.shared.state.lock().driver_follows_monitor = false;
+            }
         }
         until = until.min(self.shared.inbox.due());
         until = self

@@ -1,12 +1,22 @@
-//! The refresh rate that RandR states for the output that a window is on.
+//! What RandR says of the output that a window is on.
 
 use super::connect::Connection;
+use crate::drm::{EDID_BLOCK, Identity};
 use crate::timer::period_of;
 use swaplock_gate::Span;
 use x11rb::connection::RequestConnection as _;
 use x11rb::errors::ReplyError;
 use x11rb::protocol::randr::{self, ConnectionExt as _, ModeFlag, ModeInfo, NotifyMask};
-use x11rb::protocol::xproto::Rectangle;
+use x11rb::protocol::xproto::{AtomEnum, ConnectionExt as _, Rectangle};
+
+#[derive(Default)]
+pub(super) struct Output {
+    /// The mode of a server with no monitor states none.
+    pub period: Option<Span>,
+    pub monitor: Identity,
+    /// Whether no other CRTC of its X screen is lit.
+    pub is_alone: bool,
+}
 
 pub(super) struct Outputs {
     /// `None` without RandR.
@@ -35,23 +45,62 @@ impl Outputs {
         Ok(Self { root, is_xwayland })
     }
 
-    /// Of the CRTC that shows most of `place`. The mode of a server with no monitor states none.
-    pub fn period_at(&self, x: &Connection, place: Rectangle) -> Result<Option<Span>, ReplyError> {
+    /// That of the CRTC that shows most of `place`.
+    pub fn at(&self, x: &Connection, place: Rectangle) -> Result<Output, ReplyError> {
         let Some(root) = self.root else {
-            return Ok(None);
+            return Ok(Output::default());
         };
         let all = x.randr_get_screen_resources_current(root)?.reply()?;
-        let mut best = (0, None);
+        let mut lit = Vec::new();
         for &crtc in &all.crtcs {
             let crtc = x.randr_get_crtc_info(crtc, all.config_timestamp)?.reply()?;
-            let shown = overlap(place.x, place.width, crtc.x, crtc.width)
-                * overlap(place.y, place.height, crtc.y, crtc.height);
-            if shown > best.0 {
-                best = (shown, all.modes.iter().find(|mode| mode.id == crtc.mode));
-            }
+            lit.extend(Some(crtc).filter(|it| it.mode != x11rb::NONE));
         }
+        let shown = |crtc: &&randr::GetCrtcInfoReply| {
+            overlap(place.x, place.width, crtc.x, crtc.width)
+                * overlap(place.y, place.height, crtc.y, crtc.height)
+        };
+        // Of equals, the first.
+        let Some(crtc) = lit
+            .iter()
+            .rev()
+            .max_by_key(shown)
+            .filter(|it| shown(it) > 0)
+        else {
+            return Ok(Output::default());
+        };
         let hz = if self.is_xwayland { hz_behind_cvt } else { hz };
-        Ok(best.1.map(hz).and_then(period_of))
+        let mode = all.modes.iter().find(|mode| mode.id == crtc.mode);
+        let monitor = crtc.outputs.first().map(|it| self.identify(x, *it));
+        Ok(Output {
+            period: mode.map(hz).and_then(period_of),
+            monitor: monitor.transpose()?.unwrap_or_default(),
+            is_alone: lit.len() == 1,
+        })
+    }
+
+    /// Xwayland's outputs have the compositor's names, which are the kernel's. Other servers number
+    /// theirs in their own ways, so there a name proves nothing.
+    fn identify(&self, x: &Connection, output: randr::Output) -> Result<Identity, ReplyError> {
+        let property = |name: &[u8]| -> Result<_, ReplyError> {
+            let (name, words) = (
+                x.intern_atom(false, name)?.reply()?.atom,
+                EDID_BLOCK as u32 / 4,
+            );
+            let asked =
+                x.randr_get_output_property(output, name, AtomEnum::ANY, 0, words, false, false);
+            Ok(asked?.reply()?.data)
+        };
+        let name = x.randr_get_output_info(output, 0)?.reply()?.name;
+        let name = String::from_utf8(name).ok();
+        Ok(Identity {
+            edid: Some(property(b"EDID")?).filter(|it| it.len() == EDID_BLOCK),
+            connector: property(b"CONNECTOR_ID")?
+                .try_into()
+                .ok()
+                .map(u32::from_ne_bytes),
+            name: name.filter(|it| self.is_xwayland && !it.starts_with("XWAYLAND")),
+        })
     }
 }
 
