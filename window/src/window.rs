@@ -3,7 +3,7 @@
 
 use crate::wayland::Wayland;
 use crate::x11::X11;
-use crate::{Output, Result};
+use crate::{Output, Readback, Result};
 use raw_window_handle::{RawDisplayHandle, RawWindowHandle};
 use std::ffi::CStr;
 
@@ -74,6 +74,11 @@ impl Window {
             System::X11(it) => it.compositor(),
             System::Wayland(it) => it.compositor(),
         }
+    }
+
+    /// Starts to measure the compositor's delay. `None` unless this is X11 with a compositor.
+    pub fn read_back(&self) -> Option<Readback> {
+        self.x11().ok()?.read_back()
     }
 
     /// Maps or unmaps an X11 window.

@@ -1,7 +1,7 @@
 //! A window on X11.
 
 use crate::screens::{Bounds, choose};
-use crate::{Output, Result};
+use crate::{Output, Readback, Result};
 use raw_window_handle::{RawDisplayHandle, RawWindowHandle, XcbDisplayHandle, XcbWindowHandle};
 use std::num::NonZeroU32;
 use std::ptr::NonNull;
@@ -150,6 +150,11 @@ impl X11 {
     pub fn resize(&self, width: u32, height: u32) -> Result<()> {
         let size = ConfigureWindowAux::new().width(width).height(height);
         Ok(self.x.configure_window(self.id.get(), &size)?.check()?)
+    }
+
+    pub fn read_back(&self) -> Option<Readback> {
+        let is_composited = is_composited(&self.x, self.screen).ok()?;
+        is_composited.then(|| Readback::start(self.id.get()).ok())?
     }
 
     fn window_manager(&self) -> Option<String> {

@@ -4,6 +4,7 @@
 //! verdict from being given.
 
 mod bug_report;
+mod delay;
 mod picture;
 mod tally;
 mod verdict;
@@ -77,11 +78,14 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 pub fn run(args: Args) -> Result<ExitCode> {
     let report = args.report.as_deref();
     let report = report.map(|path| BugReport::create(path, &args.settings));
-    let (report, progress) = (report.transpose()?, Arc::default());
+    let (report, progress) = (report.transpose()?, Arc::<Progress>::default());
     let verdict = show(&args, &progress);
     if let Ok(verdict) = &verdict {
         // The exit code must tell the truth even if nobody reads this.
         let _ = writeln!(io::stdout(), "{}", verdict.text(wants_colour()));
+    }
+    for line in progress.advice(Settings::load(&[]).0.delay) {
+        let _ = writeln!(io::stdout(), "{line}");
     }
     if let Some(report) = report {
         report.write(&verdict, &progress.facts())?;

@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use swaplock::{State, Statistics};
 use swaplock_window::picture::{self, Colour, INK, Patch, Place};
-use swaplock_window::{Gpu, Output, Result, Surface, Tile, Window};
+use swaplock_window::{Gpu, Output, Readback, Result, Surface, Tile, Window};
 
 const GOOD: Colour = [110, 220, 130];
 const BAD: Colour = [255, 110, 110];
@@ -22,12 +22,27 @@ pub struct Progress {
     pub stop: AtomicBool,
     /// What is in use, for a bug report.
     facts: Mutex<Vec<(&'static str, String)>>,
+    readbacks: Mutex<Vec<Readback>>,
 }
 
 impl Progress {
     pub fn facts(&self) -> Vec<(&'static str, String)> {
         let facts = self.facts.lock().unwrap_or_else(PoisonError::into_inner);
         facts.clone()
+    }
+
+    /// What the screens' readback says of `--delay`, which is now `allowed`.
+    pub fn advice(&self, allowed: u32) -> Vec<String> {
+        let readbacks = self
+            .readbacks
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let delays = readbacks.iter().filter_map(Readback::delay);
+        let lines: Vec<_> = delays.map(|it| super::delay::advice(it, allowed)).collect();
+        lines
+            .iter()
+            .for_each(|it| self.note("readback", it.clone()));
+        lines
     }
 
     fn note(&self, name: &'static str, value: String) {
@@ -79,6 +94,12 @@ impl Screen {
             "compositor",
             compositor.unwrap_or("none (VK_KHR_display)".into()),
         );
+        let readback = surface.window.as_ref().and_then(Window::read_back);
+        (progress
+            .readbacks
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner))
+        .extend(readback);
         let gpu = Gpu::new(surface.vulkan(), Some(&surface), Default::default())?;
         describe(&gpu, progress);
         let member = swaplock::Window::of_surface(surface.handle.as_raw())

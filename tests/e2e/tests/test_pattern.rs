@@ -116,7 +116,8 @@ fn a_member_on_another_host_is_judged_and_missed_when_it_dies() {
 #[test]
 fn a_killed_link_is_reported_on_its_own_host_and_no_other_is_blamed() {
     for victim in [0, 1] {
-        let (rig, screens) = (Rig::on(None), monitors());
+        let rig = Rig::on(None);
+        let screens = [0, 1].map(|_| Screen::with_monitor(Monitor::new(hz()).filmed()));
         let hosts = Hosts::new(&rig, 2);
         let links = hosts.link_all();
         let members = [0, 1].map(|host| {
@@ -124,9 +125,18 @@ fn a_killed_link_is_reported_on_its_own_host_and_no_other_is_blamed() {
             hosts.on(host, command.screen(&screens[host])).start()
         });
         members[1].wait_for_presents(2);
-        sleep_until(now() + SETTLE + ms(700));
+        let camera = |span| Pictures::of(&screens.each_ref(), 2, span);
+        camera(now() + SETTLE..now() + SETTLE + ms(700)).assert_whole();
         links[victim].signal(Signal::KILL);
         sleep_until(now() + ms(1500));
+        // With no link, nothing keeps one host's hiccup from parting the screens for good.
+        members[victim].signal(Signal::STOP);
+        std::thread::sleep(ms(300));
+        members[victim].signal(Signal::CONT);
+        let apart = camera(now() + ms(200)..now() + ms(700));
+        println!("without link {victim}: {}", apart.summary());
+        assert_eq!(apart.mixed(), apart.refreshes.len(), "{apart}");
+        assert!(apart.fps() > 0.5 * f64::from(hz()), "{apart}");
         let check = || hosts.swaplock(victim, "status --check").start();
         check().assert_ends(2, "has died, so this host runs alone");
 
