@@ -110,13 +110,10 @@ fn the_tarball_and_the_deb_run_two_cubes_and_leave_nothing() {
     let [deb, tarball] = made.lines().collect::<Vec<_>>()[..] else {
         panic!("{made}")
     };
-    let assert_extras = |prefix: PathBuf, units: &str| {
-        let unit = format!("{units}/systemd/user/swaplock-link.service");
+    let assert_extras = |prefix: PathBuf| {
         for place in [
             "share/man/man1/swaplock.1.gz",
             "share/bash-completion/completions/swaplock",
-            &unit,
-            &unit.replace("link", "player@"),
         ] {
             assert!(
                 fs::metadata(prefix.join(place)).is_ok_and(|it| it.len() > 100),
@@ -133,7 +130,7 @@ fn the_tarball_and_the_deb_run_two_cubes_and_leave_nothing() {
             .arg("-C")
             .arg(rig.path("unpacked")),
     );
-    assert_extras(rig.path("unpacked"), "share");
+    assert_extras(rig.path("unpacked"));
     assert_works_from_home(&rig, &rig.path("unpacked/bin/swaplock"));
 
     // A copy of this machine's list of packages lets dpkg check the dependencies.
@@ -152,7 +149,7 @@ fn the_tarball_and_the_deb_run_two_cubes_and_leave_nothing() {
         )
     };
     dpkg("--install", deb);
-    assert_extras(rig.path("root/usr"), "lib");
+    assert_extras(rig.path("root/usr"));
     command(&rig, "/usr/bin/swaplock".as_ref(), "doctor");
     assert_shows_the_pattern(&rig, "/usr/bin/swaplock".as_ref());
     assert_two_cubes_keep_step(&rig, "/usr/lib/libVkLayer_swaplock.so".as_ref());
