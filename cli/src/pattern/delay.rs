@@ -1,6 +1,7 @@
 //! Turns what was read back from a composited screen into advice on `--delay`.
 
 use crate::text::count;
+use swaplock_gate::MAX_DELAY;
 use swaplock_window::Delay;
 
 /// A delay that holds in fewer refreshes in a hundred than this cannot be made up for.
@@ -19,6 +20,8 @@ pub fn advice(delay: Delay, allowed: u32) -> String {
     );
     if agreed * 100 < read * STEADY_PERCENT {
         format!("{found}. That is too unsteady for any --delay; turn compositing off.")
+    } else if refreshes > MAX_DELAY {
+        format!("{found}. That is more than --delay can make up for; turn compositing off.")
     } else if refreshes == allowed {
         format!("{found}. Its --delay {allowed} is right.")
     } else {

@@ -144,9 +144,14 @@ fn a_killed_link_is_reported_on_its_own_host_and_no_other_is_blamed() {
         assert!(!member.wait().success(), "{}", member.output());
         assert_eq!(member.said("other hosts were out of sight").len(), 1);
         let other = format!("(pid {})", members[1 - victim].pid());
-        let blame = [member.said("To blame"), member.said("left after")].concat();
+        let blame = [
+            member.said("To blame"),
+            member.said("left after"),
+            member.said("is cut off"),
+        ]
+        .concat();
         assert!(!blame.iter().any(|it| it.contains(&other)), "{blame:?}");
-        members[1 - victim].assert_ends(1, "left after");
+        members[1 - victim].assert_ends(1, "is cut off");
         // The file that the link left behind says nothing of later programs.
         check().assert_ends(2, "CRITICAL: no program is bound");
     }

@@ -45,6 +45,7 @@ fn the_delay_that_is_printed_is_the_cameras_and_makes_the_picture_whole() {
         println!("{name} with --delay {behind}: {}", pictures.summary());
         pictures.assert_whole();
         members[1].assert_ends(UNCONFIRMED, &format!("--delay {behind} is right"));
+        members[0].assert_ends(UNCONFIRMED, "composites its window");
     }
 }
 
