@@ -31,6 +31,7 @@ enum Job {
 }
 
 /// What came of a job.
+#[expect(clippy::large_enum_variant, reason = "a frame must not allocate")]
 enum Done {
     Nothing,
     Rendered,
