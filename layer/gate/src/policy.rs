@@ -50,6 +50,8 @@ pub const EARLIEST_POLL: Share = Share(1, 8);
 /// Feedback is asked for this long after a vblank. Some sources say only that a present has been
 /// shown, and midway between two vblanks it is clearest which one showed it.
 pub const POLL_PHASE: Share = Share(1, 2);
+/// While a thread waits for the flip, it is asked this often, for this long after each vblank.
+pub const AWAITED_POLL: (Share, Share) = (Share(1, 32), Share(1, 4));
 /// How many presents a FIFO queue may fall behind by, where no one skips a refresh to empty it.
 pub const BACKLOG: u64 = 4;
 /// How long feedback that has worked is waited for. Until then its display counts as stalled.

@@ -24,6 +24,8 @@ pub(crate) struct Work {
     pub away: Span,
     /// Whether the acquire came with a time-out, which a long hold would outlast.
     pub has_timeout: bool,
+    /// A thread has waited for its latest present to be shown.
+    pub is_awaited: bool,
     /// When the GPU last finished a frame.
     pub rendered: Time,
     /// When a present was last given its release. The GPU is watched for one present at a time.

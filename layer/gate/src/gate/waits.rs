@@ -13,6 +13,8 @@ pub enum Wait {
     Acquire(Time),
     /// A call that should follow the swap, such as a query of the counter that it swapped at.
     Swap,
+    /// As `Swap`, and then until the display has shown the swap.
+    Shown,
     /// A submit to the queue that the present will use, which would wait behind the new work.
     Submit,
     /// The present call itself. If `in_order`, the program's next requests to its window system
@@ -28,10 +30,11 @@ impl<P, B: Barrier> Gate<P, B> {
         let until = match wait {
             Wait::Acquire(_) if is_held && self.owes_present(window, thread) => None,
             Wait::Acquire(deadline) => self.frame_start(window, is_held, deadline, now),
-            Wait::Swap if !is_held || self.owes_present(window, thread) => None,
-            Wait::Swap if self.has_presented_all(window) => Some(Time::NEVER),
+            Wait::Shown if !is_held => window.shown_by(),
+            Wait::Swap | Wait::Shown if !is_held || self.owes_present(window, thread) => None,
+            Wait::Swap | Wait::Shown if self.has_presented_all(window) => Some(Time::NEVER),
             // The thread that owes a present may be stuck behind this call.
-            Wait::Swap => self.hold_limit(window),
+            Wait::Swap | Wait::Shown => self.hold_limit(window),
             Wait::Submit => self.submit_hold(window, now),
             Wait::Return { .. } if !is_held || window.is_hidden() => None,
             Wait::Return { .. } if self.holds_long(window) => Some(Time::NEVER),

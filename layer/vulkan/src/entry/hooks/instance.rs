@@ -40,6 +40,7 @@ pub unsafe extern "system" fn create(
         let asked = Enabled::new(names, info.enabled_extension_count);
         let (mut settings, warnings) = Settings::load(&super::layer_settings::read(info.p_next));
         crate::support::logger::start(settings.log);
+        crate::support::glx::check();
         let name = application.and_then(|it| it.application_name_as_c_str());
         leave_out_unless_named(&mut settings, name);
         if !asked.has(ash::khr::display::NAME) {
