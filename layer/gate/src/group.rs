@@ -3,6 +3,7 @@
 use crate::barrier::Solo;
 use crate::policy::{BACKLOG, MAPPING_LIMIT, MAX_DEPTH, PROMPT, QUORUM_LIMIT, QUORUM_NOTICE};
 use crate::window::Wall;
+use crate::work::Work;
 use crate::{Barrier, BarrierId, BarrierState, Config, GroupId, MAX_DELAY, Notice, Report};
 use crate::{Round, Span, State, Time, Who, Window, catch_up};
 
@@ -361,9 +362,7 @@ impl<B: Barrier> Group<B> {
                 report.showing = report.showing.merge(window.showing(shown));
                 let mut displays = window.pacer.displays(window.front_interval());
                 displays.interval = window.interval.unwrap_or(1).into();
-                let in_loop = mine().filter(|it| it.place.shares_loop(&window.place));
-                displays.head_start =
-                    in_loop.fold(Span::ZERO, |sum, it| sum + it.work.head_start());
+                displays.head_start = window.sum_over_loop(windows, Work::head_start);
                 report.displays.merge(&displays);
             }
         }

@@ -60,7 +60,7 @@ pub enum Event<P> {
         order: u64,
     },
     /// A submit that waited for its present, or a broadcast, was held this long, which is no part of any frame's work.
-    SubmitHeld(ThreadId, Span),
+    ThreadHeld(ThreadId, Span),
     /// Its program has made a broadcast, and was the sender or not.
     Broadcast(bool),
     /// A thread is about to wait with [`Wait::Shown`], so feedback is wanted at once.
@@ -189,7 +189,7 @@ impl<P, B: Barrier> Gate<P, B> {
                 window.work.waits = waits;
                 self.present(index, payload, (thread, order), now);
             }
-            Event::SubmitHeld(thread, span) => {
+            Event::ThreadHeld(thread, span) => {
                 let theirs = self
                     .windows
                     .iter_mut()

@@ -72,12 +72,7 @@ impl<P, B: Barrier> Gate<P, B> {
         let margin = state.margin.max(window.pacer.margin()) + state.spread;
         let latest = grid.next(earliest) - margin;
 
-        // One loop draws its windows in turn, so their work adds up.
-        let of_loop = |span: fn(&Work) -> Span| {
-            let in_loop = |each: &&Window<P>| each.place.shares_loop(&window.place);
-            let windows = self.windows.iter().filter(in_loop);
-            windows.fold(Span::ZERO, |sum, each| sum + span(&each.work))
-        };
+        let of_loop = |span: fn(&Work) -> Span| window.sum_over_loop(&self.windows, span);
         let mut head_start = of_loop(Work::head_start);
         // The member with the longest frames must have the broadcast by the time that it begins.
         if self.peers(window).any(|it| it.member.broadcasts) {

@@ -380,6 +380,14 @@ impl<P> Window<P> {
         pacing.interval.unwrap_or(0).max(waits.into())
     }
 
+    /// One render loop draws its windows in turn, so the times of their work add up.
+    pub(crate) fn sum_over_loop(&self, windows: &[Self], span: fn(&Work) -> Span) -> Span {
+        let in_loop = windows
+            .iter()
+            .filter(|it| it.place.shares_loop(&self.place));
+        in_loop.fold(Span::ZERO, |sum, it| sum + span(&it.work))
+    }
+
     /// The time that its pace gives a frame.
     pub(crate) fn slot(&self) -> Span {
         self.pacer.grid().period * i64::from(self.pace())

@@ -68,7 +68,7 @@ impl Engine {
         {
             has_waited = true;
             self.wait(window, Wait::Submit);
-            self.send(window, Event::SubmitHeld(this_thread(), now() - since));
+            self.send(window, Event::ThreadHeld(this_thread(), now() - since));
         }
         has_waited
     }

@@ -51,7 +51,7 @@ pub fn exchange(window: swaplock_window, bytes: &[u8], timeout: u64) -> Result<O
                         .handle(surface.id, Event::Broadcast(has_sent), now);
                     // Taken for work, the wait would make the next frame begin sooner, and wait longer.
                     if !has_sent {
-                        let held = Event::SubmitHeld(this_thread(), now - began);
+                        let held = Event::ThreadHeld(this_thread(), now - began);
                         state.gate.handle(surface.id, held, now);
                     }
                 });
