@@ -76,7 +76,7 @@ pub(crate) struct Pacer {
     /// mixed refresh, so only those who chose latency over all else do it.
     pub experiments: bool,
     /// The vblank that will show the latest present whose release is decided.
-    predicted: Option<Time>,
+    pub predicted: Option<Time>,
     /// The time from a present's release time to the driver's return.
     lateness: Recent,
     /// How many presents in a row returned only at their vblank.
@@ -140,7 +140,7 @@ impl Pacer {
         (lateness + error + self.deadline()).min(grid.period - self.guard())
     }
 
-    fn guard(&self) -> Span {
+    pub fn guard(&self) -> Span {
         let DisplayTiming { grid, error, .. } = self.timing.unwrap_or_default();
         (error + grid.period * GUARD).min(grid.period * LONGEST_GUARD)
     }

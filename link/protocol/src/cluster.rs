@@ -145,6 +145,21 @@ pub struct Member {
     pub frames: u64,
     #[serde(default)]
     pub cost: u64,
+    pub earlier: Option<Checkpoint>,
+}
+
+/// A member's counts of a minute ago, with the fields of [`swaplock_barrier::Checkpoint`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Checkpoint {
+    pub at_ns: i64,
+    pub round: u64,
+    pub mixed: u64,
+    pub frames: u64,
+    pub presents: u64,
+    pub confirmed: u64,
+    pub missed: u64,
+    pub drops: u64,
+    pub cost: u64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -175,6 +190,7 @@ impl From<&Observed> for Barrier {
 impl From<&barrier::Member> for Member {
     fn from(member: &barrier::Member) -> Self {
         let barrier::Member { report, status, .. } = member;
+        let earlier = status.earlier;
         Self {
             pid: report.who.pid,
             group: report.who.group,
@@ -210,6 +226,17 @@ impl From<&barrier::Member> for Member {
             has_caught_up: status.has_caught_up.get(),
             frames: status.frames,
             cost: status.cost,
+            earlier: (earlier.at.0 != 0).then_some(Checkpoint {
+                at_ns: earlier.at.0,
+                round: earlier.round,
+                mixed: earlier.mixed,
+                frames: earlier.frames,
+                presents: earlier.presents,
+                confirmed: earlier.confirmed,
+                missed: earlier.missed,
+                drops: earlier.drops,
+                cost: earlier.cost,
+            }),
         }
     }
 }
