@@ -49,7 +49,7 @@ fn a_context_on_a_window_that_is_never_mapped_holds_no_one() {
 #[test]
 fn a_finish_after_a_swap_returns_just_after_the_flip() {
     let frames = parameter("FLIP_FRAMES", 24) as usize;
-    for habit in ["finish=2", "finish=2 work=8", "finish=1 at=8 stall=70"] {
+    for habit in ["finish=1", "finish=2 work=8", "finish=2 at=8 stall=70"] {
         let stage = Stage::at(parameter("FLIP_HZ", 30) as u32);
         let member = stage.run("--barrier 1", habits(&stage)).args(habit).start();
         member.wait_for_line(&format!("flip frame={} ", frames + 2));

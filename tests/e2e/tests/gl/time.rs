@@ -89,6 +89,7 @@ fn time_flows_for_programs_that_wait_for_it_and_they_still_agree() {
         (["load=300", "load=100"], 1),
         (["load=700 at=3 sound=1", ""], 1),
         (["idle=100"; 2], 3),
+        (["twin=1", ""], 1),
     ] {
         println!("{habits:?}");
         let members = [0, 1].map(|column| {

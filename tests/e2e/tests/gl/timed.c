@@ -4,6 +4,7 @@
 //   limit=FPS    a frame limiter, which sleeps after the swap; before=1 puts it before, and spin=1 makes it poll
 //   load=MS      before frame at=N (0), it waits this long for a thread that waits for the clock
 //   idle=MS      it draws only when a wait for events has timed out (GLFW)
+//   twin=1       it draws a second window first, and reads the clock for each (GLFW)
 //   sound=1      a thread reads the clock and sleeps, as a mixer does
 #include <GL/glx.h>
 #include <pthread.h>
@@ -49,6 +50,8 @@ int main(int argc, char **argv) {
   GLFWwindow *window = glfwCreateWindow(48, 48, "", NULL, NULL);
   CHECK(window);
   glfwSetWindowPos(window, x, 256);
+  GLFWwindow *twin = option("twin", 0) ? glfwCreateWindow(48, 48, "", NULL, NULL) : NULL;
+  if (twin) glfwSetWindowPos(twin, x, 384);
   glfwMakeContextCurrent(window);
 #else
   CHECK(SDL_Init(SDL_INIT_VIDEO) == 0);
@@ -61,6 +64,7 @@ int main(int argc, char **argv) {
     if (option("load", 0) && frame == option("at", 0)) pthread_create(&thread, NULL, load, NULL), pthread_join(thread, NULL);
 #ifdef GLFW
     for (double end = SECONDS + option("idle", 0) / 1e3, left; (left = end - SECONDS) > 1e-6;) glfwWaitEventsTimeout(left);
+    if (twin) glfwMakeContextCurrent(twin), draw(SECONDS * 1e3), glfwSwapBuffers(twin), glfwMakeContextCurrent(window);
 #endif
     work(option("work", 0));
     draw(SECONDS * 1e3);
