@@ -1,13 +1,16 @@
 //! A program that runs alone on a direct display runs as a member.
 
-use swaplock_e2e::Guest;
+use swaplock_e2e::{Guest, parameter};
 
 /// Mesa takes an acquire that times out for a lost surface, and then fails every wait for a present.
 #[test]
 fn members_live_through_any_images_work_and_time_outs() {
+    let loads = [(0, 0), (0, 1000), (10, 0), (10, 100), (30, 0), (30, 1000)];
     let mut cases = Vec::new();
-    for images in 2..=4 {
-        for (load, timeout) in [(0, 0), (0, 1000), (10, 0), (10, 100), (30, 0), (30, 1000)] {
+    // Each load runs with one count of images, or in the long run with all three.
+    for turn in 0..parameter("SURVIVAL_TURNS", 1) {
+        for (index, (load, timeout)) in (0..).zip(loads) {
+            let images = 2 + (index + turn) % 3;
             cases.push(format!("images={images} load={load} timeout={timeout}"));
         }
     }
