@@ -12,7 +12,16 @@ pub struct Gpu {
 }
 
 impl Gpu {
-    pub fn new(instance: &wgpu::Instance, surface: &wgpu::Surface) -> Result<Self> {
+    /// Swaplock is a Vulkan layer, so no other backend will do.
+    pub fn instance() -> wgpu::Instance {
+        wgpu::Instance::new(wgpu::InstanceDescriptor {
+            backends: wgpu::Backends::VULKAN,
+            ..wgpu::InstanceDescriptor::new_without_display_handle()
+        })
+    }
+
+    /// `picture` is a fragment shader in WGSL.
+    pub fn new(instance: &wgpu::Instance, surface: &wgpu::Surface, picture: &str) -> Result<Self> {
         let adapter = pollster::block_on(instance.request_adapter(&wgpu::RequestAdapterOptions {
             compatible_surface: Some(surface),
             ..Default::default()
@@ -24,7 +33,10 @@ impl Gpu {
         let format = *format
             .or(formats.first())
             .ok_or("the surface has no format")?;
-        let module = device.create_shader_module(wgpu::include_wgsl!("wall.wgsl"));
+        let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
+            label: None,
+            source: wgpu::ShaderSource::Wgsl([include_str!("cover.wgsl"), picture].concat().into()),
+        });
         let pipeline = device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
             label: None,
             layout: None,

@@ -4,21 +4,18 @@
 //! Swaplock's whole part is `swaplock::enable` below, and the lines that name it in `tile`.
 #![forbid(unsafe_code)]
 
-mod gpu;
 mod tile;
 mod worker;
 
-use gpu::Gpu;
 use lexopt::prelude::*;
 use std::sync::Arc;
+use swaplock_wgpu_wall::{Gpu, Result};
 use tile::Tile;
 use winit::application::ApplicationHandler;
 use winit::dpi::{PhysicalPosition, PhysicalSize};
 use winit::event::WindowEvent;
 use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
 use winit::window::{Window, WindowId};
-
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 const USAGE: &str = "\
 Usage: wgpu-wall [OPTION...]
@@ -102,10 +99,7 @@ struct Wall {
 impl Wall {
     fn open(&mut self, events: &ActiveEventLoop) -> Result<()> {
         let options = &self.options;
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
-            backends: wgpu::Backends::VULKAN,
-            ..wgpu::InstanceDescriptor::new_without_display_handle()
-        });
+        let instance = Gpu::instance();
         let mut shared: Option<Gpu> = None;
         for column in options.first..options.first + options.windows {
             let attributes = Window::default_attributes()
@@ -116,7 +110,7 @@ impl Wall {
             let surface = instance.create_surface(window.clone())?;
             let gpu = match &shared {
                 Some(gpu) => gpu,
-                None => shared.insert(Gpu::new(&instance, &surface)?),
+                None => shared.insert(Gpu::new(&instance, &surface, include_str!("wall.wgsl"))?),
             };
             let tile = Tile::new(gpu, window, surface, column, options)?;
             self.tiles.push(tile);

@@ -10,21 +10,8 @@ struct Scene {
 
 @group(0) @binding(0) var<uniform> scene: Scene;
 
-// Whether the target encodes what is written to it.
-override SRGB: bool;
-
 const SWEEP = 48u;
 const BITS = 20u;
-
-fn linear(encoded: vec3f) -> vec3f {
-    let curve = pow((encoded + 0.055) / 1.055, vec3f(2.4));
-    return select(curve, encoded / 12.92, encoded <= vec3f(0.04045));
-}
-
-@vertex
-fn cover(@builtin(vertex_index) index: u32) -> @builtin(position) vec4f {
-    return vec4f(f32(index / 2u) * 4.0 - 1.0, f32(index % 2u) * 4.0 - 1.0, 0.0, 1.0);
-}
 
 @fragment
 fn paint(@builtin(position) at: vec4f) -> @location(0) vec4f {
@@ -43,6 +30,5 @@ fn paint(@builtin(position) at: vec4f) -> @location(0) vec4f {
     if all(at.xy < vec2f(2.0)) {
         colour = vec3f((vec3u(scene.number) >> vec3u(16, 8, 0)) & vec3u(255));
     }
-    colour /= 255.0;
-    return vec4f(select(colour, linear(colour), SRGB), 1.0);
+    return output(colour);
 }

@@ -1,12 +1,8 @@
 //! A second thread that uses the device all the while, as a loader of textures would.
 
-use crate::gpu::Gpu;
-use std::sync::Mutex;
 use std::time::Duration;
+use swaplock_wgpu_wall::{Gpu, SUBMITTING};
 use wgpu::BufferUsages as Usage;
-
-/// wgpu refuses to configure a surface while another thread submits.
-pub static SUBMITTING: Mutex<()> = Mutex::new(());
 
 pub fn run(Gpu { device, queue, .. }: &Gpu) {
     let [source, readable] = [Usage::COPY_SRC, Usage::MAP_READ].map(|usage| {

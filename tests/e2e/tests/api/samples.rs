@@ -4,7 +4,8 @@ use crate::caller::{Caller, HZ, bound};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use swaplock_e2e::{
-    Area, Launch, Member, Process, Rig, Signal, alone, artefact, installed, ms, wait_for,
+    Area, Launch, Member, Monitor, Pictures, Process, Rig, Screen, Signal, alone, artefact,
+    installed, ms, now, wait_for,
 };
 use x11rb::connection::Connection;
 use x11rb::protocol::xproto::{ConfigureWindowAux, ConnectionExt, MapState};
@@ -129,6 +130,20 @@ fn the_wgpu_wall_finds_its_windows_on_wayland() {
     // Had its windows not joined, nothing would hold them for the missing group.
     wall.wait_for_line("1 of 2 members");
     assert!(wall.record().presents.is_empty());
+}
+
+#[test]
+fn two_wgpu_simulators_that_start_apart_show_one_view() {
+    let screens = [(); 2].map(|()| Screen::with_monitor(Monitor::new(HZ)));
+    let rig = Rig::on(None);
+    let _simulators = screens.each_ref().map(|screen| {
+        let launch = rig.program(artefact("wgpu-simulator")).unvalidated();
+        let simulator = launch.args("0 64").screen(screen).start();
+        simulator.wait_for_presents(6);
+        simulator
+    });
+    let monitors = screens.each_ref().map(|it| it.monitor().unwrap());
+    Pictures::by(&monitors, 2, now()..now() + ms(800), |it| it.hash).assert_whole();
 }
 
 /// The Python sample, on PyPI's wgpu, which is wgpu-native.
