@@ -5,11 +5,12 @@
 
 use crate::clocks::{now, wall_clock};
 use crate::futex::wake_all;
+use crate::history::History;
 use crate::layout::{Entry, SLOTS};
 use crate::locks::Byte;
 use crate::view::{ATTEMPTS, OUTSIDE, View};
 use crate::{Channel, Error, Futex, Status, Table};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{
@@ -30,6 +31,7 @@ pub struct Slot {
     /// The barrier state as last read, with its head.
     cached: (u64, BarrierState),
     due: Cell<Due>,
+    history: RefCell<History>,
     /// When to probe and to sweep next.
     probe_at: Time,
     sweep_at: Time,
@@ -95,6 +97,7 @@ impl Table {
             }),
             reports: Vec::new(),
             due: Cell::default(),
+            history: RefCell::default(),
             probe_at: Time::LONG_AGO,
             sweep_at: Time::LONG_AGO,
             link_woken: (head, Time::LONG_AGO),
@@ -161,7 +164,11 @@ impl Slot {
     }
 
     pub fn set_status(&self, status: &Status) {
-        self.claim.entry().status.write(status);
+        let earlier = self.history.borrow_mut().follow(&self.cached.1, status);
+        self.claim
+            .entry()
+            .status
+            .write(&Status { earlier, ..*status });
     }
 
     pub fn chores(&self) -> Option<Chores> {

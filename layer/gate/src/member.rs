@@ -47,6 +47,8 @@ pub(crate) struct Member {
     /// Its program asks which round to draw, so `frames` does not tell what it shows.
     pub draws_by_round: bool,
     pub told: Told,
+    /// It sent the latest broadcast, so no other member can draw before it has begun its frame.
+    pub broadcasts: bool,
     /// The frames that it gained in its last trial of [`CATCH_UP_TRIAL`] presents.
     pub gain: Option<i64>,
     /// It has left out frames or rounds to bring its offset to zero.
