@@ -5,7 +5,6 @@ use crate::Futex;
 use crate::futex::wake_all;
 use crate::slot::{Claim, PROBE};
 use std::sync::Arc;
-use swaplock_gate::policy::QUORUM_LIMIT;
 use swaplock_gate::{Report, Round, Span, Time};
 
 /// A block that has not come in this time may have been lost, so the link is told to ask for it.
@@ -51,8 +50,8 @@ impl<'a> Attempt<'a> {
     fn deadline(&self, own: &Report) -> Time {
         match self.timeout {
             Some(timeout) => self.began + timeout,
-            None if own.quorum > 0 => self.began + QUORUM_LIMIT,
             None if own.timeout > Span::ZERO => self.began + own.timeout,
+            // So it is while a quorum holds the first round. The gate ends that in time.
             None => Time::NEVER,
         }
     }

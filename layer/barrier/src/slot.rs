@@ -54,6 +54,7 @@ struct Due {
     /// The ticket of a slot that the round waits for.
     probe: Option<u64>,
     sweep: bool,
+    find_master: bool,
 }
 
 #[must_use]
@@ -137,7 +138,8 @@ impl Chores {
             wake_all(&view.slots().futex);
         }
         // Others may have died with it. Those who wait then count again.
-        let swept = (reaped || due.sweep) && view.reap_all();
+        let swept =
+            ((reaped || due.sweep) && view.reap_all()) | (due.find_master && view.reap_masters());
         if swept || reaped {
             wake_all(&view.slots().futex);
         }
@@ -176,10 +178,10 @@ impl Slot {
         (due != Due::default()).then(|| Chores(self.claim.clone(), due))
     }
 
-    /// Frees every dead slot, as is needed before asking who is the master.
-    pub fn sweep(&self) -> Chores {
+    /// Frees the slots of dead masters, as is needed before asking who is the master.
+    pub fn find_master(&self) -> Chores {
         let due = Due {
-            sweep: true,
+            find_master: true,
             ..Due::default()
         };
         Chores(self.claim.clone(), due)

@@ -115,6 +115,15 @@ impl<'a> View<'a> {
         (dead.count() > 0) | self.reap_lone_link()
     }
 
+    /// Frees the longest-bound slots, up to the first that lives, and a dead link's place. Returns
+    /// whether there was any. Unlike [`Self::reap_all`], it costs no more at a full barrier.
+    pub fn reap_masters(&self) -> bool {
+        let oldest = || self.taken().min_by_key(|(_, ticket, _)| *ticket);
+        let dead = (0..SLOTS)
+            .take_while(|_| oldest().is_some_and(|(index, ticket, _)| self.reap(index, ticket)));
+        (dead.count() > 0) | self.reap_lone_link()
+    }
+
     /// Frees a dead link's place, unless other hosts are waiting for this one. They need a time-out
     /// to notice the death, and members that went on at once would get that far ahead of them.
     pub fn reap_lone_link(&self) -> bool {

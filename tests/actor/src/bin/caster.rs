@@ -27,6 +27,9 @@ struct Options {
     /// And after it
     #[arg(long, default_value = "0")]
     load: String,
+    /// Broadcast before the acquire, not after it
+    #[arg(long)]
+    early: bool,
     /// Broadcast by Open MPI from rank 0, which alone thinks
     #[arg(long)]
     mpi: bool,
@@ -139,13 +142,15 @@ fn main() -> Result<()> {
                 .ok_or("the order is `stall MS`")?;
             std::thread::sleep(Duration::from_millis(millis.parse()?));
         }
-        let mut simulated = Ok(());
+        let mut simulated = if options.early { simulate() } else { Ok(()) };
         let frame = tile.draw_with(0, |gpu, swapchain, acquired| {
             let (swapchains, no_fence) = (&gpu.swapchains, vk::Fence::null());
             // SAFETY: `draw_with` gives a live swapchain and an unused semaphore.
             let image =
                 unsafe { swapchains.acquire_next_image(swapchain, u64::MAX, acquired, no_fence) };
-            simulated = simulate();
+            if !options.early {
+                simulated = simulate();
+            }
             image
         })?;
         simulated?;

@@ -80,3 +80,13 @@ fn the_windows_of_an_unbound_group_get_the_bytes_of_the_first_to_call() {
     assert_eq!(left(it.ok("broadcast 1 1 5 9 0")), (5, 1, 1));
     assert_eq!(left(it.ok("broadcast 0 2 3 9 0")), (5, 1, 1));
 }
+
+#[test]
+fn a_broadcast_that_waits_for_missing_members_says_so_and_ends_with_the_binding() {
+    let rig = Rig::new(HZ);
+    let master = Caller::start(bound(&rig, "--windows 0 --bare 1").env("SWAPLOCK_MEMBERS", "2"));
+    let waiting = master.begin("broadcast 0 1 3 9 20000");
+    master.wait_for_line("of 2 members");
+    master.ok("bind 1 0");
+    assert_eq!(left(waiting()), (3, 1, 1));
+}

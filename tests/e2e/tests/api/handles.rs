@@ -3,7 +3,9 @@
 use crate::caller::{Caller, HZ, UNWRITTEN, WAYS, bound, launch};
 use std::collections::HashSet;
 use swaplock_abi::*;
-use swaplock_e2e::{LAYER_NAME, Layer, Rig, artefact};
+use swaplock_barrier::Table;
+use swaplock_e2e::{LAYER_NAME, Layer, Rig, artefact, parameter};
+use swaplock_gate::BarrierId;
 
 /// Each call that takes a window, and whether it has an answer.
 fn calls(window: &str) -> impl Iterator<Item = (String, bool)> {
@@ -156,7 +158,13 @@ fn after_a_fault_in_the_layer_calls_say_that_it_has_stopped() {
 #[ignore = "a measurement"]
 fn the_time_of_each_call() {
     let rig = Rig::new(60);
-    let _peers = [1, 2, 3].map(|_| rig.actor("").barrier().layers([]).start());
+    let slot = |_| {
+        Table::open(&rig.runtime_dir())
+            .unwrap()
+            .slot(BarrierId::FIRST)
+            .unwrap()
+    };
+    let _peers = Vec::from_iter((1..parameter("MEMBERS", 4)).map(slot));
     for way in WAYS {
         let it = Caller::start(bound(&rig, "--bare 1").args(way).layers([]));
         it.wait_for_line("next window=");

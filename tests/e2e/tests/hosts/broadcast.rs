@@ -1,6 +1,6 @@
 //! One pose and one timeline on every screen. `caster` shows a hash of both, so its pixels tell.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::net::UdpSocket;
 use std::ops::Range;
 use std::time::{Duration, SystemTime};
@@ -18,7 +18,10 @@ fn refreshes(count: u64) -> Duration {
 }
 
 fn frames(member: &Member) -> Vec<Line> {
-    let output = member.output();
+    parse(&member.output())
+}
+
+fn parse(output: &str) -> Vec<Line> {
     let lines = output[..output.rfind('\n').unwrap_or(0)].lines();
     lines
         .map(Line::parse)
@@ -79,6 +82,15 @@ impl<'a> Wall<'a> {
         let start = now() + refreshes(3);
         let pictures = self.during(0..3, start..start + refreshes(count + 1));
         println!("{case}: {}", pictures.summary());
+        // A late present shows the right picture a refresh late. No screen may ever have one of its own.
+        let all = &pictures.refreshes;
+        let series = |screen| HashSet::<u64>::from_iter(all.iter().map(|it: &Vec<u64>| it[screen]));
+        let series = [0, 1, 2].map(series);
+        let mut inner = all[2..all.len() - 2].iter().flatten();
+        assert!(
+            inner.all(|it| series.iter().all(|theirs| theirs.contains(it))),
+            "{pictures}"
+        );
         pictures
     }
 
@@ -221,54 +233,64 @@ fn the_timeline_rises_and_is_one_through_stalls_freezes_and_restarts() {
     println!("{} rounds, {faults} faults", assert_one_timeline(&members));
 }
 
-/// Of each round: from the sender's call until the last receiver has the bytes.
-fn latencies(frames: Vec<Line>, members: usize) -> Vec<Duration> {
+/// Of each round after the first second: when it was sent, and the longest that any member waited
+/// for it after that.
+fn waits(frames: &[Line], members: usize) -> Vec<(u64, Duration)> {
     let mut rounds = BTreeMap::<u64, Vec<u64>>::new();
     for frame in frames.iter().filter(|it| it.get::<u64>("step") > 60) {
         let asked = frame.get::<u64>("called").max(frame.get("sent"));
-        let waits = rounds.entry(frame.get("step")).or_default();
+        let waits = rounds.entry(frame.get("sent")).or_default();
         waits.push(frame.get::<u64>("returned").saturating_sub(asked));
     }
-    let whole = rounds.into_values().filter(|it| it.len() == members);
-    let mut all =
-        Vec::from_iter(whole.filter_map(|it| it.into_iter().max().map(Duration::from_nanos)));
-    all.sort();
-    all
+    let whole = rounds
+        .into_iter()
+        .filter(|(_, waits)| waits.len() == members);
+    let longest = whole.filter_map(|(sent, waits)| Some((sent, waits.into_iter().max()?)));
+    longest
+        .map(|(sent, wait)| (sent, Duration::from_nanos(wait)))
+        .collect()
 }
 
-/// Both use loopback sockets between the hosts, and Swaplock pairs the presents of both.
+/// The processor time that all its threads have had.
+fn processor_time(process: &Member) -> Duration {
+    let threads = std::fs::read_dir(format!("/proc/{}/task", process.pid())).unwrap();
+    let of_thread = |thread: std::io::Result<std::fs::DirEntry>| {
+        let text = std::fs::read_to_string(thread.ok()?.path().join("schedstat")).ok()?;
+        text.split(' ').next()?.parse::<u64>().ok()
+    };
+    Duration::from_nanos(threads.filter_map(of_thread).sum())
+}
+
+/// Both use loopback sockets between the hosts, and Swaplock pairs the presents of both. With
+/// `--early` the receivers are waiting when the sender calls, so their wait is the bytes' journey.
 #[test]
 #[ignore = "a measurement"]
 fn the_cost_of_a_broadcast_beside_mpi() {
     let (_turn, count) = (alone(), parameter("HOSTS", 8) as usize);
     let length = Duration::from_secs(parameter("SECONDS_EACH", 5));
-    for (size, is_mpi) in [64, 1 << 10, 64 << 10]
-        .into_iter()
-        .flat_map(|it| [(it, false), (it, true)])
-    {
+    let ways = |size| ["", "--early", "--early --mpi"].map(|way| (size, way));
+    for (size, way) in [64, 1 << 10, 64 << 10].into_iter().flat_map(ways) {
         let rig = Rig::real(hz());
         let plain = |name: &str| rig.program(artefact(name)).layers([]);
-        let on = |host: usize, launch: Launch| {
-            launch.env("SWAPLOCK_RUNTIME_DIR", rig.path(&format!("host{host}")))
-        };
-        let caster = || {
-            plain("caster")
-                .args(&format!("--size {size}"))
-                .barrier_of(count)
+        let folder = |host: usize| rig.path(&format!("host{host}"));
+        let on = |host, launch: Launch| launch.env("SWAPLOCK_RUNTIME_DIR", folder(host)).start();
+        // Open MPI would mix the ranks' lines.
+        let log = rig.path("frames");
+        let append = format!("exec \"$0\" \"$@\" >>{}", log.display());
+        let logged = || parse(&std::fs::read_to_string(&log).unwrap_or_default());
+        let caster = |is_sender: bool| {
+            let think = if is_sender { 2 } else { 0 };
+            let caster = plain("caster").args(&format!("--size {size} --think {think} {way}"));
+            caster.barrier_of(count).through(["sh", "-c", &append])
         };
         let mut links = Vec::new();
-        let members = if is_mpi {
+        let members = if way.ends_with("--mpi") {
             let mpirun = installed("mpirun", "openmpi-bin").display().to_string();
             let words = format!(
                 "{mpirun} --allow-run-as-root --oversubscribe --bind-to none -np {count} --mca mpi_yield_when_idle 1 \
                  --mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo --mca oob_tcp_if_include lo"
             );
-            vec![
-                caster()
-                    .args("--mpi --think 1")
-                    .through(words.split_whitespace())
-                    .start(),
-            ]
+            vec![caster(true).through(words.split_whitespace()).start()]
         } else {
             let key = rig.path("key");
             plain("swaplock").arg("keygen").arg(&key).start().succeed();
@@ -279,29 +301,30 @@ fn the_cost_of_a_broadcast_beside_mpi() {
             for host in 0..count {
                 let way = if host == 0 { "listen" } else { "connect" };
                 let link = plain("swaplock").args(&format!("link --{way} {address} --key"));
-                links.push(on(host, link.arg(&key)).start());
-                let table = rig.path(&format!("host{host}/table"));
+                links.push(on(host, link.arg(&key)));
+                let table = folder(host).join("table");
                 wait_for("a link's table", || table.exists().then_some(()));
             }
-            let think = |host| if host == 0 { "--think 1" } else { "" };
-            Vec::from_iter((0..count).map(|host| on(host, caster().args(think(host))).start()))
+            Vec::from_iter((0..count).map(|host| on(host, caster(host == 0))))
         };
-        members[0].wait_for_line("step=60 ");
+        members[0].wait_for("frames", || {
+            logged().pop().filter(|it| it.get::<u64>("step") > 60)
+        });
+        let before = Vec::from_iter(links.iter().take(2).map(processor_time));
         std::thread::sleep(length);
-        for member in &members {
-            member.signal(Signal::TERM);
-        }
+        let share =
+            |(link, before)| (processor_time(link) - before).div_duration_f64(length) * 100.0;
+        let shares = Vec::from_iter(links.iter().zip(before).map(share));
+        let mut all = waits(&logged(), count);
+        // Only then does mpirun clear away its shared memory.
+        members.iter().for_each(|it| _ = it.signal(Signal::TERM));
         members.iter().for_each(|it| _ = it.wait());
-        let all = latencies(members.iter().flat_map(frames).collect(), count);
-        let [median, high] = [50, 99].map(|percent| all[all.len() * percent / 100]);
-        let rate = all.len() as f64 / length.as_secs_f64();
-        let name = if is_mpi {
-            "MPI_Bcast"
-        } else {
-            "swaplock_broadcast"
-        };
+        let rate = (all.len() - 1) as f64 * 1e9 / (all[all.len() - 1].0 - all[0].0) as f64;
+        all.sort_by_key(|(_, wait)| *wait);
+        let [median, high] = [50, 99].map(|percent| all[all.len() * percent / 100].1);
         println!(
-            "{size} bytes, {name}: median {median:.2?}, 99% {high:.2?}, {rate:.1} rounds a second"
+            "{size} bytes {way}: waits {median:.2?}, 99% {high:.2?}; {rate:.1} rounds a second; \
+             the master's link and a follower's take {shares:.1?}% of a core"
         );
     }
 }

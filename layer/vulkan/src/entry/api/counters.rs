@@ -23,7 +23,8 @@ pub fn swap_count(surface: &Surface) -> Result<u64> {
 
 /// A master that has died must not stand in the way of the next.
 fn sweep(surface: &Surface) {
-    if let Ok(Some(chores)) = ask(|state, _| Ok(group_of(state, surface)?.slot().map(Slot::sweep)))
+    if let Ok(Some(chores)) =
+        ask(|state, _| Ok(group_of(state, surface)?.slot().map(Slot::find_master)))
     {
         chores.run();
     }
