@@ -277,3 +277,10 @@ pub extern "C" fn swaplock_announce_swap(window: swaplock_window) -> swaplock_re
 pub extern "C" fn swaplock_wait_swap(window: swaplock_window) -> swaplock_result {
     layer::with(|layer| (layer.wait_swap)(window))
 }
+
+/// As `swaplock_wait_swap`, and then sleeps until the display has shown those presents, as far as
+/// its feedback tells. A window that is hidden or catching up does not wait for that. Since 1.2.
+#[unsafe(no_mangle)]
+pub extern "C" fn swaplock_wait_shown(window: swaplock_window) -> swaplock_result {
+    layer::with(|layer| (layer.wait_shown)(window))
+}

@@ -44,6 +44,8 @@ pub(crate) struct Member {
     pub hidden: bool,
     /// How many frames its program has made.
     pub frames: u64,
+    /// How many of those it has skipped since its last present.
+    pub skipped: u64,
     /// Its program asks which round to draw, so `frames` does not tell what it shows.
     pub draws_by_round: bool,
     pub told: Told,

@@ -7,6 +7,7 @@ mod account;
 mod display;
 mod ending;
 pub mod lease;
+pub mod locked_time;
 pub mod membership;
 mod release;
 mod state;

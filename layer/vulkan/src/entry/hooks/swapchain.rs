@@ -104,6 +104,7 @@ unsafe fn create_all(
             let swapchain = Arc::new(swapchain);
             device.swapchains.insert(handle.as_raw(), swapchain.clone());
             membership::swapchain_made(&swapchain, request.wants_barrier);
+            crate::engine::locked_time::join(&swapchain.surface);
         }
     }
     result
