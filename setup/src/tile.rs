@@ -6,6 +6,9 @@ use crate::mistake::{Mistake, suggest};
 use std::collections::BTreeMap;
 use swaplock_settings::Key;
 
+/// The longest playlist that `swaplock play` takes.
+const MAX_FILMS: usize = 1000;
+
 pub type Variables = BTreeMap<String, String>;
 
 #[derive(Debug)]
@@ -87,6 +90,10 @@ fn content(table: Table, top: Table) -> Result<Content> {
     let content = match (source.get("film"), source.get("command")) {
         (Some(_), Some(command)) => {
             return Err(command.mistake("stands beside `film`", "keep one of the two"));
+        }
+        (Some(film), None) if film.items()?.len() > MAX_FILMS => {
+            let fault = format!("lists more than {MAX_FILMS} files");
+            return Err(film.mistake(&fault, "join some of them into one"));
         }
         (Some(film), None) => Content::Film {
             files: film

@@ -13,7 +13,7 @@ use toml::de::DeTable;
 
 const DEFAULT_PORT: u32 = 7450;
 const DEFAULT_KEY: &str = "wall.key";
-/// The limit of `--columns`.
+/// The limit of `--columns`, and of `--rows`.
 const MAX_COLUMNS: u32 = 256;
 
 #[derive(Debug)]
@@ -303,6 +303,10 @@ fn columns(top: Table, tiles: &[Tile]) -> Result<usize> {
         };
     };
     let columns = entry.number(1..=MAX_COLUMNS)? as usize;
+    if tiles.len() / columns > MAX_COLUMNS as usize {
+        let fault = format!("makes more than {MAX_COLUMNS} rows");
+        return Err(entry.mistake(&fault, "give the number of tiles in a row"));
+    }
     match tiles.len().is_multiple_of(columns) {
         true => Ok(columns),
         false => Err(entry.mistake(

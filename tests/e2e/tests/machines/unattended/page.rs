@@ -3,8 +3,12 @@
 use super::blocks;
 use super::container::Container;
 use std::fs;
+use std::path::Path;
+use std::process::Command;
 use std::time::Duration;
-use swaplock_e2e::{Hosts, Monitor, Pictures, Rig, Screen, ms, now, wait_for};
+use swaplock_e2e::{Hosts, Monitor, Pictures, Rig, Screen, installed, ms, now, wait_for};
+
+const HZ: u32 = 20;
 
 /// The hosts have no ssh, and share their homes.
 const SCP: &str = r#"#!/bin/bash
@@ -13,9 +17,31 @@ exec cp "${@:1:$#-1}" "/homes/${target/://}"
 "#;
 /// Making and installing the packages takes too long for every run. `WALL_PACKAGES` names a folder
 /// of them, for the real apt.
-const APT: &str = "#!/bin/sh\nln -s /built/swaplock /usr/bin\n";
+const APT: &str = "#!/bin/sh\nln -s /built/swaplock /built/swaplock-player /usr/bin\n";
+
+/// Frames of one colour each, in the shape of three screens. No colour comes twice in two minutes.
+fn make_film(path: &Path) {
+    let colours = "r=24+14*mod(N\\,16):g=24+14*mod(floor(N/16)\\,16):b=24+14*floor(N/256)";
+    let source =
+        format!("color=s=2x2:r={HZ}:d=120,format=gbrp,geq={colours},scale=192:36,setsar=1");
+    let mut ffmpeg = Command::new(installed("ffmpeg", "ffmpeg"));
+    ffmpeg.args(["-v", "error", "-f", "lavfi", "-i", &source]);
+    ffmpeg.args("-c:v libx264 -preset ultrafast -qp 4 -g 20 -pix_fmt yuv420p".split(' '));
+    assert!(ffmpeg.arg(path).status().unwrap().success());
+}
 
 fn prepare(host: &Container, screen: &Screen) {
+    // Three whole screens are more than lavapipe can fill on a small machine.
+    let mut xrandr = Command::new(installed("xrandr", "x11-xserver-utils"));
+    xrandr.args("--setmonitor small 128/30x72/20+0+0 DUMMY0".split(' '));
+    assert!(
+        xrandr
+            .env("DISPLAY", screen.name())
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
     let stand_in = |name: &str, text: &str| {
         fs::write(host.home().join(name), text).unwrap();
         host.as_root(&format!("install /home/wall/{name} /usr/local/bin"));
@@ -51,7 +77,9 @@ fn wait_for_one_picture(screens: &[Screen]) -> Duration {
         let latest = |screen: &Screen| {
             let all = screen.monitor()?.windows().into_iter().flatten();
             let latest = all.max_by_key(|it| it.vblank)?;
-            (latest.vblank > start + ms(100)).then_some((latest.vblank, latest.frame))
+            // A player is black until it has the wall's frame.
+            (latest.vblank > start + ms(100) && latest.frame & 0xff_ffff != 0)
+                .then_some((latest.vblank, latest.frame))
         };
         let shown = screens.iter().map(latest).collect::<Option<Vec<_>>>()?;
         shown.iter().all(|it| *it == shown[0]).then_some(())
@@ -75,27 +103,27 @@ fn assert_locked(wall: &[Container], screens: &[Screen]) {
     );
     println!("one picture after {taken:.1?}; then {}", pictures.summary());
     // The stall can come between the round and the tile's present, and so mix each of its refreshes.
-    let (stalled, after) = pictures.refreshes.split_at(pictures.refreshes.len() - 6);
+    let after = &pictures.refreshes[pictures.refreshes.len() - 6..];
     let has_waited = (0..screens.len()).all(|it| pictures.steps(it).iter().any(|it| *it >= 3));
-    let is_near = stalled
-        .iter()
-        .all(|it| it.iter().max().unwrap() - it.iter().min().unwrap() <= 1);
     let whole = after
         .iter()
         .filter(|it| it.iter().all(|frame| *frame == it[0]));
-    assert!(has_waited && is_near && whole.count() >= 4, "{pictures}");
+    let moves = after[0][0] != after[5][0];
+    assert!(has_waited && moves && whole.count() >= 4, "{pictures}");
 }
 
 #[test]
 fn the_page_makes_a_wall_that_comes_back_by_itself() {
     let _turn = swaplock_e2e::alone();
     let rig = Rig::on(None);
-    let screens = [(); 3].map(|()| Screen::with_monitor(Monitor::new(20)));
+    let screens = [(); 3].map(|()| Screen::with_monitor(Monitor::new(HZ)));
     let hosts = Hosts::new(&rig, 3);
     let mut wall = [0, 1, 2].map(|index| Container::new(&rig, &hosts, index));
     wall.iter()
         .zip(&screens)
         .for_each(|(host, screen)| prepare(host, screen));
+
+    make_film(&wall[0].home().join("show.mp4"));
 
     let mut said = String::new();
     for (language, block) in blocks("wall.md") {
