@@ -29,7 +29,7 @@ fn wall_file(second: &str) -> String {
     // JSON's strings and lists are TOML's too.
     let command = |name| json!([&["sh", "-c", script, name][..], &WORDS].concat());
     format!(
-        "version = 1\nhosts = ['wall1']\nenvironment.ODD = {}\n[[tile]]\ncommand = {}\n[[tile]]\ncommand = {}\n",
+        "version = 1\nhosts = ['wall1']\nmetrics = 9745\nenvironment.ODD = {}\n[[tile]]\ncommand = {}\n[[tile]]\ncommand = {}\n",
         json!(WORDS.concat()),
         command("first"),
         command(second),
@@ -86,6 +86,8 @@ fn setup_keeps_text_as_text_and_changes_only_what_differs() {
     written("first");
     written("second");
     let first = processes();
+    let scrape = r"exec 3<>/dev/tcp/127.0.0.1/9745; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&3; cat <&3";
+    assert_says(host.attempt(scrape), 0, &["200 OK", "swaplock_barriers 0"]);
 
     assert_says(
         setup(&file, ""),
@@ -96,7 +98,7 @@ fn setup_keeps_text_as_text_and_changes_only_what_differs() {
     assert_says(
         setup(&slip, ""),
         1,
-        &["wall.toml:8: ", "did you mean `screen`"],
+        &["wall.toml:9: ", "did you mean `screen`"],
     );
     assert_eq!(processes(), first);
 
