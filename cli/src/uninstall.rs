@@ -56,7 +56,11 @@ pub fn remove(prefix: &Path, receipt: &Receipt) -> Result<()> {
 fn remove_runtime_folder() {
     let folder = swaplock_barrier::default_folder();
     if unpacked::is_private(&folder) && matches!(Table::existing(&folder), Ok(None)) {
-        for name in ["table", swaplock_protocol::cluster::FILE_NAME] {
+        for name in [
+            "table",
+            swaplock_protocol::cluster::FILE_NAME,
+            crate::status::LAST_CHECK,
+        ] {
             let _ = fs::remove_file(folder.join(name));
         }
         let _ = fs::remove_dir(folder);

@@ -3,13 +3,14 @@
 //! A slot is used under its process's lock, so it only reads and writes memory. What takes a system
 //! call, it leaves as [`Chores`] to be done once that lock is free.
 
+use crate::clocks::{now, wall_clock};
 use crate::futex::wake_all;
+use crate::history::History;
 use crate::layout::{Entry, SLOTS};
 use crate::locks::Byte;
 use crate::view::{ATTEMPTS, OUTSIDE, View};
-use crate::wall_clock::{now, wall_clock};
-use crate::{Error, Futex, Status, Table};
-use std::cell::Cell;
+use crate::{Channel, Error, Futex, Status, Table};
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{
@@ -17,7 +18,7 @@ use swaplock_gate::{
 };
 
 /// How often a waiting member checks that those it waits for are alive.
-const PROBE: Span = Span::millis(12);
+pub(crate) const PROBE: Span = Span::millis(12);
 /// From a probe that finds a dead slot until the round is decided without it.
 const REAPING: Span = Span::millis(1);
 /// How often dead slots that no one waits for are freed.
@@ -30,6 +31,7 @@ pub struct Slot {
     /// The barrier state as last read, with its head.
     cached: (u64, BarrierState),
     due: Cell<Due>,
+    history: RefCell<History>,
     /// When to probe and to sweep next.
     probe_at: Time,
     sweep_at: Time,
@@ -37,9 +39,9 @@ pub struct Slot {
     link_woken: (u64, Time),
 }
 
-struct Claim {
-    table: Table,
-    barrier: BarrierId,
+pub(crate) struct Claim {
+    pub table: Table,
+    pub barrier: BarrierId,
     index: usize,
 }
 
@@ -75,9 +77,11 @@ impl Table {
             let mut fresh = state.restarted();
             fresh.timeline = fresh.timeline.dated(now() + wall_clock() - Time(0));
             view.commit(head, &fresh);
+            view.exchange().forget_blocks();
         }
         let entry = &slots.entries[index];
         entry.liveness.clear(self.pid_namespace);
+        entry.listener.clear();
         entry.report.write(&Report::default());
         entry.status.write(&Status::default());
         slots.high.fetch_max(index as u32 + 1, SeqCst);
@@ -93,6 +97,7 @@ impl Table {
             }),
             reports: Vec::new(),
             due: Cell::default(),
+            history: RefCell::default(),
             probe_at: Time::LONG_AGO,
             sweep_at: Time::LONG_AGO,
             link_woken: (head, Time::LONG_AGO),
@@ -101,11 +106,11 @@ impl Table {
 }
 
 impl Claim {
-    fn view(&self) -> View<'_> {
+    pub fn view(&self) -> View<'_> {
         self.table.view(self.barrier, self.index)
     }
 
-    fn entry(&self) -> &Entry {
+    pub fn entry(&self) -> &Entry {
         &self.view().slots().entries[self.index]
     }
 }
@@ -149,13 +154,21 @@ impl Slot {
         )
     }
 
+    pub fn channel(&self) -> Channel {
+        Channel(self.claim.clone())
+    }
+
     /// Names a thread of `process` that lives until this is called again; thread 0 is none.
     pub fn set_liveness_thread(&self, process: u32, thread: u32) {
         self.claim.entry().liveness.set(process, thread);
     }
 
     pub fn set_status(&self, status: &Status) {
-        self.claim.entry().status.write(status);
+        let earlier = self.history.borrow_mut().follow(&self.cached.1, status);
+        self.claim
+            .entry()
+            .status
+            .write(&Status { earlier, ..*status });
     }
 
     pub fn chores(&self) -> Option<Chores> {
@@ -248,8 +261,6 @@ impl Barrier for Slot {
     }
 
     fn groups(&self) -> u64 {
-        let view = self.claim.view();
-        let groups = |(.., entry): (_, _, &Entry)| u64::from(entry.report.read::<Report>().groups);
-        view.taken().map(groups).sum::<u64>() + view.elsewhere(view.is_linked())
+        self.claim.view().groups()
     }
 }

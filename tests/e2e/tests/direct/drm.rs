@@ -56,6 +56,16 @@ fn on_vkms() {
     }
     assert_eq!(program.said("clock instead"), [""; 0]);
 
+    let connector = Card(File::open(CARD).unwrap())
+        .resource_handles()
+        .unwrap()
+        .connectors()[0];
+    crate::xorg::a_server_that_imitates_vblanks_gets_the_kernels_if_it_names_its_monitor(
+        &rig,
+        connector.into(),
+        &exact,
+    );
+
     drop((program, early, exact));
     crate::xorg::present_gives_the_kernels_vblanks_before_and_after_sleep(&rig);
 }

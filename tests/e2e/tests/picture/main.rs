@@ -5,6 +5,7 @@
 //! measuring.
 
 mod catch_up;
+mod delay;
 mod desktop;
 mod displays;
 mod firewalls;
