@@ -75,11 +75,12 @@ fn wait_for_one_picture(screens: &[Screen]) -> Duration {
     wait_for("one picture on all screens", || {
         std::thread::sleep(ms(40));
         let latest = |screen: &Screen| {
-            let all = screen.monitor()?.windows().into_iter().flatten();
-            let latest = all.max_by_key(|it| it.vblank)?;
-            // A player is black until it has the wall's frame.
-            (latest.vblank > start + ms(100) && latest.frame & 0xff_ffff != 0)
-                .then_some((latest.vblank, latest.frame))
+            let mut all = Vec::from_iter(screen.monitor()?.windows().into_iter().flatten());
+            all.sort_by_key(|it| it.vblank);
+            // A player stands still, or is black, until it has the wall's frame.
+            let [a, b, c] = all.last_chunk()?;
+            let plays = a.vblank > start && a.frame != b.frame && b.frame != c.frame;
+            plays.then_some((c.vblank, c.frame))
         };
         let shown = screens.iter().map(latest).collect::<Option<Vec<_>>>()?;
         shown.iter().all(|it| *it == shown[0]).then_some(())

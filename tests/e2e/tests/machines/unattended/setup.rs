@@ -86,7 +86,8 @@ fn setup_keeps_text_as_text_and_changes_only_what_differs() {
     written("first");
     written("second");
     let first = processes();
-    let scrape = r"exec 3<>/dev/tcp/127.0.0.1/9745; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&3; cat <&3";
+    let scrape =
+        r"exec 3<>/dev/tcp/127.0.0.1/9745; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&3; cat <&3";
     assert_says(host.attempt(scrape), 0, &["200 OK", "swaplock_barriers 0"]);
 
     assert_says(
