@@ -40,4 +40,5 @@ pub struct Table {
     pub broadcast:
         unsafe extern "C" fn(Window, *mut c_void, u32, *mut u32, u64, Option<&mut bool>) -> Code,
     pub take_cue: unsafe extern "C" fn(Window, *mut c_void, u32, *mut u32) -> Code,
+    pub wait_shown: extern "C" fn(Window) -> Code,
 }

@@ -60,9 +60,11 @@ pub enum Event<P> {
         order: u64,
     },
     /// A submit that waited for its present, or a broadcast, was held this long, which is no part of any frame's work.
-    SubmitHeld(ThreadId, Span),
+    ThreadHeld(ThreadId, Span),
     /// Its program has made a broadcast, and was the sender or not.
     Broadcast(bool),
+    /// A thread is about to wait with [`Wait::Shown`], so feedback is wanted at once.
+    Awaited,
     /// The work of the present from [`Task::AwaitGpu`] has finished.
     Rendered,
     /// The driver has returned from the present of [`Task::Present`]. If it accepted the present,
@@ -187,7 +189,7 @@ impl<P, B: Barrier> Gate<P, B> {
                 window.work.waits = waits;
                 self.present(index, payload, (thread, order), now);
             }
-            Event::SubmitHeld(thread, span) => {
+            Event::ThreadHeld(thread, span) => {
                 let theirs = self
                     .windows
                     .iter_mut()
@@ -195,6 +197,7 @@ impl<P, B: Barrier> Gate<P, B> {
                 return theirs.for_each(|it| it.work.started = it.work.started.map(|at| at + span));
             }
             Event::Broadcast(has_sent) => return window.member.broadcasts = has_sent,
+            Event::Awaited => window.hasten_feedback(),
             Event::Rendered => self.rendered(index, now),
             Event::Returned { called, serial } => window.returned(called, serial, now),
             Event::Feedback(feedback) => window.hear(feedback, &mut self.notices, now),
@@ -252,6 +255,16 @@ impl<P, B: Barrier> Gate<P, B> {
         // It differs from one frame to the next, and between them only.
         let frame = window.place.latest;
         Some(window.member.told.tell(barrier, frame, forecast))
+    }
+
+    /// The program's clock has gone on by `count` frames that the window did not present. They count
+    /// as its presents, and its next one is shown that much later.
+    pub fn skip_frames(&mut self, id: WindowId, count: u64) {
+        if let Some(index) = self.index(id) {
+            let member = &mut self.windows[index].member;
+            member.frames += count;
+            member.skipped += count;
+        }
     }
 
     /// Sets the frame counter to zero, if `group` is the master.
@@ -342,13 +355,14 @@ impl<P, B: Barrier> Gate<P, B> {
         let window = &mut self.windows[index];
         window.place.presented(by.0, by.1);
         window.member.frames += 1;
-        window.work.issued = Some(now);
+        (window.work.issued, window.work.is_awaited) = (Some(now), false);
+        let slots = 1 + std::mem::take(&mut window.member.skipped);
         let present = Present {
             payload: Some(payload),
             stage: Stage::Rendering,
             is_offered: false,
             outcome: PresentOutcome {
-                interval: window.pace(),
+                interval: (u64::from(window.pace()) * slots).try_into().unwrap_or(1),
                 started: window.work.started.take().unwrap_or(now),
                 issued: now,
                 mode: window.pacer.mode(),

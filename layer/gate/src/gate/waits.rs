@@ -13,6 +13,8 @@ pub enum Wait {
     Acquire(Time),
     /// A call that should follow the swap, such as a query of the counter that it swapped at.
     Swap,
+    /// As `Swap`, and then until the display has shown the swap.
+    Shown,
     /// A submit to the queue that the present will use, which would wait behind the new work.
     Submit,
     /// The present call itself. If `in_order`, the program's next requests to its window system
@@ -28,10 +30,11 @@ impl<P, B: Barrier> Gate<P, B> {
         let until = match wait {
             Wait::Acquire(_) if is_held && self.owes_present(window, thread) => None,
             Wait::Acquire(deadline) => self.frame_start(window, is_held, deadline, now),
-            Wait::Swap if !is_held || self.owes_present(window, thread) => None,
-            Wait::Swap if self.has_presented_all(window) => Some(Time::NEVER),
+            Wait::Shown if !is_held => window.shown_by(),
+            Wait::Swap | Wait::Shown if !is_held || self.owes_present(window, thread) => None,
+            Wait::Swap | Wait::Shown if self.has_presented_all(window) => Some(Time::NEVER),
             // The thread that owes a present may be stuck behind this call.
-            Wait::Swap => self.hold_limit(window),
+            Wait::Swap | Wait::Shown => self.hold_limit(window),
             Wait::Submit => self.submit_hold(window, now),
             Wait::Return { .. } if !is_held || window.is_hidden() => None,
             Wait::Return { .. } if self.holds_long(window) => Some(Time::NEVER),
@@ -69,12 +72,7 @@ impl<P, B: Barrier> Gate<P, B> {
         let margin = state.margin.max(window.pacer.margin()) + state.spread;
         let latest = grid.next(earliest) - margin;
 
-        // One loop draws its windows in turn, so their work adds up.
-        let of_loop = |span: fn(&Work) -> Span| {
-            let in_loop = |each: &&Window<P>| each.place.shares_loop(&window.place);
-            let windows = self.windows.iter().filter(in_loop);
-            windows.fold(Span::ZERO, |sum, each| sum + span(&each.work))
-        };
+        let of_loop = |span: fn(&Work) -> Span| window.sum_over_loop(&self.windows, span);
         let mut head_start = of_loop(Work::head_start);
         // The member with the longest frames must have the broadcast by the time that it begins.
         if self.peers(window).any(|it| it.member.broadcasts) {

@@ -140,6 +140,11 @@ impl<P> Window<P> {
         self.counts
     }
 
+    /// How many frames its program has made.
+    pub fn frames(&self) -> u64 {
+        self.member.frames
+    }
+
     pub fn is_live(&self) -> bool {
         self.member.live
     }
@@ -325,6 +330,10 @@ impl<P> Window<P> {
     ) {
         let ready = self.ready_at().unwrap_or(now).max(self.not_before());
         self.counts.waited = self.counts.waited + (now - ready).max(Span::ZERO);
+        // A skipped round takes no refresh of its own, so the next interval counts from the last swap.
+        if (self.front()).is_some_and(|it| it.payload.is_none() && it.outcome.interval == 0) {
+            return drop(self.remove_front());
+        }
         // A window that is hidden, or has just come back, joins a round that was planned without it.
         let earliest = match self.front().is_some_and(|it| it.is_offered) {
             true => Time::LONG_AGO,
@@ -364,11 +373,19 @@ impl<P> Window<P> {
     }
 
     /// The least number of refreshes between its swaps, from its next present on.
-    pub(crate) fn pace(&self) -> u32 {
+    pub fn pace(&self) -> u32 {
         let pacing = self.pacing();
         // A driver that offers only FIFO waits for vblanks at interval 0 too.
         let waits = pacing.is_held() && self.work.waits;
         pacing.interval.unwrap_or(0).max(waits.into())
+    }
+
+    /// One render loop draws its windows in turn, so the times of their work add up.
+    pub(crate) fn sum_over_loop(&self, windows: &[Self], span: fn(&Work) -> Span) -> Span {
+        let in_loop = windows
+            .iter()
+            .filter(|it| it.place.shares_loop(&self.place));
+        in_loop.fold(Span::ZERO, |sum, it| sum + span(&it.work))
     }
 
     /// The time that its pace gives a frame.

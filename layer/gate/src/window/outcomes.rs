@@ -4,7 +4,7 @@
 use super::Window;
 use crate::feedback::Trust;
 use crate::policy::{
-    BACKLOG, EARLIEST_POLL, FEEDBACK_LIMIT, FRAME_TIME_MEMORY, MAX_DEPTH, POLL_PHASE,
+    AWAITED_POLL, BACKLOG, EARLIEST_POLL, FEEDBACK_LIMIT, FRAME_TIME_MEMORY, MAX_DEPTH, POLL_PHASE,
 };
 use crate::present::{Present, Stage};
 use crate::{Answer, Doubt, Feedback, MAX_DELAY, Notice, Release, Round, Showing, Span, Time};
@@ -70,7 +70,11 @@ impl<P> Window<P> {
         // Asking a refresh early shows when the display has become less deep, and when a present that
         // was released ahead found nothing in the queue to wait behind.
         let may_be_early = outcome.release.depth > 0 || outcome.release.is_ahead;
-        let poll = outcome.vblank + poll_phase(&outcome.release, period);
+        let phase = match self.work.is_awaited {
+            true => period * AWAITED_POLL.0,
+            false => poll_phase(&outcome.release, period),
+        };
+        let poll = outcome.vblank + phase;
         let poll = poll - period * i64::from(may_be_early);
         self.presents[index].stage =
             serial.map_or(Stage::Done, |serial| Stage::Queued { serial, poll });
@@ -101,6 +105,11 @@ impl<P> Window<P> {
         };
         let predicted = outcome.vblank;
         outcome.vblank = match feedback.answer {
+            Answer::NotYet if self.work.is_awaited => {
+                let is_near = now - grid.last(now) < grid.period * AWAITED_POLL.1;
+                let from = if is_near { now } else { grid.next(now) };
+                return *poll = from + grid.period * AWAITED_POLL.0;
+            }
             Answer::NotYet => {
                 let phase = poll_phase(&outcome.release, grid.period);
                 return *poll = grid.next(now + grid.period / 4 - phase) + phase;
@@ -198,6 +207,28 @@ impl<P> Window<P> {
         let oldest = self.presents.iter().find(|it| it.is_queued());
         let poll = self.next_poll().map_or(Time::NEVER, |it| it.1);
         oldest.map_or(Time::NEVER, |it| it.outcome.vblank.min(poll))
+    }
+
+    /// Until its next present, it asks about each one just after the vblank.
+    pub(crate) fn hasten_feedback(&mut self) {
+        self.work.is_awaited = true;
+        let phase = self.pacer.grid().period * AWAITED_POLL.0;
+        for present in &mut self.presents {
+            if let Stage::Queued { poll, .. } = &mut present.stage {
+                *poll = (present.outcome.vblank + phase).min(*poll);
+            }
+        }
+    }
+
+    /// Until when the presents that the driver has may yet be waiting for the screen. A window that is
+    /// catching up must not wait for them.
+    pub(crate) fn shown_by(&self) -> Option<Time> {
+        match self.next_poll() {
+            _ if self.is_hidden() || self.state() == crate::State::CatchingUp => None,
+            Some(_) => Some(self.feedback_limit()),
+            None if self.outcomes.trust.source().is_some() => None,
+            None => Some(self.pacer.predicted? + self.pacer.guard()),
+        }
     }
 
     /// The serial of the next present to ask about, and when to ask.

@@ -8,7 +8,7 @@ use std::ffi::c_void;
 use std::sync::atomic::Ordering::Release;
 use swaplock_abi::{swaplock_result as Code, swaplock_window as Window, *};
 use swaplock_barrier::{MAX_BLOCK_BYTES, MAX_CUE_BYTES, Outcome};
-use swaplock_gate::{MAX_BARRIERS, MAX_GROUPS, Wait};
+use swaplock_gate::{Event, MAX_BARRIERS, MAX_GROUPS, Wait};
 
 #[unsafe(export_name = "swaplock_layer_table_1")]
 pub static TABLE: Table = Table {
@@ -35,6 +35,7 @@ pub static TABLE: Table = Table {
     query_statistics,
     announce_swap,
     wait_swap,
+    wait_shown,
     broadcast,
     take_cue,
 };
@@ -121,6 +122,15 @@ extern "C" fn announce_swap(window: Window) -> Code {
         let surface = by_id(window)?;
         surface.announced.store(true, Release);
         surface.announces.store(true, Release);
+        Ok(())
+    })
+}
+
+extern "C" fn wait_shown(window: Window) -> Code {
+    call(|| {
+        let id = by_id(window)?.id;
+        ENGINE.send(id, Event::Awaited);
+        ENGINE.wait(id, Wait::Shown);
         Ok(())
     })
 }
