@@ -201,13 +201,15 @@ fn doctor_finds_what_would_stop_an_unattended_wall() {
         said.contains("does not blank") && !said.contains("Fix"),
         "{said}"
     );
-    // Asked politely, the server removes its socket.
-    server.signal(swaplock_e2e::Signal::TERM);
-    server.child.wait().unwrap();
+    // If the server ended, another could take its number.
+    host.as_root("umount /tmp/.X11-unix");
     let said = doctor("systemctl --user stop swaplock-tile-0");
     assert_says(
         said,
         0,
         &["no X server answers", "tile-0.service is stopped"],
     );
+    // Asked politely, the server removes its socket.
+    server.signal(swaplock_e2e::Signal::TERM);
+    server.child.wait().unwrap();
 }
