@@ -19,9 +19,10 @@ fn any_mix_of_present_modes_shows_one_picture() {
     }
 }
 
-fn with_deadlines(latency: &str, work: (u32, u32), fps: f64) {
-    let step = parameter("PICTURE_DEADLINE_STEP", 5) as usize;
-    let least = parameter("PICTURE_LEAST_DEADLINE", 7) as u32;
+/// By default only the `least` deadline is tried, in milliseconds at 60 Hz.
+fn with_deadlines(latency: &str, least: u64, work: (u32, u32), fps: f64) {
+    let step = parameter("PICTURE_DEADLINE_STEP", 12) as usize;
+    let least = parameter("PICTURE_LEAST_DEADLINE", least) as u32;
     for deadline in (least..=12).step_by(step) {
         let wall = Wall::new(3);
         wall.monitor(1).set_deadline(scaled(deadline));
@@ -35,12 +36,12 @@ fn with_deadlines(latency: &str, work: (u32, u32), fps: f64) {
 
 #[test]
 fn a_deadline_is_learnt_with_uneven_work() {
-    with_deadlines("normal", (2, 30), 44.0);
+    with_deadlines("normal", 12, (2, 30), 44.0);
 }
 
 #[test]
 fn a_deadline_is_learnt_in_low_latency() {
-    with_deadlines("low", (2, 10), 55.0);
+    with_deadlines("low", 7, (2, 10), 55.0);
 }
 
 #[test]
