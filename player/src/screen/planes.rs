@@ -1,0 +1,185 @@
+//! Takes to the GPU the part of a decoded frame that one screen shows.
+
+use super::colour;
+use super::objects::{COPIED_TO, Image, LAYER, Staging, Use, between, discarded};
+use anyhow::{Context, Result, ensure};
+use ash::vk;
+use gst_video::{VideoFrameExt, VideoFrameRef, VideoInfo};
+use std::sync::Arc;
+use swaplock_transport::{Placement, Rect};
+use swaplock_window::{Drawing, FRAMES_IN_FLIGHT, Gpu};
+
+/// Filtering reads this many pixels beyond what is shown, so that tiles meet without a seam.
+const MARGIN: f64 = 2.0;
+
+const SAMPLED: Use = (
+    vk::PipelineStageFlags::FRAGMENT_SHADER,
+    vk::AccessFlags::SHADER_READ,
+    vk::ImageLayout::SHADER_READ_ONLY_OPTIMAL,
+);
+
+/// As `film.wgsl` has them.
+pub type Constants = [[f32; 4]; 5];
+
+struct Plane {
+    /// Among the frame's planes.
+    index: u32,
+    image: Image,
+    /// Where the image starts in the frame's plane, and the bytes of a texel.
+    corner: (usize, usize),
+    texel: usize,
+    /// Where it lies in a staging buffer.
+    offset: usize,
+}
+
+pub struct Planes {
+    pub placement: Placement,
+    /// Of Y, Cb and Cr.
+    pub views: Vec<vk::ImageView>,
+    pub constants: Constants,
+    planes: Vec<Plane>,
+    staging: Vec<Staging>,
+    gpu: Arc<Gpu>,
+}
+
+impl Plane {
+    fn row(&self) -> usize {
+        self.image.extent.width as usize * self.texel
+    }
+
+    /// Vulkan wants each plane to start at a multiple of 4.
+    fn end(&self) -> usize {
+        (self.offset + self.row() * self.image.extent.height as usize).next_multiple_of(4)
+    }
+}
+
+/// The pixels to upload, from the first to just past the last. They start on a chroma sample.
+fn span(start: f64, length: f64, limit: u32) -> (u32, u32) {
+    let end = ((start + length + MARGIN).ceil() as u32).min(limit);
+    ((start - MARGIN) as u32 & !1, end)
+}
+
+impl Planes {
+    pub fn new(gpu: &Arc<Gpu>, info: &VideoInfo, placement: Placement) -> Result<Self> {
+        let Placement { film, screen } = placement;
+        let (left, right) = span(film.x, film.width, info.width());
+        let (top, bottom) = span(film.y, film.height, info.height());
+        // SAFETY: the device is this instance's.
+        let device = unsafe {
+            gpu.vulkan
+                .instance
+                .get_physical_device_properties(gpu.physical)
+        };
+        let (most, width, height) = (
+            device.limits.max_image_dimension2_d,
+            right - left,
+            bottom - top,
+        );
+        ensure!(
+            width.max(height) <= most,
+            "this tile has {width}x{height} of its pixels, and the GPU takes {most} a side"
+        );
+
+        let (format, grid) = (info.format_info(), colour::chroma_grid(info));
+        let (mut planes, mut views, mut mappings) = (Vec::<Plane>::new(), vec![], vec![]);
+        for component in 0..3 {
+            let [(across, early), (down, high)] = if component == 0 { [(1, 0.0); 2] } else { grid };
+            let index = format.plane()[component];
+            if planes.last().is_none_or(|it| it.index != index) {
+                let texel = format.pixel_stride()[component] as usize;
+                let texels = match (format.depth()[component] > 8, texel) {
+                    (false, 1) => vk::Format::R8_UNORM,
+                    (false, _) => vk::Format::R8G8_UNORM,
+                    (true, 2) => vk::Format::R16_UNORM,
+                    (true, _) => vk::Format::R16G16_UNORM,
+                };
+                let extent = vk::Extent2D {
+                    width: width.div_ceil(across),
+                    height: height.div_ceil(down),
+                };
+                let usage = vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::TRANSFER_DST;
+                planes.push(Plane {
+                    index,
+                    image: Image::new(gpu, texels, extent, usage)?,
+                    corner: ((left / across) as usize, (top / down) as usize),
+                    texel,
+                    offset: planes.last().map_or(0, Plane::end),
+                });
+            }
+            let image = &mut planes.last_mut().context("no plane")?.image;
+            // Where Cb and Cr share a plane, the second is in green.
+            views.push(image.view(match format.poffset()[component] {
+                0 => vk::ComponentSwizzle::IDENTITY,
+                _ => vk::ComponentSwizzle::G,
+            })?);
+            let covered = Rect {
+                x: f64::from(left) - early,
+                y: f64::from(top) - high,
+                width: (image.extent.width * across).into(),
+                height: (image.extent.height * down).into(),
+            };
+            let whole = covered.carried(film, screen);
+            let mapping = [
+                1.0 / whole.width,
+                1.0 / whole.height,
+                -whole.x / whole.width,
+                -whole.y / whole.height,
+            ];
+            mappings.push(mapping.map(|it| it as f32));
+        }
+        let length = planes.last().map_or(0, Plane::end);
+        let staging = (0..FRAMES_IN_FLIGHT).map(|_| Staging::new(gpu, length));
+        let [red, green, blue] = colour::matrix(info);
+        Ok(Self {
+            placement,
+            views,
+            constants: [red, green, blue, mappings[0], mappings[1]],
+            planes,
+            staging: staging.collect::<Result<_, _>>()?,
+            gpu: gpu.clone(),
+        })
+    }
+
+    /// Records the upload of a frame that has the format and size that these were made for.
+    pub fn upload(
+        &mut self,
+        drawing: &Drawing,
+        frame: &VideoFrameRef<&gst::BufferRef>,
+    ) -> Result<()> {
+        let staging = &mut self.staging[drawing.slot];
+        for plane in &self.planes {
+            let stride = frame.plane_stride()[plane.index as usize] as usize;
+            let start = plane.corner.1 * stride + plane.corner.0 * plane.texel;
+            let source = frame
+                .plane_data(plane.index)?
+                .get(start..)
+                .unwrap_or_default();
+            // SAFETY: the GPU has finished the last frame that had this slot.
+            let target = unsafe { &mut staging.bytes()[plane.offset..plane.end()] };
+            let rows = target
+                .chunks_exact_mut(plane.row())
+                .zip(source.chunks(stride));
+            for (target, source) in rows.take(plane.image.extent.height as usize) {
+                target.copy_from_slice(source.get(..target.len()).context("a frame is too short")?);
+            }
+            let copy = vk::BufferImageCopy::default()
+                .buffer_offset(plane.offset as u64)
+                .image_subresource(LAYER)
+                .image_extent(plane.image.extent.into());
+            let (commands, image) = (drawing.commands, plane.image.handle);
+            // SAFETY: the drawing is recording, and the copy lies within both buffer and image.
+            unsafe {
+                between(&self.gpu, commands, image, discarded(SAMPLED.0), COPIED_TO);
+                (drawing.device).cmd_copy_buffer_to_image(
+                    commands,
+                    staging.handle,
+                    image,
+                    COPIED_TO.2,
+                    &[copy],
+                );
+                between(&self.gpu, commands, image, COPIED_TO, SAMPLED);
+            }
+        }
+        Ok(())
+    }
+}
