@@ -1,7 +1,7 @@
 //! What a node needs from the place where its host's members meet.
 
 use serde::{Deserialize, Serialize};
-use swaplock_barrier::Link;
+use swaplock_barrier::{Exchange, Link, Precedence};
 use swaplock_gate::{BarrierId, BarrierState, Report, Span};
 
 /// The barriers of one host. No call may wait for a member.
@@ -19,6 +19,18 @@ pub trait Table {
 
     /// Tells the members how many groups the other hosts have, and whether the master is here.
     fn describe(&mut self, barrier: BarrierId, elsewhere: u64, has_master: bool);
+
+    /// Where the members leave and find blocks and cues: one for each of the host's tables.
+    fn exchanges(&self, barrier: BarrierId) -> impl Iterator<Item = &Exchange>;
+
+    /// That of the group which is best placed to send the blocks.
+    fn precedence(&mut self, barrier: BarrierId) -> Precedence;
+
+    /// Tells the members whether that group is the one to send them.
+    fn appoint(&mut self, barrier: BarrierId, has_sender: bool);
+
+    /// How far the host's wall clock is ahead of its monotonic one.
+    fn wall_clock(&self) -> Span;
 }
 
 /// A set of barriers.
@@ -58,11 +70,7 @@ impl FromIterator<BarrierId> for Barriers {
 
 /// Whether `later` is the round that came straight after `earlier`, on the same barrier.
 pub(crate) fn succeeds(later: &BarrierState, earlier: &BarrierState) -> bool {
-    // Forecasts are never revised, so the two share all entries but one.
-    let shared = earlier.forecast[1..]
-        .iter()
-        .eq(&later.forecast[..later.forecast.len() - 1]);
-    later.round == earlier.round.plus(1) && shared
+    later.round == earlier.round.plus(1) && later.timeline.follows(&earlier.timeline)
 }
 
 /// `own`, with the counters of `theirs`.
@@ -70,7 +78,7 @@ pub(crate) fn succeeds(later: &BarrierState, earlier: &BarrierState) -> bool {
 /// If a master died while it sent a round, some hosts have had that round and others still hold
 /// its presents. Those must be released too, or their programs would stay a frame behind.
 pub(crate) fn adopt(own: &BarrierState, theirs: &BarrierState) -> BarrierState {
-    let is_round = succeeds(theirs, own) && own.spacing > Span::ZERO;
+    let is_round = succeeds(theirs, own) && own.timeline.spacing > Span::ZERO;
     BarrierState {
         serial: own.serial.wrapping_add(is_round.into()),
         cutoff: own.cutoff,

@@ -5,8 +5,8 @@ use crate::engine::State;
 use crate::objects::surface::Surface;
 use std::ffi::c_char;
 use swaplock_abi::*;
-use swaplock_barrier::Slot;
-use swaplock_gate::{Group, State as Member, Who};
+use swaplock_barrier::{Slot, wall_clock};
+use swaplock_gate::{Group, State as Member, Time, Who};
 
 fn group_of<'a>(state: &'a State, surface: &Surface) -> Result<&'a Group<Slot>> {
     let window = window_of(state, surface)?;
@@ -46,12 +46,12 @@ fn state_of(state: &State, surface: &Surface) -> swaplock_state {
     match window.state() {
         Member::Free => SWAPLOCK_STATE_FREE,
         Member::Idle => SWAPLOCK_STATE_IDLE,
-        Member::Dropped { .. } if !window.is_live() => SWAPLOCK_STATE_IDLE,
+        Member::Dropped if !window.is_live() => SWAPLOCK_STATE_IDLE,
         _ if is_starting => SWAPLOCK_STATE_STARTING,
         Member::Hidden => SWAPLOCK_STATE_HIDDEN,
-        Member::Dropped { .. } if window.is_hidden() => SWAPLOCK_STATE_HIDDEN,
-        Member::Dropped { .. } => SWAPLOCK_STATE_DROPPED,
-        Member::CatchingUp { .. } => SWAPLOCK_STATE_CATCHING_UP,
+        Member::Dropped if window.is_hidden() => SWAPLOCK_STATE_HIDDEN,
+        Member::Dropped => SWAPLOCK_STATE_DROPPED,
+        Member::CatchingUp => SWAPLOCK_STATE_CATCHING_UP,
         Member::Locked => SWAPLOCK_STATE_LOCKED,
     }
 }
@@ -60,6 +60,12 @@ pub fn next_present(surface: &Surface) -> Result<swaplock_next_present> {
     ask(|state, now| {
         let forecast = state.gate.forecast(surface.id, now);
         let forecast = forecast.ok_or(SWAPLOCK_ERROR_NO_GROUP)?;
+        let unix = match (forecast.unix, group_of(state, surface)?.slot()) {
+            (Some(unix), Some(_)) => unix,
+            // The gate reads no clock, so it dates an unbound group's rounds by the monotonic one.
+            (Some(monotonic), None) => monotonic + wall_clock(),
+            (None, _) => forecast.predicted + wall_clock() - Time(0),
+        };
         Ok(swaplock_next_present {
             size: size_of::<swaplock_next_present>() as u32,
             state: state_of(state, surface),
@@ -67,6 +73,7 @@ pub fn next_present(surface: &Surface) -> Result<swaplock_next_present> {
             frame_count: forecast.frame_count,
             timeline_ns: forecast.elapsed.0,
             display_time_ns: forecast.predicted.0,
+            unix_time_ns: unix.0,
         })
     })
 }
@@ -115,8 +122,8 @@ pub fn statistics(surface: &Surface) -> Result<swaplock_statistics> {
             stall_ns: counts.stall.0,
             phase_ns: master.map_or(0, |master| display.phase(&master, now).0),
             drift_ppm: master.map_or(0.0, |master| display.drift_ppm(&master)),
-            spread_ns: state.spread.0,
-            mixed_refreshes: state.mixed,
+            spread_ns: state.tally.spread().unwrap_or(state.spread).0,
+            mixed_refreshes: state.tally.mixed,
             ..own
         })
     })
