@@ -85,7 +85,8 @@ impl Wall {
             }
         }
         self.facts.iter().for_each(|it| self.show.obey(it, instant));
-        let unix_time = next.unix_time
+        let unix_time = next
+            .unix_time
             .duration_since(UNIX_EPOCH)
             .unwrap_or_default();
         self.show.advance(instant, unix_time.as_nanos() as Nanos);

@@ -112,6 +112,7 @@ impl Packets<'_> {
     fn read(&mut self, mut count: usize) -> Result<()> {
         let Pipeline { bin, sink, .. } = self.pipeline;
         let (bus, mut heard) = (bin.bus().context("no bus")?, Instant::now());
+        let mut stopped = 0;
         while count > 0 {
             if let Some(sample) = sink.try_pull_sample(gst::ClockTime::from_mseconds(5)) {
                 (count, heard) = (count - 1, Instant::now());
@@ -131,6 +132,10 @@ impl Packets<'_> {
                 );
             } else if sink.is_eos() {
                 break;
+            } else if !self.pipeline.is_running() {
+                // parsebin swallows an error that comes while it is still starting the demuxer.
+                stopped += 1;
+                ensure!(stopped < 20, "it is damaged, or not a film");
             }
             ensure!(heard.elapsed() < SILENCE, "it gave no video in {SILENCE:?}");
         }

@@ -37,6 +37,19 @@ impl Frame {
         (self.start).saturating_add_unsigned(length.map_or(0, gst::ClockTime::nseconds))
     }
 
+    /// Tells the decoder that what follows this frame for so long would be late. A video decoder then
+    /// decodes only the frames that later ones refer to.
+    pub fn skip_ahead(&self, sink: &AppSink, length: Nanos) {
+        let running = || {
+            let segment = self.sample.segment()?.downcast_ref::<gst::ClockTime>()?;
+            segment.to_running_time(self.sample.buffer()?.pts())
+        };
+        if let Some(time) = running() {
+            let until = time + gst::ClockTime::from_nseconds(length.unsigned_abs());
+            sink.send_event(gst::event::Qos::new(gst::QOSType::Underflow, 1.0, 0, until));
+        }
+    }
+
     pub fn is(&self, other: &Self) -> bool {
         self.sample.buffer().map(|it| it.as_ptr()) == other.sample.buffer().map(|it| it.as_ptr())
             && self.start == other.start
@@ -125,6 +138,12 @@ impl Pipeline {
             }
         });
         Ok(Self { bin, sink, streams })
+    }
+
+    /// Whether any of its threads is still reading.
+    pub fn is_running(&self) -> bool {
+        let elements = self.bin.iterate_recurse().into_iter().flatten();
+        (elements.flat_map(|it| it.pads())).any(|it| it.task_state() == gst::TaskState::Started)
     }
 
     /// Goes to the last key frame at or before `time`.

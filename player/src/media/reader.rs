@@ -22,6 +22,8 @@ use swaplock_transport::{MILLISECOND, Nanos, SECOND};
 const NEAR: Nanos = SECOND / 2;
 /// A player outside the rounds may be told an instant a little before the last. That is no seek.
 const WOBBLE: Nanos = 100 * MILLISECOND;
+/// On the way to a seek's target, frames that are this much earlier need not be decoded.
+const UNSEEN: Nanos = 100 * MILLISECOND;
 
 pub struct Reader {
     pub clip: usize,
@@ -53,6 +55,9 @@ struct State {
     target: Nanos,
     run_up: Nanos,
     is_seeking: bool,
+    /// Whether the decoder may leave out frames on its way to the target, and up to when it does.
+    may_skip: bool,
+    skips_until: Option<Nanos>,
     is_flushing: bool,
     /// No more frames will come without a seek.
     has_ended: bool,
@@ -168,9 +173,12 @@ impl Shared {
         while self.wait(|it| it.is_seeking && has_begun(it)) {
             let target = self.state.lock().target;
             let mut from = if is_placed { 0 } else { target };
-            // An index may name a key frame that is shown after the target.
-            for back in (0..).map(|it| SECOND << it) {
+            // The first frame may come after the target: an index may name a late key frame, and at
+            // a variable rate the right frame may have been skipped. Then try from further back.
+            for attempt in 0.. {
+                let may_skip = attempt == 0 && from > 0;
                 if !std::mem::take(&mut is_placed) {
+                    self.state.lock().may_skip = may_skip;
                     let time = if from > 0 { clip.origin + from } else { 0 };
                     ensure!(
                         pipeline.seek(time),
@@ -181,15 +189,14 @@ impl Shared {
                     return Ok(());
                 }
                 let mut state = self.state.lock();
-                let floor = state.floor.unwrap_or(Nanos::MAX);
-                if floor <= target.max(state.wanted) || from <= 0 {
-                    if from <= 0 && floor > state.wanted {
-                        state.floor = Some(0);
-                    }
+                let is_late = state.floor.is_none_or(|it| it > state.wanted.max(target));
+                if !is_late || from <= 0 {
+                    // The first frame also stands for any time before it.
+                    state.floor = if is_late { Some(0) } else { state.floor };
                     state.is_seeking = false;
                     break;
                 }
-                from -= back;
+                from -= SECOND << attempt;
             }
             self.changed.notify_all();
         }
@@ -212,7 +219,7 @@ impl Shared {
                     say(format_args!("{:?} has damaged frames", own.path));
                 }
                 if let Some(frame) = Frame::new(sample, own.origin) {
-                    on_sample.queue(frame, depth);
+                    on_sample.queue(frame, depth, sink);
                 }
                 Ok(gst::FlowSuccess::Ok)
             })
@@ -226,6 +233,7 @@ impl Shared {
                 .is_some_and(|it| it.type_() == gst::EventType::FlushStart);
             shared.change(|it| {
                 it.frames.clear();
+                it.skips_until = None;
                 (it.floor, it.is_flushing, it.has_ended) = (None, starts, false);
             });
             gst::PadProbeReturn::Ok
@@ -246,16 +254,29 @@ impl Shared {
     }
 
     /// On GStreamer's thread, which this holds up while the queue is full.
-    fn queue(&self, frame: Frame, depth: usize) {
+    fn queue(&self, frame: Frame, depth: usize, sink: &gst_app::AppSink) {
         let mut state = self.state.lock();
         if state.is_flushing {
             return;
         }
-        let is_first = state.floor.is_none();
-        if is_first {
-            state.floor = Some(frame.start);
+        if state.skips_until.is_none() {
             state.run_up = (state.target - frame.start).max(0);
+            let skip = if state.may_skip {
+                (state.run_up - UNSEEN).max(0)
+            } else {
+                0
+            };
+            state.skips_until = Some(frame.start + skip);
+            if skip > 0 {
+                drop(state);
+                return frame.skip_ahead(sink, skip);
+            }
         }
+        if Some(frame.start) < state.skips_until {
+            return;
+        }
+        let is_first = state.floor.is_none();
+        state.floor.get_or_insert(frame.start);
         state.frames.push_back(frame);
         state.trim();
         if is_first || state.frames.len() == 2 {

@@ -34,14 +34,18 @@ fn the_wall_plays_on_though_its_master_has_no_file_and_others_a_short_or_a_cut_o
             .start()
     };
     let master = start(0);
-    master.wait_for_line("are missing");
+    master.wait_for("a place on the barrier", || {
+        let status = wall.swaplock("status --json").start();
+        status.wait();
+        status.said(&format!("\"pid\":{}", master.pid())).pop()
+    });
     let players = [master, start(1), start(2), start(3)];
 
     let first = wall.wait_for_frame(3, 1, began);
     let end = wall.monitor(3).vblank(wall.wait_for_frame(3, 19, began));
     let refreshes = wall.showed(first..wall.wait_for_frame(3, 3, end));
     let shown = |screen| Vec::from_iter(runs(&refreshes, screen).into_iter().filter_map(|it| it.0));
-    assert_eq!(shown(0), []);
+    assert_eq!(shown(0), [0; 0]);
     assert_eq!(shown(1), Vec::from_iter((1..10).chain(0..3)));
     assert_eq!(shown(3), Vec::from_iter((1..20).chain(0..3)));
     let early = refreshes.iter().filter(|it| it[3] < Some(5));

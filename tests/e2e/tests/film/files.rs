@@ -4,7 +4,8 @@ use crate::films::{H264, ffmpeg, film, read};
 use crate::wall::{Wall, runs};
 use swaplock_e2e::{Layer, now};
 
-const BT709: &str = "-vf scale=out_color_matrix=bt709 -colorspace bt709";
+const BT709: &str =
+    "-vf scale=out_color_matrix=bt709 -colorspace bt709 -color_primaries bt709 -color_trc bt709";
 const X265: &str = "-c:v libx265 -x265-params log-level=none:qp=4:keyint=3:scenecut=0";
 
 #[test]
@@ -45,11 +46,11 @@ fn each_format_has_its_colours_and_times_and_seeks_to_the_right_frame() {
         ("rgb.mov", "-c:v png".into()),
         (
             "late.mkv",
-            format!("{H264} -pix_fmt yuv420p -output_ts_offset 7"),
+            format!("{H264} -pix_fmt yuv420p -output_ts_offset 1.4"),
         ),
         (
             "late.mp4",
-            format!("{H264} -pix_fmt yuv420p -output_ts_offset 7"),
+            format!("{H264} -pix_fmt yuv420p -output_ts_offset 1.4"),
         ),
         (
             "variable.mkv",

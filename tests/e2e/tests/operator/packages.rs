@@ -1,4 +1,4 @@
-//! The .deb, the tarball and the bare command, each used by a user who is not root, with the
+//! The .debs, the tarball and the bare command, each used by a user who is not root, with the
 //! checkout out of sight. Mounts are made in a namespace, so this machine is not changed.
 
 use crate::{at_home, loaded, output, tree};
@@ -78,10 +78,74 @@ fn assert_shows_the_pattern(rig: &Rig, swaplock: &Path) {
     pattern.wait_for_line("frames confirmed");
 }
 
+/// The README's step from one film to two screens. The film is red on the left, and blue on the right.
+#[track_caller]
+fn assert_plays_on_two_screens(rig: &Rig, swaplock: &Path) {
+    let tool = |name, package, words: &str| rig.program(installed(name, package)).args(words);
+    for monitor in ["left 64/20x64/20+0+0 screen", "right 64/20x64/20+64+0 none"] {
+        output(tool("xrandr", "x11-xserver-utils", "--setmonitor").args(monitor));
+    }
+    let film = "-y -f lavfi -i color=red:64x64:d=1,pad=128:64:color=blue -pix_fmt yuv420p";
+    output(tool("ffmpeg", "ffmpeg", film).arg(rig.path("film.mp4")));
+    let readme = fs::read_to_string(checkout().join("README.md")).unwrap();
+    let line = readme
+        .lines()
+        .find_map(|it| it.strip_prefix("swaplock play "));
+    let (options, _) = line.and_then(|it| it.split_once("film.mp4")).unwrap();
+    let play = rig.program(swaplock).layers([]).arg("play").args(options);
+    let play = (play.arg(rig.path("film.mp4")))
+        .env("GST_REGISTRY", rig.path("gstreamer"))
+        .env(
+            "PULSE_SERVER",
+            format!("unix:{}", rig.path("pulse").display()),
+        );
+    elsewhere(rig, play)
+        .start()
+        .wait_for("red beside blue", || {
+            let shot = rig.screen().shoot(128, 64)?;
+            let [left, right] = [8, 120].map(|x| shot.pixel(x, 32).map(|it| it > 127));
+            (left == [true, false, false] && right == [false, false, true]).then_some(())
+        });
+}
+
+#[track_caller]
+fn assert_locks_time(rig: &Rig, swaplock: &Path) {
+    let run = rig.program(swaplock).layers([]);
+    let run = run.args("run --lock-time --barrier 1 -- vkcube --width 64 --height 64");
+    let cube = elsewhere(rig, run).start();
+    cube.wait_for("a member whose clocks are locked", || {
+        command(rig, swaplock, "status --json")
+            .contains(r#""content":"time""#)
+            .then_some(())
+    });
+}
+
+#[track_caller]
+fn assert_writes_units(rig: &Rig, swaplock: &Path) {
+    let file = rig.path("wall.toml");
+    fs::write(&file, "version = 1\nhosts = ['a']\n[[tile]]\n").unwrap();
+    let units = command(
+        rig,
+        swaplock,
+        &format!("setup {} --dry-run --host a", file.display()),
+    );
+    assert!(
+        units.contains(&format!("{} pattern", swaplock.display())),
+        "{units}"
+    );
+}
+
+fn assert_runs_each_command(rig: &Rig, swaplock: &Path) {
+    assert_shows_the_pattern(rig, swaplock);
+    assert_plays_on_two_screens(rig, swaplock);
+    assert_locks_time(rig, swaplock);
+    assert_writes_units(rig, swaplock);
+}
+
 fn assert_works_from_home(rig: &Rig, swaplock: &Path) {
     command(rig, swaplock, "--version");
     let before = tree(&rig.path("home"));
-    assert_shows_the_pattern(rig, swaplock);
+    assert_runs_each_command(rig, swaplock);
     command(rig, swaplock, "install");
     command(rig, swaplock, "doctor");
     assert_two_cubes_keep_step(rig, &rig.path("home/.local/lib/libVkLayer_swaplock.so"));
@@ -95,7 +159,9 @@ fn the_command_alone_is_a_whole_installation() {
     let rig = Rig::new(20);
     let original =
         std::env::var_os("INSTALLED_COMMAND").map_or_else(|| artefact("swaplock"), PathBuf::from);
-    fs::copy(original, rig.path("swaplock")).unwrap();
+    for name in ["swaplock", "swaplock-player"] {
+        fs::copy(original.with_file_name(name), rig.path(name)).unwrap();
+    }
     assert_works_from_home(&rig, &rig.path("swaplock"));
 }
 
@@ -107,7 +173,7 @@ fn the_tarball_and_the_deb_run_two_cubes_and_leave_nothing() {
         .arg("--command")
         .arg(artefact("swaplock"));
     let made = output(build.arg(rig.path("packages")));
-    let [deb, tarball] = made.lines().collect::<Vec<_>>()[..] else {
+    let [deb, player, tarball] = made.lines().collect::<Vec<_>>()[..] else {
         panic!("{made}")
     };
     let assert_extras = |prefix: PathBuf| {
@@ -151,8 +217,10 @@ fn the_tarball_and_the_deb_run_two_cubes_and_leave_nothing() {
     dpkg("--install", deb);
     assert_extras(rig.path("root/usr"));
     command(&rig, "/usr/bin/swaplock".as_ref(), "doctor");
-    assert_shows_the_pattern(&rig, "/usr/bin/swaplock".as_ref());
+    dpkg("--install", player);
+    assert_runs_each_command(&rig, "/usr/bin/swaplock".as_ref());
     assert_two_cubes_keep_step(&rig, "/usr/lib/libVkLayer_swaplock.so".as_ref());
+    dpkg("--remove", "swaplock-player");
     dpkg("--remove", "swaplock");
     assert!(
         !rig.path("root/usr").exists(),
