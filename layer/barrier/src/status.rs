@@ -1,5 +1,6 @@
 //! What members tell observers.
 
+use crate::Checkpoint;
 use bytemuck::{Pod, Zeroable};
 use swaplock_gate::{Doubt, Flag, Name, Span, Time};
 
@@ -51,4 +52,6 @@ pub struct Status {
     pub draws_by_round: Flag,
     /// Its program's clocks follow the rounds.
     pub locks_time: Flag,
+    /// Its counts of a minute ago. The slot fills this in.
+    pub earlier: Checkpoint,
 }

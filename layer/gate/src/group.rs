@@ -361,6 +361,9 @@ impl<B: Barrier> Group<B> {
                 report.showing = report.showing.merge(window.showing(shown));
                 let mut displays = window.pacer.displays(window.front_interval());
                 displays.interval = window.interval.unwrap_or(1).into();
+                let in_loop = mine().filter(|it| it.place.shares_loop(&window.place));
+                displays.head_start =
+                    in_loop.fold(Span::ZERO, |sum, it| sum + it.work.head_start());
                 report.displays.merge(&displays);
             }
         }

@@ -71,6 +71,7 @@ pub struct WireState {
     measured_spread: Option<Nanos>,
     spread: Nanos,
     interval: u64,
+    head_start: Nanos,
     lost: u64,
     timeline: [i64; size_of::<Timeline>() / 8],
     master: Option<WireGrid>,
@@ -102,6 +103,7 @@ impl WireState {
             mixed: (tally.mixed > 0).then(|| (tally.mixed, offset.to_cluster(tally.mixed_until))),
             measured_spread: tally.spread().map(Into::into),
             interval: state.interval,
+            head_start: state.head_start.into(),
             lost: state.lost,
             spread: state.spread.into(),
             timeline: bytemuck::cast(state.timeline),
@@ -137,6 +139,7 @@ impl WireState {
             desired,
             tally: Tally::new(mixed, mixed_until, self.measured_spread.map(Into::into)),
             interval: self.interval,
+            head_start: self.head_start.into(),
             lost: self.lost,
             spread: self.spread.into(),
             timeline: bytemuck::cast(self.timeline),
@@ -194,6 +197,7 @@ struct WireReady {
     guard: Nanos,
     depth: i64,
     interval: u64,
+    head_start: Nanos,
     showing: WireShowing,
     last: WireWho,
     at: ClusterTime,
@@ -210,6 +214,7 @@ impl WireReady {
             guard,
             depth,
             interval,
+            head_start,
         } = ready.displays;
         Self {
             not_before: offset.to_cluster(ready.not_before),
@@ -219,6 +224,7 @@ impl WireReady {
             guard: guard.into(),
             depth,
             interval,
+            head_start: head_start.into(),
             showing: WireShowing::of(ready.showing, offset),
             last: ready.last.into(),
             at: offset.to_cluster(ready.at),
@@ -234,6 +240,7 @@ impl WireReady {
             guard: self.guard.into(),
             depth: self.depth,
             interval: self.interval,
+            head_start: self.head_start.into(),
             ..Displays::default()
         };
         for (cluster, (grid, width)) in displays

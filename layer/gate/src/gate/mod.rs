@@ -59,8 +59,10 @@ pub enum Event<P> {
         thread: ThreadId,
         order: u64,
     },
-    /// A submit that waited for its present was held this long, which is no part of any frame's work.
+    /// A submit that waited for its present, or a broadcast, was held this long, which is no part of any frame's work.
     SubmitHeld(ThreadId, Span),
+    /// Its program has made a broadcast, and was the sender or not.
+    Broadcast(bool),
     /// The work of the present from [`Task::AwaitGpu`] has finished.
     Rendered,
     /// The driver has returned from the present of [`Task::Present`]. If it accepted the present,
@@ -192,6 +194,7 @@ impl<P, B: Barrier> Gate<P, B> {
                     .filter(|it| it.place.drawing == Some(thread));
                 return theirs.for_each(|it| it.work.started = it.work.started.map(|at| at + span));
             }
+            Event::Broadcast(has_sent) => return window.member.broadcasts = has_sent,
             Event::Rendered => self.rendered(index, now),
             Event::Returned { called, serial } => window.returned(called, serial, now),
             Event::Feedback(feedback) => window.hear(feedback, &mut self.notices, now),
@@ -348,6 +351,7 @@ impl<P, B: Barrier> Gate<P, B> {
                 interval: window.pace(),
                 started: window.work.started.take().unwrap_or(now),
                 issued: now,
+                mode: window.pacer.mode(),
                 ..PresentOutcome::default()
             },
         };

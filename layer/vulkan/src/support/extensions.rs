@@ -10,8 +10,8 @@ pub const PRESENT_BARRIER: &CStr = ash::nv::present_barrier::NAME;
 
 /// The layer's device extensions, in the order of its manifests.
 pub fn provided() -> [vk::ExtensionProperties; 2] {
-    [SWAP_GROUP, PRESENT_BARRIER].map(|name| {
-        let properties = vk::ExtensionProperties::default().spec_version(1);
+    [(SWAP_GROUP, 2), (PRESENT_BARRIER, 1)].map(|(name, revision)| {
+        let properties = vk::ExtensionProperties::default().spec_version(revision);
         properties.extension_name(name).unwrap_or(properties)
     })
 }
