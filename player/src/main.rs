@@ -5,6 +5,7 @@
 //! starts late or stalls needs no catching up: it asks for the wall's frame, as it always does.
 
 mod media;
+mod median;
 mod playback;
 mod say;
 mod screen;
@@ -19,9 +20,10 @@ use playback::Playback;
 use screen::Screen;
 use std::process::ExitCode;
 use std::sync::Arc;
+use swaplock::Group;
 use swaplock_settings::{Key, Settings};
 use swaplock_transport::{FilmArgs, Part};
-use swaplock_window::{Canvas, Gpu, Output, OutputArgs, Surface, SwapchainWishes};
+use swaplock_window::{Canvas, Drawing, Gpu, Output, OutputArgs, Surface, SwapchainWishes};
 use wall::Wall;
 
 /// Start this with `swaplock play`, which turns the layer on
@@ -86,40 +88,56 @@ fn play(args: &Args) -> Result<()> {
     let wall = Wall::new(window, &clips, film, &settings)?;
     let mut playback = Playback::new(wall, clips, film.audio)?;
 
-    // The wall waits for a window from when it has a swapchain, so those are made last.
+    // A driver may take many refreshes over its first frame, to compile the shader. The wall must not
+    // wait for that, so the windows leave their group for a rehearsal that shows only black.
+    let (group, _) = window.membership()?;
     let wishes = SwapchainWishes {
         usage: vk::ImageUsageFlags::TRANSFER_DST,
         ..Default::default()
     };
-    let mut tiles = Vec::new();
+    let (mut tiles, mut members) = (Vec::new(), Vec::new());
     for (surface, part) in surfaces.into_iter().zip(parts) {
-        tiles.push((Screen::new(&gpu, part), Canvas::new(&gpu, surface, wishes)?));
+        let member = swaplock::Window::of_surface(surface.handle.as_raw())?;
+        member.join(Group::NONE)?;
+        let (mut screen, mut canvas) =
+            (Screen::new(&gpu, part), Canvas::new(&gpu, surface, wishes)?);
+        show(&mut canvas, |drawing, swapchain| {
+            screen.paint(drawing, swapchain, playback.frame.as_ref())?;
+            screen.draw(drawing, swapchain, None)
+        })?;
+        tiles.push((screen, canvas));
+        members.push(member);
     }
-    while show_round(&mut playback, &mut tiles)? {}
-    Ok(())
+    gpu.wait_idle()?;
+    playback.frame = None;
+    members.iter().try_for_each(|it| it.join(group))?;
+
+    loop {
+        for (index, (screen, canvas)) in tiles.iter_mut().enumerate() {
+            if !canvas.stays_open().map_err(|it| anyhow!(it))? {
+                return Ok(());
+            }
+            show(canvas, |drawing, swapchain| {
+                // The layer paces the acquire, so a cue lands soonest if it is taken after that.
+                if index == 0 {
+                    playback.next_round()?;
+                }
+                screen.draw(drawing, swapchain, playback.frame.as_ref())
+            })?;
+        }
+    }
 }
 
-/// Returns false once the user has closed a window.
-fn show_round(playback: &mut Playback, tiles: &mut [(Screen, Canvas)]) -> Result<bool> {
-    for (index, (screen, canvas)) in tiles.iter_mut().enumerate() {
-        if !canvas.stays_open().map_err(|it| anyhow!(it))? {
-            return Ok(false);
-        }
-        let (swapchain, mut outcome) = (canvas.swapchain().unwrap_or_default(), Ok(()));
-        // The layer paces the acquire, so a cue lands soonest if the round is asked for after it.
-        let shown = canvas.show(|drawing| {
-            outcome = if index == 0 {
-                playback.next_round()
-            } else {
-                Ok(())
-            }
-            .and_then(|()| screen.draw(drawing, swapchain, playback.frame.as_ref()));
-            outcome
-                .as_ref()
-                .map_or(Err(vk::Result::ERROR_UNKNOWN), |()| Ok(()))
-        });
-        outcome?;
-        shown.map_err(|it| anyhow!(it))?;
-    }
-    Ok(true)
+fn show(
+    canvas: &mut Canvas,
+    record: impl FnOnce(&Drawing, vk::SwapchainKHR) -> Result<()>,
+) -> Result<()> {
+    let (swapchain, mut outcome) = (canvas.swapchain().unwrap_or_default(), Ok(()));
+    let shown = canvas.show(|drawing| {
+        outcome = record(drawing, swapchain);
+        outcome
+            .as_ref()
+            .map_or(Err(vk::Result::ERROR_UNKNOWN), |()| Ok(()))
+    });
+    outcome.and(shown.map_err(|it| anyhow!(it)))
 }

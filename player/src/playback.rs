@@ -1,6 +1,6 @@
 //! Chooses the frame for each round, and decides whether the wall should wait for it.
 
-use crate::media::{Clip, Deck, Frame, Track};
+use crate::media::{Clip, Deck, Found, Frame, Track};
 use crate::say::say;
 use crate::sound::Sound;
 use crate::wall::Wall;
@@ -14,6 +14,8 @@ use std::time::{Duration, Instant};
 const PATIENCE: Duration = Duration::from_millis(400);
 /// While the film stands still, as it does after a cue, waiting costs none of it.
 const PATIENCE_WHEN_STILL: Duration = Duration::from_secs(3);
+/// Nobody waits for a player that was dropped, so it can use the slack before its own refresh.
+const PATIENCE_ALONE: Duration = Duration::from_millis(6);
 /// To be behind for longer than this is worth telling.
 const TOO_SLOW: Duration = Duration::from_secs(5);
 
@@ -34,7 +36,7 @@ impl Playback {
             .then(|| Sound::start(clips.clone()))
             .transpose()?;
         let mut deck = Deck::new(clips.clone(), Track::Picture(crate::screen::caps()));
-        deck.find(
+        let Found { frame, .. } = deck.find(
             &wall.show,
             wall.show.picture(0),
             Instant::now() + PATIENCE_WHEN_STILL,
@@ -42,7 +44,7 @@ impl Playback {
         // It may be joining a wall that is elsewhere in the film.
         let behind_since = Some(Instant::now());
         Ok(Self {
-            frame: None,
+            frame,
             wall,
             clips,
             deck,
@@ -54,14 +56,15 @@ impl Playback {
     pub fn next_round(&mut self) -> Result<()> {
         let round = self.wall.next_round(&self.clips)?;
         let (show, now) = (&self.wall.show, Instant::now());
-        if let Some(sound) = &mut self.sound {
-            sound.follow(show, round.instant, round.display_time);
+        if let Some(sound) = &self.sound {
+            sound.follow(show, round.offset);
         }
         let position = show.picture(round.instant);
-        let patience = match self.behind_since.is_none() && round.is_locked {
-            true if position.moves => PATIENCE,
-            true => PATIENCE_WHEN_STILL,
-            false => Duration::ZERO,
+        let patience = match self.behind_since {
+            _ if !round.is_locked => PATIENCE_ALONE,
+            Some(_) => Duration::ZERO,
+            None if position.moves => PATIENCE,
+            None => PATIENCE_WHEN_STILL,
         };
         let found = self.deck.find(show, position, now + patience);
         if found.is_right || found.frame.is_some() {

@@ -6,11 +6,11 @@
 //! at the usual 50 parts in a million that is two or three a second, and cannot be heard.
 
 use crate::media::{Clip, Deck, Frame, Track, element};
+use crate::median::Median;
 use crate::say::say;
 use anyhow::{Context, Result, bail};
 use gst::prelude::*;
 use parking_lot::Mutex;
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
@@ -27,29 +27,13 @@ const SLACK: i64 = RATE / 2000;
 const JUMP: i64 = RATE / 125;
 /// The card's clock is read with some noise, so the error is the median of this many blocks.
 const BLOCKS_JUDGED: usize = 9;
-/// Just after a stall the timeline is behind the displays. The median of this many rounds is not.
-const ROUNDS_JUDGED: usize = 31;
 const RETRY: Duration = Duration::from_secs(2);
 
-/// The latest show, and what to add to `CLOCK_MONOTONIC` to get the timeline.
+/// The latest show, and the timeline's offset.
 type Latest = Arc<Mutex<Option<(Show, Nanos)>>>;
 
 pub struct Sound {
     latest: Latest,
-    offsets: Median<ROUNDS_JUDGED>,
-}
-
-#[derive(Default)]
-struct Median<const N: usize>(VecDeque<i64>);
-
-impl<const N: usize> Median<N> {
-    /// Of `value` and those just before it.
-    fn with(&mut self, value: i64) -> i64 {
-        self.0.truncate(N - 1);
-        self.0.push_front(value);
-        let mut all = Vec::from_iter(self.0.iter().copied());
-        *all.select_nth_unstable(self.0.len() / 2).1
-    }
 }
 
 impl Sound {
@@ -66,15 +50,11 @@ impl Sound {
                 thread::sleep(RETRY);
             }
         })?;
-        Ok(Self {
-            latest,
-            offsets: Median::default(),
-        })
+        Ok(Self { latest })
     }
 
-    /// Takes the show of a round whose `instant` will be on the screen at `display_time`.
-    pub fn follow(&mut self, show: &Show, instant: Nanos, display_time: Nanos) {
-        let offset = self.offsets.with(instant - display_time);
+    /// `offset` is what to add to `CLOCK_MONOTONIC` to get the timeline.
+    pub fn follow(&self, show: &Show, offset: Nanos) {
         *self.latest.lock() = Some((show.clone(), offset));
     }
 }

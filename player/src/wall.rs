@@ -4,22 +4,27 @@
 //! one player's, and gives that player the cues. So whichever player takes over has the show already.
 
 use crate::media::Clip;
+use crate::median::Median;
 use crate::say::say;
 use anyhow::Result;
 use std::sync::mpsc::{self, SyncSender};
 use std::thread;
 use std::time::{Duration, UNIX_EPOCH};
-use swaplock::{State, Window};
+use swaplock::{Broadcast, NextPresent, State, Window};
 use swaplock_settings::Settings;
 use swaplock_transport::{Cue, FilmArgs, MILLISECOND, Nanos, SECOND, Show};
 
 /// Lengths that differ by less than a frame are the same film.
 const SAME_LENGTH: Nanos = 4 * MILLISECOND;
+/// The timeline's offset is the median of this many rounds, which leaves out those after a stall.
+const ROUNDS_JUDGED: usize = 31;
+/// A round that is to be shown this much later than its forecast has been held up.
+const LATE: Nanos = 4 * MILLISECOND;
 
 pub struct Round {
     pub instant: Nanos,
-    /// When it will be on this player's screen, on `CLOCK_MONOTONIC`.
-    pub display_time: Nanos,
+    /// What to add to `CLOCK_MONOTONIC` to get the timeline.
+    pub offset: Nanos,
     /// Whether the other players wait for this one.
     pub is_locked: bool,
 }
@@ -27,6 +32,7 @@ pub struct Round {
 pub struct Wall {
     pub show: Show,
     window: Window,
+    offsets: Median<ROUNDS_JUDGED>,
     /// What the show must know of this player.
     facts: Vec<Cue>,
     courier: SyncSender<Vec<Cue>>,
@@ -68,6 +74,7 @@ impl Wall {
         Ok(Self {
             show: Show::new(&lengths, args.repeat, args.paused),
             window,
+            offsets: Median::default(),
             facts: notice.into_iter().chain(facts).collect(),
             courier,
             compared: Vec::new(),
@@ -77,7 +84,8 @@ impl Wall {
     /// Brings the show to the round of the next present.
     pub fn next_round(&mut self, clips: &[Clip]) -> Result<Round> {
         let next = self.window.next_present()?;
-        let instant = next.timeline.as_nanos() as Nanos;
+        let (offset, late) = self.lateness(&next);
+        let mut instant = next.timeline.as_nanos() as Nanos + late;
         while let Some(bytes) = self.window.take_cue()? {
             match Cue::decode(&bytes) {
                 Some(cue) => self.show.obey(&cue, instant),
@@ -89,12 +97,21 @@ impl Wall {
             .unix_time
             .duration_since(UNIX_EPOCH)
             .unwrap_or_default();
-        self.show.advance(instant, unix_time.as_nanos() as Nanos);
+        self.show
+            .advance(instant, unix_time.as_nanos() as Nanos + late);
 
         let mut bytes = self.show.encode();
-        match self.window.broadcast(&mut bytes, None) {
-            Ok(_) => match Show::decode(&bytes) {
-                Some(show) => self.show = show,
+        let is_locked = matches!(next.state, State::Locked | State::Starting);
+        // Outside the rounds, a wait would only make the frame late. An older show is nearly always right.
+        let timeout = (!is_locked).then_some(Duration::ZERO);
+        match self.window.broadcast(&mut bytes, timeout) {
+            Ok(outcome) => match Show::decode(&bytes) {
+                Some(show) => {
+                    if outcome != Broadcast::Stale {
+                        instant = show.latest();
+                    }
+                    self.show = show;
+                }
                 None => say(
                     "the wall's master is not a player of this version, so this one plays by itself",
                 ),
@@ -110,9 +127,22 @@ impl Wall {
         self.compare(clips);
         Ok(Round {
             instant,
-            display_time: next.display_time.as_nanos() as Nanos,
-            is_locked: matches!(next.state, State::Locked | State::Starting),
+            offset,
+            is_locked,
         })
+    }
+
+    /// The timeline's offset, and how much later than its forecast the round will be shown.
+    ///
+    /// The forecast was fixed some rounds ago, so after a stall it would keep the picture behind the
+    /// sound for that long. Players may differ on the lateness, but all take the sender's.
+    fn lateness(&mut self, next: &NextPresent) -> (Nanos, Nanos) {
+        let own = next.timeline.as_nanos() as Nanos - next.display_time.as_nanos() as Nanos;
+        let usual = match next.state {
+            State::Starting => own,
+            _ => self.offsets.with(own),
+        };
+        (usual, if usual - own > LATE { usual - own } else { 0 })
     }
 
     /// Says where this player has less than the wall plays.

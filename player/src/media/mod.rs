@@ -11,3 +11,4 @@ mod reader;
 pub use clip::Clip;
 pub use deck::Deck;
 pub use pipeline::{Frame, Track, element};
+pub use reader::Found;

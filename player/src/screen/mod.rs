@@ -54,6 +54,23 @@ impl Screen {
         swapchain: vk::SwapchainKHR,
         frame: Option<&Frame>,
     ) -> Result<()> {
+        self.paint(drawing, swapchain, frame)?;
+        if let Some((_, painter)) = &self.painter
+            && !self.current.contains(&drawing.image)
+        {
+            painter.copy(drawing);
+            self.current.push(drawing.image);
+        }
+        Ok(())
+    }
+
+    /// The first half of [`Self::draw`], which leaves the drawing's image as it is.
+    pub fn paint(
+        &mut self,
+        drawing: &Drawing,
+        swapchain: vk::SwapchainKHR,
+        frame: Option<&Frame>,
+    ) -> Result<()> {
         let suits = |(made_for, it): &(_, Painter)| {
             *made_for == swapchain && it.picture.extent == drawing.extent
         };
@@ -65,27 +82,20 @@ impl Screen {
                 Painter::new(&self.gpu, drawing.format, drawing.extent)?,
             ));
         }
-        let is_painted = match (&self.painted, frame) {
-            (Some(Some(painted)), Some(frame)) => painted.is(frame),
-            (painted, frame) => matches!((painted, frame), (Some(None), None)),
-        };
-        let has_planes = !is_painted
-            && frame.is_some_and(|frame| {
-                let uploaded = self.upload(drawing, frame);
-                uploaded
-                    .map_err(|error| say(format_args!("cannot show the film: {error:#}")))
-                    .is_ok()
-            });
+        match (&self.painted, frame) {
+            (Some(Some(painted)), Some(frame)) if painted.is(frame) => return Ok(()),
+            (Some(None), None) => return Ok(()),
+            _ => {}
+        }
+        let uploaded = frame.map(|frame| self.upload(drawing, frame));
+        if let Some(Err(error)) = &uploaded {
+            say(format_args!("cannot show the film: {error:#}"));
+        }
+        let planes = (self.planes.as_ref()).filter(|_| matches!(uploaded, Some(Ok(()))));
         let (_, painter) = self.painter.as_ref().context("no painter")?;
-        if !is_painted {
-            painter.paint(drawing, self.planes.as_ref().filter(|_| has_planes));
-            self.painted = Some(frame.cloned());
-            self.current.clear();
-        }
-        if !self.current.contains(&drawing.image) {
-            painter.copy(drawing);
-            self.current.push(drawing.image);
-        }
+        painter.paint(drawing, planes);
+        self.painted = Some(frame.cloned());
+        self.current.clear();
         Ok(())
     }
 

@@ -4,9 +4,9 @@ use crate::{Cue, MILLISECOND, MOST_CLIPS, Nanos, SECOND};
 use serde::{Deserialize, Serialize};
 
 /// After a jump the picture is held for this many rounds. The wall waits for the slowest decoder in
-/// the first of them, and the timeline shows such a wait three rounds later. Playing on at once
+/// the first of them, and the timeline shows such a wait five rounds later. Playing on at once
 /// would skip as much film as the wait took.
-const LANDING_ROUNDS: u32 = 5;
+const LANDING_ROUNDS: u32 = 6;
 /// The first frame is held for longer, while the layer learns the displays' deadlines.
 const OPENING_ROUNDS: u32 = 15;
 /// Frames often start exactly on a refresh, where the least jitter would choose between two. So the
@@ -95,6 +95,11 @@ impl Show {
                 && show.legs.iter().all(is_placed)
         };
         crate::decode(bytes).filter(is_sound)
+    }
+
+    /// The instant that it was last advanced to.
+    pub fn latest(&self) -> Nanos {
+        self.latest
     }
 
     pub fn lengths(&self) -> &[Nanos] {

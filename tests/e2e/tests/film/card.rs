@@ -6,8 +6,6 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 use swaplock_e2e::{Process, Rig, installed, now, sleep_until, wait_for};
@@ -33,19 +31,18 @@ pub fn numbered(path: &Path, first: u64, count: u64) -> PathBuf {
 pub type Played = Vec<(Duration, Option<(u64, u64)>)>;
 
 pub struct Card {
-    stop: Arc<AtomicBool>,
     playing: JoinHandle<Played>,
-    _server: Process,
+    server: Process,
 }
 
 impl Card {
-    /// Its socket is the rig's `pulse`. Its clock is `ppm` parts in a million fast.
+    /// Its socket is the rig's `sound-server`. Its clock is `ppm` parts in a million fast.
     pub fn new(rig: &Rig, ppm: f64) -> Self {
-        let (pipe, socket) = (rig.path("card"), rig.path("pulse"));
+        let (pipe, socket) = (rig.path("card"), rig.path("sound-server"));
         mknodat(CWD, &pipe, FileType::Fifo, Mode::RUSR | Mode::WUSR, 0).unwrap();
-        let mut card = File::options().read(true).write(true).open(&pipe).unwrap();
+        let both_ends = File::options().read(true).write(true).open(&pipe).unwrap();
         // Two pages are 43 ms.
-        rustix::pipe::fcntl_setpipe_size(&card, 8192).unwrap();
+        rustix::pipe::fcntl_setpipe_size(&both_ends, 8192).unwrap();
         let mut server = Command::new(installed("pulseaudio", "pulseaudio"));
         server
             .args("-n --exit-idle-time=-1 --use-pid-file=no --disable-shm=yes".split(' '))
@@ -65,8 +62,7 @@ impl Card {
         let server = Process::start(server.stderr(Stdio::null()));
         wait_for("PulseAudio", || socket.exists().then_some(()));
 
-        let stop = Arc::new(AtomicBool::new(false));
-        let (stopped, start) = (stop.clone(), now());
+        let mut card = File::open(&pipe).unwrap();
         let period = Duration::from_secs_f64(BLOCK as f64 / RATE as f64 / (1.0 + ppm / 1e6));
         let playing = thread::spawn(move || {
             let number = |bytes: &[u8]| {
@@ -74,29 +70,25 @@ impl Card {
                     [0, 2].map(|at| u64::from(u16::from_le_bytes([bytes[at], bytes[at + 1]])));
                 Some(high.checked_sub(1)? << 14 | low)
             };
+            // The server writes nothing until it has a client.
+            _ = card.read_exact(&mut [0; BYTES]);
+            let start = now();
             let play = |index| {
                 let mut block = [0; BLOCK * BYTES];
                 sleep_until(start + period * index);
-                card.read_exact(&mut block).unwrap();
-                (
+                card.read_exact(&mut block).ok()?;
+                Some((
                     now(),
                     number(&block).zip(number(&block[(BLOCK - 1) * BYTES..])),
-                )
+                ))
             };
-            (0..)
-                .take_while(|_| !stopped.load(Relaxed))
-                .map(play)
-                .collect()
+            (0..).map_while(play).collect()
         });
-        Self {
-            stop,
-            playing,
-            _server: server,
-        }
+        Self { playing, server }
     }
 
     pub fn finish(self) -> Played {
-        self.stop.store(true, Relaxed);
+        drop(self.server);
         self.playing.join().unwrap()
     }
 }

@@ -1,4 +1,4 @@
-//! A cue lands on one round everywhere, and a wall that waits is healthy.
+//! A cue lands on one round everywhere.
 
 use crate::films::h264;
 use crate::wall::{Wall, hz, is_mixed, quarter, runs};
@@ -46,10 +46,6 @@ fn cues_from_either_host_land_together_and_the_position_outlives_the_master() {
         "{:?}",
         wall.showed(first..wall.counts(began..now()).end)
     );
-    let check = hosts
-        .on(0, wall.swaplock("status --check --members 2"))
-        .start();
-    assert!(matches!(check.wait().code(), Some(0)), "{}", check.output());
 
     // Each is in turn the only player that knows where the wall is.
     for host in [0, 1] {

@@ -37,7 +37,7 @@ fn the_wall_plays_on_though_its_master_has_no_file_and_others_a_short_or_a_cut_o
     master.wait_for("a place on the barrier", || {
         let status = wall.swaplock("status --json").start();
         status.wait();
-        status.said(&format!("\"pid\":{}", master.pid())).pop()
+        status.said(&format!("\"pid\": {}", master.pid())).pop()
     });
     let players = [master, start(1), start(2), start(3)];
 

@@ -114,6 +114,7 @@ fn each_format_has_its_colours_and_times_and_seeks_to_the_right_frame() {
         }
         (0..if clip == 8 { 4 } else { 1 }).for_each(|_| wall.cue("previous"));
     }
+    wall.swaplock("status --check").start().assert_ends(0, "OK");
     assert_eq!(player.said("swaplock: on"), [""; 0]);
 }
 

@@ -64,9 +64,9 @@ fn four_players_on_two_hosts_show_six_rates_at_their_own_speed() {
             "start {start}: of {count} refreshes, {mixed} mixed, {wrong} not on their due frame"
         );
         faulty += u64::from(mixed > 0);
-        // A late present mixes two refreshes, and the timeline takes three rounds to show it.
+        // A late present mixes two refreshes, and the timeline takes five rounds to show it.
         assert!(
-            mixed <= 2 + count / 100 && wrong <= 4 + count / 10,
+            mixed <= 2 + count / 100 && wrong <= 6 + count / 10,
             "{refreshes:?}"
         );
         players

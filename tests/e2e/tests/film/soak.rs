@@ -123,6 +123,9 @@ fn tiles_and_sound_stay_on_the_walls_frame_through_cues_stalls_and_restarts() {
         sleep(ms(rest));
     }
     let refreshes = wall.showed(wall.counts(start..now() + ms(600)));
+    players
+        .iter()
+        .for_each(|it| assert_eq!(it.said("swaplock: on"), [""; 0]));
     let played = card.finish();
 
     let (undisturbed, picture_holds) = judge_picture(&refreshes, &faults);
@@ -133,9 +136,6 @@ fn tiles_and_sound_stay_on_the_walls_frame_through_cues_stalls_and_restarts() {
     );
     let sound_holds = judge_sound(&refreshes, &times, &undisturbed, &played);
     assert!(picture_holds && sound_holds, "{faults:?}");
-    players
-        .iter()
-        .for_each(|it| assert_eq!(it.said("swaplock: on"), [""; 0]));
 }
 
 /// Also says which refreshes are clear of faults and of the time allowed after them.

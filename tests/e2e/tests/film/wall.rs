@@ -55,7 +55,7 @@ impl Wall {
             // No test may reach the machine's own sound server.
             .env(
                 "PULSE_SERVER",
-                format!("unix:{}", self.rig.path("pulse").display()),
+                format!("unix:{}", self.rig.path("sound-server").display()),
             )
     }
 

@@ -97,7 +97,7 @@ fn assert_plays_on_two_screens(rig: &Rig, swaplock: &Path) {
         .env("GST_REGISTRY", rig.path("gstreamer"))
         .env(
             "PULSE_SERVER",
-            format!("unix:{}", rig.path("pulse").display()),
+            format!("unix:{}", rig.path("sound-server").display()),
         );
     elsewhere(rig, play)
         .start()
@@ -115,7 +115,7 @@ fn assert_locks_time(rig: &Rig, swaplock: &Path) {
     let cube = elsewhere(rig, run).start();
     cube.wait_for("a member whose clocks are locked", || {
         command(rig, swaplock, "status --json")
-            .contains(r#""content":"time""#)
+            .contains(r#""content": "time""#)
             .then_some(())
     });
 }
