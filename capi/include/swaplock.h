@@ -333,6 +333,10 @@ swaplock_result swaplock_announce_swap(swaplock_window window);
 // thread owes the round another present, and not long if another thread does.
 swaplock_result swaplock_wait_swap(swaplock_window window);
 
+// As `swaplock_wait_swap`, and then sleeps until the display has shown those presents, as far as
+// its feedback tells. A window that is hidden or catching up does not wait for that. Since 1.2.
+swaplock_result swaplock_wait_shown(swaplock_window window);
+
 #ifdef __cplusplus
 }  // extern "C"
 #endif  // __cplusplus

@@ -90,6 +90,7 @@ impl Account {
                     .map_or(0, |(most, least)| most.abs_diff(least)),
                 catching_up: windows().any(|it| gate.is_catching_up(it)).into(),
                 has_caught_up: windows().any(|it| it.has_caught_up()).into(),
+                locks_time: super::locked_time::is_on().into(),
                 draws_by_round: windows().any(|it| it.draws_by_round()).into(),
                 ..Status::default()
             };

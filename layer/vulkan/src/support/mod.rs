@@ -5,6 +5,7 @@ pub mod extensions;
 #[cfg(feature = "fault-injection")]
 mod faults;
 pub mod functions;
+pub mod glx;
 pub mod logger;
 pub mod newer;
 pub mod registry;

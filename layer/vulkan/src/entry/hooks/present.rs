@@ -1,7 +1,7 @@
 //! `vkQueuePresentKHR`: it takes the present and returns. Blocking here would deadlock a thread
 //! that presents two windows in turn.
 
-use crate::engine::{ENGINE, submits, this_thread, threads};
+use crate::engine::{ENGINE, locked_time, submits, this_thread, threads};
 use crate::entry::guard::guard;
 use crate::objects::device::Device;
 use crate::objects::queue::Queue;
@@ -47,6 +47,7 @@ pub unsafe extern "system" fn present(handle: vk::Queue, info: *const Info<'_>) 
         }
         if is_swap {
             swapchains.iter().for_each(|it| it.surface.note_present());
+            locked_time::pass();
         }
         if let Some(queue) = queue.filter(|it| it.pending.load(Relaxed) > 0) {
             ENGINE.hold_submit(queue);
@@ -202,12 +203,14 @@ unsafe fn consume(
 fn enqueue(present: Present) {
     let swapchain = present.work.swapchain.clone();
     let (surface, id) = (&swapchain.surface, swapchain.surface.id);
+    let clocks = locked_time::begin_present(surface);
     surface.note_present();
     let queue = &swapchain.device.queues[present.queue];
     let mut present = Some(present);
     let known = ENGINE.find(|state, now| {
         inject("present");
         let gate = &mut state.gate;
+        clocks.as_ref().map(|it| it.count_sleep(gate));
         if swapchain.aside.swap(false, Relaxed) {
             gate.handle(id, Event::Live(surface.has_display()), now);
         }
@@ -222,6 +225,7 @@ fn enqueue(present: Present) {
             order: next_number(),
         };
         gate.handle(id, event, now);
+        clocks.as_ref().map(|it| it.step(gate));
         let window = gate.window(id)?;
         let changed = Some(pacing).filter(|it| *it != modes.pacing);
         Some((window.images_in_transit(), window.counts().missed, changed))
