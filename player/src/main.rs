@@ -59,6 +59,12 @@ fn play(args: &Args) -> Result<()> {
     let (settings, film) = (Settings::load(&[]).0, &args.film);
     let outputs = args.outputs.outputs(&settings.displays);
     let parts = film.parts(outputs.len()).map_err(anyhow::Error::msg)?;
+    // Otherwise glibc raises this by itself, and then keeps the memory of frames that were freed.
+    // SAFETY: it only sets a number.
+    #[cfg(target_env = "gnu")]
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20)
+    };
     gst::init().context("cannot start GStreamer")?;
     let clips: Arc<[_]> = film
         .files

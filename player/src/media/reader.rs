@@ -22,8 +22,12 @@ use swaplock_transport::{MILLISECOND, Nanos, SECOND};
 const NEAR: Nanos = SECOND / 2;
 /// A player outside the rounds may be told an instant a little before the last. That is no seek.
 const WOBBLE: Nanos = 100 * MILLISECOND;
-/// On the way to a seek's target, frames that are this much earlier need not be decoded.
-const UNSEEN: Nanos = 100 * MILLISECOND;
+/// On the way to a seek's target, frames that are this many earlier need not be decoded. The decoder
+/// stops skipping one packet late, and with reordering that packet may lie a few frames on.
+const UNSEEN_FRAMES: i64 = 4;
+const LEAST_UNSEEN: Nanos = 60 * MILLISECOND;
+/// No film has frames closer than this, so one that starts so near is certain without the next.
+const SHORTEST_FRAME: Nanos = 2 * MILLISECOND;
 
 pub struct Reader {
     pub clip: usize,
@@ -82,7 +86,9 @@ impl State {
     }
 
     fn has_answer(&self) -> bool {
-        !self.is_seeking && (self.frames.len() >= 2 || self.has_ended)
+        let is_near = |it: &Frame| (0..SHORTEST_FRAME).contains(&(self.wanted - it.start));
+        let is_certain = self.frames.len() >= 2 || self.frames.front().is_some_and(is_near);
+        !self.is_seeking && (is_certain || self.has_ended)
     }
 }
 
@@ -208,7 +214,7 @@ impl Shared {
         let depth = if matches!(track, Track::Sound(_)) {
             32
         } else {
-            4
+            3
         };
         let (on_sample, on_end, own) = (self.clone(), self.clone(), clip.clone());
         let callbacks = gst_app::AppSinkCallbacks::builder()
@@ -262,7 +268,8 @@ impl Shared {
         if state.skips_until.is_none() {
             state.run_up = (state.target - frame.start).max(0);
             let skip = if state.may_skip {
-                (state.run_up - UNSEEN).max(0)
+                let unseen = (frame.end() - frame.start).saturating_mul(UNSEEN_FRAMES);
+                (state.run_up - unseen.max(LEAST_UNSEEN)).max(0)
             } else {
                 0
             };
@@ -279,7 +286,7 @@ impl Shared {
         state.floor.get_or_insert(frame.start);
         state.frames.push_back(frame);
         state.trim();
-        if is_first || state.frames.len() == 2 {
+        if is_first || state.has_answer() {
             self.changed.notify_all();
         }
         let is_full = |it: &mut State| it.frames.len() >= depth && !it.is_flushing;

@@ -54,6 +54,11 @@ impl Screen {
         swapchain: vk::SwapchainKHR,
         frame: Option<&Frame>,
     ) -> Result<()> {
+        if let Some(planes) = &mut self.planes
+            && frame.is_some()
+        {
+            planes.reclaim(drawing);
+        }
         self.paint(drawing, swapchain, frame)?;
         if let Some((_, painter)) = &self.painter
             && !self.current.contains(&drawing.image)

@@ -7,7 +7,7 @@ use ash::vk;
 use gst_video::{VideoFrameExt, VideoFrameRef, VideoInfo};
 use std::sync::Arc;
 use swaplock_transport::{Placement, Rect};
-use swaplock_window::{Drawing, FRAMES_IN_FLIGHT, Gpu};
+use swaplock_window::{Drawing, Gpu};
 
 /// Filtering reads this many pixels beyond what is shown, so that tiles meet without a seam.
 const MARGIN: f64 = 2.0;
@@ -38,7 +38,8 @@ pub struct Planes {
     pub views: Vec<vk::ImageView>,
     pub constants: Constants,
     planes: Vec<Plane>,
-    staging: Vec<Staging>,
+    /// Each with the slot of the frame in flight that uses it. They are made as they are needed.
+    staging: Vec<(Staging, Option<usize>)>,
     gpu: Arc<Gpu>,
 }
 
@@ -127,17 +128,22 @@ impl Planes {
             ];
             mappings.push(mapping.map(|it| it as f32));
         }
-        let length = planes.last().map_or(0, Plane::end);
-        let staging = (0..FRAMES_IN_FLIGHT).map(|_| Staging::new(gpu, length));
         let [red, green, blue] = colour::matrix(info);
         Ok(Self {
             placement,
             views,
             constants: [red, green, blue, mappings[0], mappings[1]],
             planes,
-            staging: staging.collect::<Result<_, _>>()?,
+            staging: Vec::new(),
             gpu: gpu.clone(),
         })
+    }
+
+    /// Call it before a drawing's upload: the GPU has finished the last one that had its slot.
+    pub fn reclaim(&mut self, drawing: &Drawing) {
+        for (_, user) in &mut self.staging {
+            user.take_if(|slot| *slot == drawing.slot);
+        }
     }
 
     /// Records the upload of a frame that has the format and size that these were made for.
@@ -146,7 +152,14 @@ impl Planes {
         drawing: &Drawing,
         frame: &VideoFrameRef<&gst::BufferRef>,
     ) -> Result<()> {
-        let staging = &mut self.staging[drawing.slot];
+        let free = self.staging.iter().position(|it| it.1.is_none());
+        let index = free.unwrap_or(self.staging.len());
+        if free.is_none() {
+            let length = self.planes.last().map_or(0, Plane::end);
+            self.staging.push((Staging::new(&self.gpu, length)?, None));
+        }
+        let (staging, user) = &mut self.staging[index];
+        *user = Some(drawing.slot);
         for plane in &self.planes {
             let stride = frame.plane_stride()[plane.index as usize] as usize;
             let start = plane.corner.1 * stride + plane.corner.0 * plane.texel;
@@ -154,7 +167,7 @@ impl Planes {
                 .plane_data(plane.index)?
                 .get(start..)
                 .unwrap_or_default();
-            // SAFETY: the GPU has finished the last frame that had this slot.
+            // SAFETY: no frame in flight was using this buffer.
             let target = unsafe { &mut staging.bytes()[plane.offset..plane.end()] };
             let rows = target
                 .chunks_exact_mut(plane.row())

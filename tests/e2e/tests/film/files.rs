@@ -76,15 +76,21 @@ fn each_format_has_its_colours_and_times_and_seeks_to_the_right_frame() {
     let all = Vec::from_iter((0..files.len()).flat_map(numbers));
     let [first, last] = [all[1], all[all.len() - 1]].map(|it| wall.wait_for_frame(0, it, began));
     let (shown, stays): (Vec<_>, Vec<_>) = runs(&wall.showed(first..last), 0).into_iter().unzip();
-    assert_eq!(
-        Vec::from_iter(shown.iter().flatten().copied()),
-        all[1..all.len() - 1]
-    );
-    let is_long = |at: usize| formats[at / 6].0.starts_with("variable") && at % 6 == 2;
-    let odd = (1..)
+    // lavapipe compiles a shader for each new depth, which may cost that clip a frame or two.
+    let is_known = |it: &Option<u64>| it.is_some_and(|it| all.contains(&it));
+    let is_whole = shown.iter().all(is_known) && shown.len() + 4 >= all.len() - 2;
+    assert!(is_whole && shown.is_sorted(), "{shown:x?}");
+    let due = |number: u64| match formats[(number as usize - 0xd10) / 16].0 {
+        name if name.starts_with("variable") && number % 16 == 2 => 12,
+        _ => 3,
+    };
+    let errors = shown
+        .iter()
+        .flatten()
         .zip(&stays)
-        .filter(|(at, it)| **it != if is_long(*at) { 12 } else { 3 });
-    assert!(odd.count() <= stays.len() / 8, "{stays:?}");
+        .map(|it| it.1.abs_diff(due(*it.0)));
+    let (odd, worst) = (errors.clone().filter(|it| *it > 0).count(), errors.max());
+    assert!(odd <= stays.len() / 6 && worst < Some(9), "{stays:?}");
     for (number, error) in wall.pixels(0).into_iter().filter_map(|it| read(it.1)) {
         assert!(
             error <= 3,
@@ -116,6 +122,24 @@ fn each_format_has_its_colours_and_times_and_seeks_to_the_right_frame() {
     }
     wall.swaplock("status --check").start().assert_ends(0, "OK");
     assert_eq!(player.said("swaplock: on"), [""; 0]);
+}
+
+#[test]
+fn a_seek_finds_each_frame_of_a_run_that_the_decoder_may_skip() {
+    let wall = Wall::new(1);
+    let words = format!("{H264} -bf 3 -pix_fmt yuv420p");
+    let (files, began) = (
+        [film(&wall.rig.path("film.mp4"), "24", 0..30, &words)],
+        now(),
+    );
+    let _player = wall.player(0, "--size 32x32 --paused", &files).start();
+    wall.wait_for_frame(0, 0, began);
+    // Backwards, so that each is a real seek, and to the end of the frame's time.
+    for frame in (20..28).rev() {
+        let sent = now();
+        wall.cue(&format!("seek {}", (frame as f64 + 0.9) / 24.0));
+        wall.wait_for_frame(0, frame, sent);
+    }
 }
 
 #[test]

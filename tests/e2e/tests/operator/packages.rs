@@ -82,8 +82,10 @@ fn assert_shows_the_pattern(rig: &Rig, swaplock: &Path) {
 #[track_caller]
 fn assert_plays_on_two_screens(rig: &Rig, swaplock: &Path) {
     let tool = |name, package, words: &str| rig.program(installed(name, package)).args(words);
-    for monitor in ["left 64/20x64/20+0+0 screen", "right 64/20x64/20+64+0 none"] {
-        output(tool("xrandr", "x11-xserver-utils", "--setmonitor").args(monitor));
+    if !output(tool("xrandr", "x11-xserver-utils", "--listmonitors")).contains("left") {
+        for monitor in ["left 64/20x64/20+0+0 screen", "right 64/20x64/20+64+0 none"] {
+            output(tool("xrandr", "x11-xserver-utils", "--setmonitor").args(monitor));
+        }
     }
     let film = "-y -f lavfi -i color=red:64x64:d=1,pad=128:64:color=blue -pix_fmt yuv420p";
     output(tool("ffmpeg", "ffmpeg", film).arg(rig.path("film.mp4")));
