@@ -77,7 +77,7 @@ fn four_wall_samples_hold_under_uneven_load() {
     assert_own_crtcs(film.assert_one_picture(40), 4);
 }
 
-/// The recipe of docs/recipes.md. One player has a filter that costs it more of the processor.
+/// With these options mpv presents each frame once. One player has a filter that costs it more of the processor.
 #[test]
 #[ignore = "a long run"]
 fn four_mpv_show_one_frame_of_a_film() {
