@@ -46,6 +46,8 @@ pub struct Group<B> {
     offered: bool,
     /// A window began to gate in mid-run, and the group has had no round since.
     pub(crate) settling: bool,
+    /// Its program waits in a broadcast, which a quorum holds as it does a swap.
+    pub(crate) awaits_broadcast: bool,
     /// The coming round lacks a window that was dropped for it.
     short: bool,
     quorum: Option<Quorum>,
@@ -67,6 +69,7 @@ impl<B: Barrier> Group<B> {
             report: Report::default(),
             offered: false,
             settling: false,
+            awaits_broadcast: false,
             short: false,
             quorum: None,
             has_swapped: false,
@@ -301,7 +304,8 @@ impl<B: Barrier> Group<B> {
     }
 
     fn watch_quorum(&mut self, notices: &mut Vec<Notice>, now: Time) {
-        let Some(mut quorum) = self.quorum.filter(|_| self.report.ready.get()) else {
+        let is_waiting = self.report.ready.get() || self.awaits_broadcast;
+        let Some(mut quorum) = self.quorum.filter(|_| is_waiting) else {
             return;
         };
         let since = *quorum.since.get_or_insert(now);
