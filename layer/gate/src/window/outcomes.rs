@@ -106,9 +106,10 @@ impl<P> Window<P> {
         let predicted = outcome.vblank;
         outcome.vblank = match feedback.answer {
             Answer::NotYet if self.work.is_awaited => {
-                let is_near = now - grid.last(now) < grid.period * AWAITED_POLL.1;
-                let from = if is_near { now } else { grid.next(now) };
-                return *poll = from + grid.period * AWAITED_POLL.0;
+                // The window system may tell late, so it is asked between vblanks too.
+                let (soon, later) = (grid.period * AWAITED_POLL.0, grid.period * AWAITED_POLL.1);
+                let wait = (now - grid.last(now)).clamp(soon, later);
+                return *poll = (now + wait).min(grid.next(now) + soon);
             }
             Answer::NotYet => {
                 let phase = poll_phase(&outcome.release, grid.period);
