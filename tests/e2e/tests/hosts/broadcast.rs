@@ -156,14 +156,10 @@ fn three_renderers_on_two_hosts_draw_one_pose_through_loss_and_the_masters_death
     let outcomes = first.iter().map(|it| &*it.fields["outcome"]);
     assert!(outcomes.eq(["Sent", "Received", "Received"]), "{first:#?}");
 
-    for loss in [0.0, 5.0] {
+    let watched = [0.0, 5.0].map(|loss| {
         wall.hosts.lose(loss);
-        let pictures = wall.watch(&format!("{loss}% loss"), parameter("PICTURE_REFRESHES", 30));
-        assert!(
-            pictures.assert_whole().fps() > f64::from(hz()) * 0.7,
-            "{pictures}"
-        );
-    }
+        wall.watch(&format!("{loss}% loss"), parameter("PICTURE_REFRESHES", 30))
+    });
     assert!(wall.hosts.lost() > 0);
     let last = in_step(&members[1]);
     let unix = SystemTime::UNIX_EPOCH + Duration::from_nanos(last.get("unix"));
@@ -193,6 +189,13 @@ fn three_renderers_on_two_hosts_draw_one_pose_through_loss_and_the_masters_death
         );
     }
     assert_one_timeline(&members);
+    // Last, so that a long run prints all its figures.
+    for pictures in watched {
+        assert!(
+            pictures.assert_whole().fps() > f64::from(hz()) * 0.7,
+            "{pictures}"
+        );
+    }
 }
 
 /// `PICTURE_HZ`, `SOAK_SECONDS` and `SOAK_SEED` are for long runs.
