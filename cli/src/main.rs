@@ -1,6 +1,7 @@
 //! The `swaplock` command. Each subcommand is a module with its `Args` and its `run`.
 
 mod carried;
+mod cue;
 mod doctor;
 mod gl;
 mod help;
@@ -9,7 +10,9 @@ mod install;
 mod link;
 mod loader;
 mod logger;
+mod member;
 mod pattern;
+mod play;
 mod receipt;
 mod report;
 mod run;
@@ -39,6 +42,10 @@ enum Command {
     Run(run::Args),
     /// Show a test picture, and say whether the wall held; needs no install
     Pattern(pattern::Args),
+    /// Show this host's tiles of a film that the whole wall plays
+    Play(play::Args),
+    /// Tell the wall's players to play, pause, seek or change clip
+    Cue(cue::Args),
     /// Make the key that the hosts of a cluster share
     #[cfg(feature = "link")]
     Keygen(swaplock_link::KeygenArgs),
@@ -74,6 +81,8 @@ impl Command {
         match self {
             Self::Run(args) => return Ok(run::run(args)),
             Self::Pattern(args) => return pattern::run(args),
+            Self::Play(args) => play::run(args)?,
+            Self::Cue(args) => cue::run(args)?,
             #[cfg(feature = "link")]
             Self::Keygen(args) => swaplock_link::keygen(&args)?,
             #[cfg(feature = "link")]

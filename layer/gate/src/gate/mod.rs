@@ -61,8 +61,8 @@ pub enum Event<P> {
     },
     /// A submit that waited for its present, or a broadcast, was held this long, which is no part of any frame's work.
     ThreadHeld(ThreadId, Span),
-    /// Its program has made a broadcast, and was the sender or not.
-    Broadcast(bool),
+    /// Its program has made a broadcast, and was the sender or not; with `None` it still waits in it.
+    Broadcast(Option<bool>),
     /// A thread is about to wait with [`Wait::Shown`], so feedback is wanted at once.
     Awaited,
     /// The work of the present from [`Task::AwaitGpu`] has finished.
@@ -196,7 +196,13 @@ impl<P, B: Barrier> Gate<P, B> {
                     .filter(|it| it.place.drawing == Some(thread));
                 return theirs.for_each(|it| it.work.started = it.work.started.map(|at| at + span));
             }
-            Event::Broadcast(has_sent) => return window.member.broadcasts = has_sent,
+            Event::Broadcast(has_sent) => {
+                window.member.broadcasts = has_sent.unwrap_or(window.member.broadcasts);
+                if let Some(group) = window.group() {
+                    self.group_mut(group).awaits_broadcast = has_sent.is_none();
+                }
+                return;
+            }
             Event::Awaited => window.hasten_feedback(),
             Event::Rendered => self.rendered(index, now),
             Event::Returned { called, serial } => window.returned(called, serial, now),
