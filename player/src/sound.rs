@@ -161,12 +161,13 @@ impl Mixer {
         // The pipeline's clock is the card's. It has none until the first block has arrived.
         if let Some(played) = source.current_running_time() {
             let (played, now) = (samples(played.nseconds() as Nanos), monotonic());
-            if self.card < played {
-                // The card ran dry, and has gone on without us.
-                self.card = played + 2 * BLOCK;
+            if self.card - played > RATE {
+                gst::element_error!(source, gst::CoreError::Clock, ("its clock has stopped"));
             }
             let latest = self.latest.lock().clone();
-            if let Some((show, offset)) = latest {
+            // After a stall, the blocks that the card has passed are still sent, empty. Were they left
+            // out, PulseAudio would take that much more ahead, and the sound would miss every cue.
+            if let Some((show, offset)) = latest.filter(|_| self.card >= played) {
                 self.steer(samples(now + offset) + self.card - played);
                 self.fill(&show, &mut bytes);
             }

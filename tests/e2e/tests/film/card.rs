@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
-use swaplock_e2e::{Process, Rig, installed, now, sleep_until, wait_for};
+use swaplock_e2e::{Process, Rig, installed, ms, now, sleep_until, wait_for};
 
 pub const RATE: u64 = 48_000;
 /// The samples that the card takes at a time: 2 ms.
@@ -70,13 +70,19 @@ impl Card {
                     [0, 2].map(|at| u64::from(u16::from_le_bytes([bytes[at], bytes[at + 1]])));
                 Some(high.checked_sub(1)? << 14 | low)
             };
-            // The server writes nothing until it has a client.
-            _ = card.read_exact(&mut [0; BYTES]);
-            let start = now();
-            let play = |index| {
+            let mut due = now();
+            let play = |_| {
                 let mut block = [0; BLOCK * BYTES];
-                sleep_until(start + period * index);
+                sleep_until(due);
+                let was_dry = rustix::io::ioctl_fionread(&card).ok()? < block.len() as u64;
                 card.read_exact(&mut block).ok()?;
+                // The server writes nothing while it has no client. A card does not make up for that.
+                due = period
+                    + if was_dry && now() > due + ms(100) {
+                        now()
+                    } else {
+                        due
+                    };
                 Some((
                     now(),
                     number(&block).zip(number(&block[(BLOCK - 1) * BYTES..])),

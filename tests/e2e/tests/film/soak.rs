@@ -72,8 +72,8 @@ fn tiles_and_sound_stay_on_the_walls_frame_through_cues_stalls_and_restarts() {
     let first = wall.counts(start..start).start;
     let refresh = || (wall.counts(now()..now()).start - first) as usize;
     let mut faults = Vec::new();
-    // A short run has one of each kind, and its kill is of the first master.
-    let mut script = [(0, 1), (3, 2), (4, 0), (1, 0), (2, 1)].into_iter();
+    // A short run has one of each kind, and its faults are of the player that has the sound.
+    let mut script = [(0, 1), (3, SOUNDING), (4, SOUNDING), (1, 0), (2, 1)].into_iter();
     while now() < start + ms(1000 * parameter("SOAK_SECONDS", 7)) {
         sleep(ms(random.u64(400..800)));
         let (choice, tile) = script
