@@ -8,24 +8,23 @@ mod delay;
 mod picture;
 mod verdict;
 
-use crate::run::{Options, turn_on};
+use crate::member::enable_layer;
+use crate::run::Options;
 use crate::status::sample::Sample;
 use crate::text::wants_colour;
-use crate::unpacked;
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow};
 use bug_report::BugReport;
 use clap::ValueHint;
 use picture::Progress;
-use std::env;
 use std::io::{self, Write};
 use std::path::PathBuf;
-use std::process::{Command, ExitCode};
+use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 use swaplock_gate::policy::QUORUM_LIMIT;
-use swaplock_settings::{Environment, Settings};
+use swaplock_settings::Settings;
 use swaplock_window::picture::Place;
 use swaplock_window::{Output, OutputArgs};
 use verdict::{Verdict, Watched};
@@ -133,32 +132,6 @@ fn tiles(args: &Args, settings: &Settings) -> Vec<(Output, Place)> {
         (output, Place { column, columns })
     };
     (0..).zip(outputs).map(tile).collect()
-}
-
-/// Gives this process the variables that `swaplock run` gives a program.
-fn enable_layer(options: &Options) -> Result<Settings> {
-    ensure!(
-        !Environment::current().disables_layer(),
-        "SWAPLOCK_DISABLE turns the layer off, so there is nothing to test; unset it"
-    );
-    let mut model = Command::new("swaplock");
-    turn_on(&mut model, &unpacked::prefix()?);
-    model.envs(options.0.iter().cloned());
-    // SAFETY: no other thread has been started.
-    unsafe {
-        for (name, value) in model.get_envs() {
-            match value {
-                Some(value) => env::set_var(name, value),
-                None => env::remove_var(name),
-            }
-        }
-        // The loader takes even SWAPLOCK_DISABLE=0 for a yes.
-        env::remove_var("SWAPLOCK_DISABLE");
-        if Settings::load(&[]).0.barrier.is_none() && env::var_os("SWAPLOCK_BARRIER").is_none() {
-            env::set_var("SWAPLOCK_BARRIER", "1");
-        }
-    }
-    Ok(Settings::load(&[]).0)
 }
 
 /// The first Ctrl-C asks for the verdict, and a second ends the process.
