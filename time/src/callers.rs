@@ -1,6 +1,6 @@
 //! Whose code made a call, by the library that holds its return address.
 
-use crate::process::any_library;
+use crate::libraries::any_library;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// How the file names start of the libraries that work to a device's time: graphics drivers and

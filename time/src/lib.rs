@@ -20,5 +20,6 @@ mod clock;
 mod flow;
 mod hooks;
 mod layer;
+mod libraries;
 mod process;
 mod real;

@@ -6,9 +6,9 @@
 //! unless it is a shell. Those that a start script runs are locked once they load a graphics
 //! library. The program's own children do not get the variable, and are locked only if they join.
 
+use crate::libraries::{any_library, file_name};
 use crate::{clock, flow};
-use libc::{c_int, dl_phdr_info};
-use std::ffi::{CStr, c_void};
+use std::ffi::CStr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
@@ -27,52 +27,12 @@ const GRAPHICS: &[&str] = &[
 /// It is to be locked when it loads a graphics library.
 static IS_CANDIDATE: AtomicBool = AtomicBool::new(false);
 
-pub struct Library<'a>(&'a dl_phdr_info);
-
-impl Library<'_> {
-    pub fn name(&self) -> &[u8] {
-        // SAFETY: the dynamic linker's string, which is empty for the program itself.
-        file_name(unsafe { CStr::from_ptr(self.0.dlpi_name) }.to_bytes())
-    }
-
-    pub fn is_among(&self, starts: &[&str]) -> bool {
-        let name = self.name();
-        starts.iter().any(|it| name.starts_with(it.as_bytes()))
-    }
-
-    pub fn holds(&self, address: usize) -> bool {
-        // SAFETY: the dynamic linker's array.
-        let parts =
-            unsafe { std::slice::from_raw_parts(self.0.dlpi_phdr, self.0.dlpi_phnum.into()) };
-        let offset = (address as u64).wrapping_sub(self.0.dlpi_addr);
-        let mut loaded = parts.iter().filter(|it| it.p_type == libc::PT_LOAD);
-        loaded.any(|it| offset.wrapping_sub(it.p_vaddr) < it.p_memsz)
-    }
-}
-
-fn file_name(path: &[u8]) -> &[u8] {
-    path.rsplit(|it| *it == b'/').next().unwrap_or(path)
-}
-
-pub fn any_library<F: FnMut(Library<'_>) -> bool>(mut wanted: F) -> bool {
-    unsafe extern "C" fn each<F: FnMut(Library<'_>) -> bool>(
-        info: *mut dl_phdr_info,
-        _: usize,
-        wanted: *mut c_void,
-    ) -> c_int {
-        // SAFETY: the dynamic linker's structure, and the closure that was passed below.
-        unsafe { (*wanted.cast::<F>())(Library(&*info)).into() }
-    }
-    // SAFETY: the closure outlives the call.
-    unsafe { libc::dl_iterate_phdr(Some(each::<F>), (&raw mut wanted).cast()) != 0 }
-}
-
 /// Whether a graphics library has been loaded since the last call.
 fn has_loaded_graphics() -> bool {
     static LOADS: AtomicU64 = AtomicU64::new(0);
     let mut loads = 0;
     any_library(|first| {
-        loads = first.0.dlpi_adds;
+        loads = first.loads();
         true
     });
     LOADS.swap(loads, Relaxed) != loads && any_library(|it| it.is_among(GRAPHICS))

@@ -29,8 +29,6 @@ use swaplock_window::picture::Place;
 use swaplock_window::{Output, OutputArgs};
 use verdict::{Verdict, Watched};
 
-/// The layer learns each display's deadline by missing it, so the first frames are not judged.
-const SETTLE: Duration = Duration::from_millis(1500);
 /// It draws on for this long, so that no one leaves while others are still judging.
 const LINGER: Duration = Duration::from_millis(750);
 /// How long a display may take to accept its first frames.
@@ -184,7 +182,7 @@ fn watch<T>(
         return Ok(watched);
     }
     let mixed_before = read()?.map_or(0, |it| it.mixed);
-    wait(SETTLE, is_over);
+    wait(swaplock_barrier::SETTLE.to_duration(), is_over);
     let start = Instant::now();
     while !is_over() && length.is_none_or(|length| watched.elapsed < length) {
         watched.elapsed = start.elapsed();

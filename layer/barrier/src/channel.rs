@@ -2,8 +2,8 @@
 //! it is used with no lock held. It keeps the slot taken, so it is not kept over a sleep.
 
 use crate::Futex;
-use crate::futex::wake_all;
-use crate::slot::{Claim, PROBE};
+use crate::slot::{Claim, PROBE, Slot};
+use crate::wake::wake_all;
 use std::sync::Arc;
 use swaplock_gate::{Report, Round, Span, Time};
 
@@ -11,7 +11,7 @@ use swaplock_gate::{Report, Round, Span, Time};
 /// Most come sooner, and cost the link no wake-up.
 const ASK_AFTER: Span = Span::millis(2);
 
-pub struct Channel(pub(crate) Arc<Claim>);
+pub struct Channel(Arc<Claim>);
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Outcome {
@@ -65,6 +65,12 @@ enum Sender {
     Peer(u64),
     /// It is on another host, or has yet to start.
     Elsewhere,
+}
+
+impl Slot {
+    pub fn channel(&self) -> Channel {
+        Channel(self.claim.clone())
+    }
 }
 
 impl Channel {

@@ -3,25 +3,16 @@
 //! A cue waits in a cell until it is taken or expires, so one whose process has died frees its cell
 //! by itself. A taken cue stays a while, so that its process, and a link that repeats it, see that.
 
-use crate::clocks::now;
-use crate::futex::wake_all;
 use crate::parcel::Parcel;
-use crate::view::OUTSIDE;
-use crate::{Error, Table};
-use rustix::rand::{GetRandomFlags, getrandom};
-use std::path::Path;
 use std::sync::atomic::AtomicI64;
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::Duration;
-use swaplock_gate::{BarrierId, Round, Span, Time};
+use swaplock_gate::{Span, Time};
 
 pub const MAX_CUE_BYTES: usize = 4 << 10;
 /// How long a taken cue is remembered, unless its cell is needed.
 const MEMORY: Span = Span::secs(5);
 /// How long a cue from another host waits. Its link repeats it for as long as it is wanted.
 const RELAYED_LIFE: Span = Span::millis(100);
-/// How often a process looks whether its cue has been taken.
-const POLL: Duration = Duration::from_millis(1);
 
 /// A cell's state is the time at which it expires, with one of these in the low bits.
 const WRITING: i64 = 0;
@@ -125,57 +116,4 @@ impl Cues {
         self.find(id)
             .is_some_and(|(state, _)| state & PHASE == TAKEN)
     }
-}
-
-/// The table in `folder`, if the barrier has a member on this host or on one that it is linked to.
-fn inhabited(folder: &Path, barrier: BarrierId) -> Result<Table, Error> {
-    let has_members = |table: &Table| {
-        let view = table.view(barrier, OUTSIDE);
-        view.elsewhere(view.link_is_alive()) > 0 || view.taken().any(|(at, ..)| view.is_alive(at))
-    };
-    let table = Table::existing(folder)?.filter(has_members);
-    table.ok_or(Error::NoMembers(barrier))
-}
-
-/// Gives `bytes` to the member that sends the broadcasts of `barrier`, on whichever host it is, and
-/// waits until it has taken them. `folder` is this host's runtime folder.
-pub fn send_cue(
-    folder: &Path,
-    barrier: BarrierId,
-    bytes: &[u8],
-    timeout: Duration,
-) -> Result<(), Error> {
-    if bytes.len() > MAX_CUE_BYTES {
-        return Err(Error::CueTooLong(bytes.len()));
-    }
-    let table = inhabited(folder, barrier)?;
-    let mut random = [0; 8];
-    getrandom(&mut random, GetRandomFlags::INSECURE).map_err(|it| Error::Memory(it.into()))?;
-    let id = u64::from_ne_bytes(random).max(1);
-    let until = now() + Span(timeout.as_nanos().try_into().unwrap_or(i64::MAX));
-    let cues = &table.view(barrier, OUTSIDE).exchange().cues;
-    // The link only looks at barriers that are in use, and this host may have no member.
-    table.shared.used.fetch_or(1 << barrier.index(), SeqCst);
-    let mut is_posted = false;
-    while now() < until {
-        if !is_posted && cues.post(id, bytes, until, now()) {
-            is_posted = true;
-            wake_all(&table.shared.link_futex);
-        }
-        std::thread::sleep(POLL);
-        if cues.is_taken(id) {
-            return Ok(());
-        }
-    }
-    Err(Error::CueNotTaken(barrier))
-}
-
-/// The latest bytes that were broadcast at `barrier`, as far as this host has them.
-pub fn latest_broadcast(folder: &Path, barrier: BarrierId) -> Result<Option<Vec<u8>>, Error> {
-    let table = inhabited(folder, barrier)?;
-    let latest = table
-        .view(barrier, OUTSIDE)
-        .exchange()
-        .block(Round(u64::MAX));
-    Ok(latest.map(|block| block.bytes))
 }

@@ -4,8 +4,8 @@
 //! one, the sender only offers it: the master host chooses, and each link writes the choice here.
 
 use crate::cues::Cues;
-use crate::futex::wake_all;
 use crate::parcel::{Label, Parcel};
+use crate::wake::wake_all;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 use swaplock_gate::{LOOKAHEAD, Round};

@@ -1,6 +1,7 @@
 //! Futexes to sleep on, until a time or until something changes.
 
 use crate::segment::Segment;
+use crate::wake::wake;
 use rustix::thread::futex::{self as sys, Flags, Timespec};
 use std::num::NonZeroU32;
 use std::sync::Arc;
@@ -79,15 +80,4 @@ impl Futex {
         let (word, flags, bits) = self.parts();
         wake(word, flags, bits);
     }
-}
-
-/// Wakes everyone who sleeps on a word of the table.
-pub(crate) fn wake_all(word: &AtomicU32) {
-    wake(word, Flags::empty(), NonZeroU32::MAX);
-}
-
-fn wake(word: &AtomicU32, flags: Flags, bits: NonZeroU32) {
-    word.fetch_add(1, SeqCst);
-    // It only fails for a bad address.
-    let _ = sys::wake_bitset(word, flags, i32::MAX as u32, bits);
 }

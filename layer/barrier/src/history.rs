@@ -3,31 +3,14 @@
 //! Counts only grow, so they do not say when something happened. With these, an observer that has
 //! only just started can still judge the last minute, and no other process has to keep watch.
 
-use crate::Status;
-use bytemuck::{Pod, Zeroable};
+use crate::{Checkpoint, Status};
 use swaplock_gate::{BarrierState, Span, Time};
 
 /// The layer learns a display's deadline by missing it, so a member's first frames are not judged.
-const SETTLE: Span = Span::millis(1500);
+pub const SETTLE: Span = Span::millis(1500);
 /// The oldest of so many checkpoints, so far apart, is from 60 to 70 s old.
 const KEPT: usize = 7;
 const APART: Span = Span::secs(10);
-
-/// The barrier's counts, and those of the member's [`Status`], at one time.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
-pub struct Checkpoint {
-    /// When the round was released; 0 if the member has not settled yet.
-    pub at: Time,
-    pub round: u64,
-    pub mixed: u64,
-    pub frames: u64,
-    pub presents: u64,
-    pub confirmed: u64,
-    pub missed: u64,
-    pub drops: u64,
-    pub cost: u64,
-}
 
 /// It has a fixed size, as it is written to on the way to a release.
 #[derive(Default)]
@@ -68,6 +51,7 @@ impl History {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use bytemuck::Zeroable;
 
     #[test]
     fn it_goes_back_to_the_settling_at_first_and_later_a_minute() {

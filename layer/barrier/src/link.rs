@@ -1,9 +1,9 @@
 //! The link's hold on the table: it stands for all the other hosts, at every barrier.
 
-use crate::futex::wake_all;
 use crate::layout::{LEAST_LINK_PATIENCE, LINK_BEAT, LINK_ENTRY, link_patience};
 use crate::locks::Byte;
 use crate::view::View;
+use crate::wake::wake_all;
 use crate::{Error, Exchange, Futex, Precedence, Table};
 use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{BarrierId, BarrierState, Readiness, Report, Span, Standing, Time};

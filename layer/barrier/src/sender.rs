@@ -5,7 +5,6 @@
 //! new, or back, receives the wall's state once before it sends its own.
 
 use crate::exchange::is_coming;
-use crate::view::View;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{BarrierState, Report, Round, Standing};
@@ -47,7 +46,7 @@ impl Listener {
         self.had.store(round.0, SeqCst);
     }
 
-    fn precedence(&self, report: &Report, state: &BarrierState) -> Precedence {
+    pub fn precedence(&self, report: &Report, state: &BarrierState) -> Precedence {
         let had = Round(self.had.load(SeqCst));
         if !report.gates.get() || report.standing(state, u64::MAX) == Standing::Absent {
             Precedence::Absent
@@ -58,16 +57,5 @@ impl Listener {
         } else {
             Precedence::Gating
         }
-    }
-}
-
-impl View<'_> {
-    /// The precedence, ticket and index of the slot that sends, if the sender is in this table.
-    pub fn sender(&self, state: &BarrierState) -> Option<(Precedence, u64, usize)> {
-        let placed = self.taken().map(|(index, ticket, entry)| {
-            let precedence = entry.listener.precedence(&entry.report(ticket), state);
-            (precedence, ticket, index)
-        });
-        placed.min()
     }
 }

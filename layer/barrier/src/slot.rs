@@ -4,12 +4,12 @@
 //! call, it leaves as [`Chores`] to be done once that lock is free.
 
 use crate::clocks::{now, wall_clock};
-use crate::futex::wake_all;
 use crate::history::History;
 use crate::layout::{Entry, SLOTS};
 use crate::locks::Byte;
 use crate::view::{ATTEMPTS, OUTSIDE, View};
-use crate::{Channel, Error, Futex, Status, Table};
+use crate::wake::wake_all;
+use crate::{Error, Futex, Status, Table};
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -26,7 +26,7 @@ const SWEEP: Span = Span::secs(1);
 
 /// Dropping it leaves the barrier, which takes system calls.
 pub struct Slot {
-    claim: Arc<Claim>,
+    pub(crate) claim: Arc<Claim>,
     reports: Vec<Report>,
     /// The barrier state as last read, with its head.
     cached: (u64, BarrierState),
@@ -154,10 +154,6 @@ impl Slot {
             self.claim.barrier,
             self.claim.index,
         )
-    }
-
-    pub fn channel(&self) -> Channel {
-        Channel(self.claim.clone())
     }
 
     /// Names a thread of `process` that lives until this is called again; thread 0 is none.

@@ -1,6 +1,5 @@
 //! What members tell observers.
 
-use crate::Checkpoint;
 use bytemuck::{Pod, Zeroable};
 use swaplock_gate::{Doubt, Flag, Name, Span, Time};
 
@@ -54,4 +53,20 @@ pub struct Status {
     pub locks_time: Flag,
     /// Its counts of a minute ago. The slot fills this in.
     pub earlier: Checkpoint,
+}
+
+/// The barrier's counts, and those of the member's [`Status`], at one time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Checkpoint {
+    /// When the round was released; 0 if the member has not settled yet.
+    pub at: Time,
+    pub round: u64,
+    pub mixed: u64,
+    pub frames: u64,
+    pub presents: u64,
+    pub confirmed: u64,
+    pub missed: u64,
+    pub drops: u64,
+    pub cost: u64,
 }

@@ -3,7 +3,7 @@
 use crate::cell::{Register, Words};
 use crate::layout::{BarrierSlots, Entry, SLOTS, STATE_WORDS, link_patience};
 use crate::locks::Byte;
-use crate::{Exchange, Table};
+use crate::{Exchange, Precedence, Table};
 use std::sync::atomic::Ordering::SeqCst;
 use swaplock_gate::{BarrierId, BarrierState, Report, Span, Time};
 
@@ -160,6 +160,15 @@ impl<'a> View<'a> {
     pub fn groups(&self) -> u64 {
         let groups = |(.., entry): (_, _, &Entry)| u64::from(entry.report.read::<Report>().groups);
         self.taken().map(groups).sum::<u64>() + self.elsewhere(self.is_linked())
+    }
+
+    /// The precedence, ticket and index of the slot that sends, if the sender is in this table.
+    pub fn sender(&self, state: &BarrierState) -> Option<(Precedence, u64, usize)> {
+        let placed = self.taken().map(|(index, ticket, entry)| {
+            let precedence = entry.listener.precedence(&entry.report(ticket), state);
+            (precedence, ticket, index)
+        });
+        placed.min()
     }
 
     /// The index of the master's slot, if that is on this host.

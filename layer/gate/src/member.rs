@@ -1,7 +1,7 @@
 //! The life of one member: whether the others wait for it, and why not.
 
+use crate::forecast::Told;
 use crate::policy::{CATCH_UP_TRIAL, PROBATION, PROBATION_BACKOFF, RELAPSE};
-use crate::timeline::Told;
 use crate::{GroupId, Round};
 
 /// It is never stored: [`Member::state`] works it out from the facts.

@@ -25,7 +25,7 @@
 
 use crate::policy::*;
 use crate::recent::Recent;
-use crate::{Displays, Doubt, Grid, Release, Span, Time};
+use crate::{Displays, Doubt, Grid, Mode, Release, Span, Time};
 
 /// What a window's clock says of its display.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,18 +38,6 @@ pub struct DisplayTiming {
     /// The clock's name, and why feedback on this display would confirm nothing.
     pub clock: &'static str,
     pub doubt: Doubt,
-}
-
-/// What a driver does with a present.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Mode {
-    /// It shows each in turn, one a vblank.
-    #[default]
-    Fifo,
-    /// It shows the newest at each vblank.
-    Mailbox,
-    /// It may show one at once.
-    Tearing,
 }
 
 /// What feedback has taught.

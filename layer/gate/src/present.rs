@@ -1,6 +1,6 @@
 //! The life of one present.
 
-use crate::{Mode, Round, Span, Time};
+use crate::{Round, Span, Time};
 use swaplock_verdict::Shown;
 
 #[derive(Debug)]
@@ -57,6 +57,18 @@ impl<P> Present<P> {
     pub fn is_queued(&self) -> bool {
         matches!(self.stage, Stage::Queued { .. })
     }
+}
+
+/// What a driver does with a present.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// It shows each in turn, one a vblank.
+    #[default]
+    Fifo,
+    /// It shows the newest at each vblank.
+    Mailbox,
+    /// It may show one at once.
+    Tearing,
 }
 
 /// The decision to release a present.

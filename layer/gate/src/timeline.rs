@@ -6,16 +6,16 @@
 //! step, [`LOOKAHEAD`] rounds after it happened.
 
 use crate::policy::{SPACING_WEIGHT, UNPACED};
-use crate::{BarrierId, BarrierState, Grid, Round, Span, Time};
+use crate::{Grid, Span};
 use bytemuck::{Pod, Zeroable};
 
 /// How many rounds ahead the forecast is fixed. A program that works four frames ahead may ask
 /// about the fifth before its acquire makes it wait.
 pub const LOOKAHEAD: usize = 5;
 /// The step between the first rounds, which are drawn before the members know each other's displays.
-const FIRST_STEP: Span = Span(16_666_667);
+pub(crate) const FIRST_STEP: Span = Span(16_666_667);
 /// The least step of all. It still shows in a program that counts microseconds.
-const LEAST_STEP: Span = Span::micros(1);
+pub(crate) const LEAST_STEP: Span = Span::micros(1);
 
 /// A moment on the timeline.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
@@ -42,19 +42,6 @@ pub struct Timeline {
     fixed: [Moment; LOOKAHEAD],
 }
 
-/// What is known of a round before it happens.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Forecast {
-    pub round: Round,
-    /// The frame counter and the timeline when it should be shown; equal on every member.
-    pub frame_count: u64,
-    pub elapsed: Span,
-    /// So is the time since 1970, which is `None` while the barrier has had no date.
-    pub unix: Option<Span>,
-    /// This host's latest estimate of when it will be shown.
-    pub predicted: Time,
-}
-
 impl Timeline {
     fn has_begun(&self) -> bool {
         self.spacing > Span::ZERO
@@ -75,7 +62,7 @@ impl Timeline {
         elapsed(earlier)[1..] == elapsed(self)[..LOOKAHEAD - 1]
     }
 
-    fn coming(&self) -> [Moment; LOOKAHEAD] {
+    pub(crate) fn coming(&self) -> [Moment; LOOKAHEAD] {
         if self.has_begun() {
             return self.fixed;
         }
@@ -121,7 +108,7 @@ impl Timeline {
     }
 
     /// How long so many rounds should take.
-    fn span_of(&self, rounds: usize, master: Grid) -> Span {
+    pub(crate) fn span_of(&self, rounds: usize, master: Grid) -> Span {
         let span = self.spacing * rounds as i64;
         match master.is_known() && self.spacing >= master.period * UNPACED {
             true => master.period * master.refreshes_in(span),
@@ -131,7 +118,7 @@ impl Timeline {
 }
 
 impl Moment {
-    fn moved_to(&self, elapsed: Span, master: Grid) -> Self {
+    pub(crate) fn moved_to(&self, elapsed: Span, master: Grid) -> Self {
         let span = elapsed - self.elapsed;
         Self {
             elapsed,
@@ -141,65 +128,10 @@ impl Moment {
     }
 }
 
-impl BarrierState {
-    /// What to add to this host's time to get the timeline.
-    pub fn to_timeline(&self) -> Span {
-        self.timeline.latest.elapsed - (self.desired - Time(0))
-    }
-
-    /// The round that is `ahead` rounds after the latest; `ahead` is at least 1.
-    pub fn forecast(&self, ahead: usize, now: Time) -> Forecast {
-        let (timeline, master) = (&self.timeline, self.master);
-        let fixed = timeline.coming()[ahead.clamp(1, LOOKAHEAD) - 1];
-        let beyond = timeline.span_of(ahead.saturating_sub(LOOKAHEAD), master);
-        let moment = fixed.moved_to(fixed.elapsed + beyond, master);
-        let soonest = match master.is_known() {
-            true => master.next(now),
-            false => now,
-        };
-        Forecast {
-            round: self.round.plus(ahead as u64),
-            frame_count: moment.frame_count,
-            elapsed: moment.elapsed,
-            // An undated first round has the zero of 1970 in it.
-            unix: (fixed.unix != fixed.elapsed).then_some(moment.unix),
-            predicted: soonest.max(self.desired + timeline.span_of(ahead, master)),
-        }
-    }
-}
-
-/// The furthest that one window's program has been told of.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Told {
-    barrier: Option<BarrierId>,
-    frame: u64,
-    round: Round,
-    elapsed: Span,
-}
-
-impl Told {
-    /// The `forecast` for the window's `frame`. A window that runs free can make several frames in
-    /// one round, and each must still be later than the one before.
-    pub fn tell(&mut self, barrier: Option<BarrierId>, frame: u64, forecast: Forecast) -> Forecast {
-        let Forecast { round, elapsed, .. } = forecast;
-        // Further back than a forecast reaches, the barrier has taken another's counters.
-        let is_covered = (round..round.plus(LOOKAHEAD as u64)).contains(&self.round);
-        if barrier == self.barrier && is_covered && elapsed <= self.elapsed {
-            self.elapsed = self.elapsed + LEAST_STEP * i64::from(frame != self.frame);
-        } else {
-            (self.barrier, self.round, self.elapsed) = (barrier, round, elapsed);
-        }
-        self.frame = frame;
-        Forecast {
-            elapsed: self.elapsed,
-            ..forecast
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Time;
     use proptest::prelude::*;
 
     /// The forecast of each round, and its true time, for rounds that are these `gaps` apart.
@@ -232,18 +164,6 @@ mod tests {
                 assert!(rounds[round].0 <= rounds[round].1);
             }
         }
-    }
-
-    #[test]
-    fn a_window_that_runs_free_is_told_a_later_time_for_each_frame() {
-        let (state, mut told) = (BarrierState::default(), Told::default());
-        let mut ask = |frame, ahead| {
-            told.tell(None, frame, state.forecast(ahead, Time(0)))
-                .elapsed
-        };
-        let times = [ask(0, 2), ask(1, 1), ask(2, 2), ask(3, 3)];
-        assert!(times.is_sorted_by(|a, b| a < b), "{times:?}");
-        assert_eq!([times[3], ask(3, 3)], [FIRST_STEP * 2; 2]);
     }
 
     proptest! {
