@@ -18,8 +18,8 @@ use swaplock_transport::{Cue, FilmArgs, MILLISECOND, Nanos, SECOND, Show};
 const SAME_LENGTH: Nanos = 4 * MILLISECOND;
 /// The timeline's offset is the median of this many rounds, which leaves out those after a stall.
 const ROUNDS_JUDGED: usize = 31;
-/// A round that is to be shown this much later than its forecast has been held up.
-const LATE: Nanos = 4 * MILLISECOND;
+/// A round that is to be shown this far from its forecast has moved. Less is the clock's noise.
+const MOVED: Nanos = 4 * MILLISECOND;
 
 pub struct Round {
     pub instant: Nanos,
@@ -134,15 +134,16 @@ impl Wall {
 
     /// The timeline's offset, and how much later than its forecast the round will be shown.
     ///
-    /// The forecast was fixed some rounds ago, so after a stall it would keep the picture behind the
-    /// sound for that long. Players may differ on the lateness, but all take the sender's.
+    /// The forecast was fixed some rounds ago. So it would keep the picture behind the sound after a
+    /// stall, and ahead of it when a slow wall speeds up. Players may differ on the lateness, but all take the sender's.
     fn lateness(&mut self, next: &NextPresent) -> (Nanos, Nanos) {
         let own = next.timeline.as_nanos() as Nanos - next.display_time.as_nanos() as Nanos;
         let usual = match next.state {
             State::Starting => own,
             _ => self.offsets.with(own),
         };
-        (usual, if usual - own > LATE { usual - own } else { 0 })
+        let late = usual - own;
+        (usual, if late.abs() > MOVED { late } else { 0 })
     }
 
     /// Says where this player has less than the wall plays.
