@@ -48,14 +48,6 @@ impl Work {
         self.head_start.peak
     }
 
-    /// Whether its submits may get ahead of its held presents. A held submit keeps the program within
-    /// two frames of the rounds. That is too little for long frames, and needless if they are long only
-    /// on the CPU: work that the GPU does in a moment makes no present late.
-    pub fn may_overtake(&self, slot: Span, period: Span) -> bool {
-        let is_light = self.gpu.usual <= LIGHT_SUBMIT && self.gpu.peak <= period * LONGEST_LATENESS;
-        is_light && self.head_start() > slot + period
-    }
-
     /// The GPU has just finished the frame of `outcome`. `period` is a refresh.
     pub fn note(&mut self, outcome: &PresentOutcome, period: Span, low_latency: bool, now: Time) {
         // It may have finished unseen while the one before waited for its round.

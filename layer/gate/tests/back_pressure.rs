@@ -42,20 +42,10 @@ fn a_submit_waits_until_the_driver_has_the_present_that_is_due() {
 }
 
 #[test]
-fn a_submit_passes_only_if_frames_are_long_and_the_gpu_has_little_part_in_that() {
-    for (work, gpu, is_held) in [
-        (18_000, 300, true),
-        (30_000, 300, false),
-        (30_000, 4_000, true),
-    ] {
-        let mut sim = running(2, |it| {
-            (it.work, it.gpu) = ((2_000, work), Span::micros(gpu))
-        });
-        let was_held = (0..500).any(|_| {
-            sim.run(Span::micros(500));
-            holds_submit(&sim, sim.now)
-        });
-        assert_eq!(was_held, is_held, "{work} {gpu}");
+fn only_a_window_with_long_frames_runs_ahead() {
+    for (work, runs_ahead) in [(18_000, false), (30_000, true)] {
+        let sim = running(2, |it| it.work = (2_000, work));
+        assert_eq!(sim.programs[&0].gate.windows()[0].runs_ahead(), runs_ahead);
     }
 }
 

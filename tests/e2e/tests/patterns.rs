@@ -77,10 +77,17 @@ fn an_acquire_that_will_not_wait_is_told_not_ready() {
 fn many_threads_each_present_and_resize_their_own_window() {
     let rig = Rig::new(20);
     // Each thread misses refreshes of its own, so only the lock can keep them together.
-    let members = rig.actors([
+    // In low latency a window is only one present ahead when its swapchain is destroyed.
+    let start = |words| {
+        rig.actor(words)
+            .barrier_of(2)
+            .env("SWAPLOCK_LATENCY", "low")
+    };
+    let members = [
         "--windows 4 --pattern threads --resize-every 5 --load 0..80",
         "",
-    ]);
+    ];
+    let members = members.map(|it| start(it).start());
     members[0].wait_for_presents(4 * 26);
     members[1].wait_for_presents(26);
     let grid = rig.screen().grid();

@@ -148,9 +148,6 @@ impl<P, B: Barrier> Gate<P, B> {
     fn submit_hold(&self, window: &Window<P>, now: Time) -> Option<Time> {
         let is_due = window.scheduled().is_some() || self.has_presented_all(window);
         let period = window.pacer.grid().period;
-        if window.work.may_overtake(window.slot(), period) {
-            return None;
-        }
         let work = window.work.gpu.peak * SUBMIT_REACH;
         // A window that releases later than its rounds has a present due each refresh, and must draw
         // between them.

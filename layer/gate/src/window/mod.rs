@@ -5,6 +5,7 @@ mod outcomes;
 use crate::member::Member;
 use crate::pacer::Pacer;
 use crate::place::Place;
+use crate::policy::WORK_ALLOWANCE;
 use crate::present::{Present, Stage};
 use crate::work::Work;
 use crate::{
@@ -378,6 +379,11 @@ impl<P> Window<P> {
         // A driver that offers only FIFO waits for vblanks at interval 0 too.
         let waits = pacing.is_held() && self.work.waits;
         pacing.interval.unwrap_or(0).max(waits.into())
+    }
+
+    /// Whether its frames need so long a head start that several presents must be held at once.
+    pub fn runs_ahead(&self) -> bool {
+        self.work.head_start() > (self.slot() + self.pacer.grid().period) * WORK_ALLOWANCE
     }
 
     /// One render loop draws its windows in turn, so the times of their work add up.

@@ -28,6 +28,8 @@ pub struct Submits {
     /// How many at the start of a frame were found to be light, and whether the next was not.
     pub light: u32,
     pub next_is_heavy: bool,
+    /// Its window must hold several presents at once.
+    pub runs_ahead: bool,
     /// For how many frames that has stood, and how many presents had missed their refresh by then.
     pub age: u32,
     pub missed: u64,

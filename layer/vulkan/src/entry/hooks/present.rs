@@ -192,11 +192,16 @@ unsafe fn consume(
             boundary.p_next = std::ptr::null();
             batch = batch.push_next(boundary);
         }
-        ENGINE.hold_submit(queue);
-        let _locked = queue.lock.lock();
         let (core, first) = (&device.core, fences.next().unwrap_or_default());
-        core.queue_submit(queue.handle, &[batch], first)?;
-        fences.try_for_each(|fence| core.queue_submit(queue.handle, &[], fence))
+        let submit = || {
+            let submitted = core
+                .queue_submit(queue.handle, &[batch], first)
+                .and_then(|()| {
+                    fences.try_for_each(|fence| core.queue_submit(queue.handle, &[], fence))
+                });
+            submitted.err().unwrap_or_default()
+        };
+        submits::submit(device, queue, submit).result()
     }
 }
 
@@ -228,15 +233,16 @@ fn enqueue(present: Present) {
         clocks.as_ref().map(|it| it.step(gate));
         let window = gate.window(id)?;
         let changed = Some(pacing).filter(|it| *it != modes.pacing);
-        Some((window.images_in_transit(), window.counts().missed, changed))
+        let frame = (window.counts().missed, window.runs_ahead());
+        Some((window.images_in_transit(), frame, changed))
     });
-    let (lag, missed, changed) = known.unwrap_or_default();
+    let (lag, (missed, runs_ahead), changed) = known.unwrap_or_default();
     // At interval 0 the mode depends on the other members too.
     if let Some(pacing) = changed {
         modes::review(surface, pacing);
     }
     modes::note_lag(&swapchain, lag);
-    submits::end_frame(queue, missed);
+    submits::end_frame(queue, missed, runs_ahead);
     // The layer has stopped meanwhile. The presents before this one are on their way.
     if let Some(present) = present {
         ENGINE.drain_until(Time::NEVER, || surface.held.load(Relaxed) <= 1);
