@@ -19,7 +19,7 @@ pub struct Queue {
     pub submits: Mutex<Submits>,
 }
 
-/// The program's submits from one present to the next.
+/// The submits from one present to the next: the program's, and then the layer's empty one.
 #[derive(Default)]
 pub struct Submits {
     /// How many it has made in this frame, and made in the last.

@@ -242,7 +242,9 @@ fn enqueue(present: Present) {
         modes::review(surface, pacing);
     }
     modes::note_lag(&swapchain, lag);
-    submits::end_frame(queue, missed, runs_ahead);
+    // A submit that waits for another queue's work can be timed as light, and still delay a present.
+    let queues = swapchain.device.queues.iter().filter(|it| !it.spare);
+    submits::end_frame(queue, missed, runs_ahead && queues.count() == 1);
     // The layer has stopped meanwhile. The presents before this one are on their way.
     if let Some(present) = present {
         ENGINE.drain_until(Time::NEVER, || surface.held.load(Relaxed) <= 1);
