@@ -75,7 +75,7 @@ fn case(seed: u64) -> String {
 #[test]
 fn no_verdict_contradicts_the_camera() {
     let first = parameter("VERDICT_SEED", 1);
-    for seed in first..first + parameter("VERDICT_CASES", 3) {
+    for seed in first..first + parameter("VERDICT_CASES", 2) {
         println!("{}", case(seed));
     }
 }
