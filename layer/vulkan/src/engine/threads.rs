@@ -3,13 +3,10 @@
 use super::state::{ENGINE, Releaser};
 use super::{account, display, ending, release};
 use crate::objects::device::Device;
-use crate::objects::surface::{Native, Setup, Surface};
+use crate::objects::surface::{MOST_TOLD, Native, Setup, Surface};
 use std::sync::{Arc, Weak};
 use swaplock_gate::Event;
 use swaplock_vblank::{self as vblank, Clock, Target};
-
-/// No one collects the feedback of a window that has left its group, so the oldest is let go.
-const MOST_TOLD: usize = 16;
 
 /// It has a swapchain on `device`.
 pub fn move_to_device(surface: &Surface, device: &Arc<Device>) {

@@ -14,6 +14,9 @@ use swaplock_vblank::{Clock, Reading, Target};
 
 pub static SURFACES: RwLock<Vec<Arc<Surface>>> = RwLock::new(Vec::new());
 
+/// No one collects the feedback of a window that has left its group, so the oldest is let go.
+pub const MOST_TOLD: usize = 16;
+
 /// What a surface was made from.
 pub enum Native {
     /// `Target::None` for a window system that we do not know.
@@ -82,7 +85,7 @@ impl Surface {
             announces: AtomicBool::new(false),
             announced: AtomicBool::new(false),
             clock: RwLock::new(None),
-            told: Arc::default(),
+            told: Arc::new(Mutex::new(VecDeque::with_capacity(MOST_TOLD))),
             setup: Mutex::default(),
         });
         SURFACES.write().push(surface.clone());

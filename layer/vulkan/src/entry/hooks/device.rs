@@ -94,7 +94,8 @@ pub unsafe extern "system" fn create(
             commands: Commands::load(load),
             functions: Registry::new(),
             swapchains: Registry::new(),
-            strays: Default::default(),
+            // With room made now, a submit that is first timed in mid-run allocates nothing.
+            strays: Vec::with_capacity(4).into(),
             has_held: false.into(),
             canary: Default::default(),
             instance,
