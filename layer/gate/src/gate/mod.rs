@@ -363,6 +363,12 @@ impl<P, B: Barrier> Gate<P, B> {
         window.member.frames += 1;
         (window.work.issued, window.work.is_awaited) = (Some(now), false);
         let slots = 1 + std::mem::take(&mut window.member.skipped);
+        // Catching up would put these rounds before the oldest held present. They belong before this
+        // one, or members that hold different numbers of presents would pair different instants.
+        let is_level = self.config.catch_up && window.gates() && window.counts.offset == 0;
+        if is_level && slots <= IN_FLIGHT as u64 / 2 {
+            window.pad(window.undecided() + slots as usize - 1, now);
+        }
         let present = Present {
             payload: Some(payload),
             stage: Stage::Rendering,
