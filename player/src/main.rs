@@ -10,6 +10,7 @@ mod playback;
 mod say;
 mod screen;
 mod sound;
+mod staging;
 mod wall;
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -92,7 +93,7 @@ fn play(args: &Args) -> Result<()> {
     let window = swaplock::Window::of_surface(surfaces[0].handle.as_raw());
     let window = window.context("start the player with `swaplock play`")?;
     let wall = Wall::new(window, &clips, film, &settings)?;
-    let mut playback = Playback::new(wall, clips, film.audio)?;
+    let mut playback = Playback::new(wall, clips, film.audio, &gpu)?;
 
     // A driver may take many refreshes over its first frame, to compile the shader. The wall must not
     // wait for that, so the windows leave their group for a rehearsal that shows only black.

@@ -7,6 +7,7 @@ use crate::wall::Wall;
 use anyhow::Result;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+use swaplock_window::Gpu;
 
 /// A player that had the right frame in the last round waits for this round's, and the wall waits
 /// with it. That is how a cue lands on one round everywhere, however long each seek takes. One that
@@ -31,11 +32,14 @@ pub struct Playback {
 
 impl Playback {
     /// Decodes the first frame, so that the players of a new wall all have it in their first round.
-    pub fn new(wall: Wall, clips: Arc<[Clip]>, with_sound: bool) -> Result<Self> {
+    pub fn new(wall: Wall, clips: Arc<[Clip]>, with_sound: bool, gpu: &Arc<Gpu>) -> Result<Self> {
         let sound = with_sound
             .then(|| Sound::start(clips.clone()))
             .transpose()?;
-        let mut deck = Deck::new(clips.clone(), Track::Picture(crate::screen::caps()));
+        let mut deck = Deck::new(
+            clips.clone(),
+            Track::Picture(crate::screen::caps(), gpu.clone()),
+        );
         let Found { frame, .. } = deck.find(
             &wall.show,
             wall.show.picture(0),

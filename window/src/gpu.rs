@@ -107,6 +107,28 @@ impl Gpu {
         unsafe { self.swapchains.queue_present(*self.present_queue(), &info) }
     }
 
+    /// Memory that meets `needs`, of the first type that has these properties.
+    pub fn allocate(
+        &self,
+        needs: vk::MemoryRequirements,
+        flags: vk::MemoryPropertyFlags,
+    ) -> VkResult<vk::DeviceMemory> {
+        // SAFETY: the device is this instance's.
+        let all =
+            unsafe { (self.vulkan.instance).get_physical_device_memory_properties(self.physical) };
+        let (index, _) = (0..)
+            .zip(all.memory_types_as_slice())
+            .find(|(at, it)| {
+                needs.memory_type_bits >> at & 1 == 1 && it.property_flags.contains(flags)
+            })
+            .ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?;
+        let info = vk::MemoryAllocateInfo::default()
+            .allocation_size(needs.size)
+            .memory_type_index(index);
+        // SAFETY: the device has this type of memory.
+        unsafe { self.device.allocate_memory(&info, None) }
+    }
+
     pub fn wait_idle(&self) -> VkResult<()> {
         let _locked: Vec<_> = self
             .queues

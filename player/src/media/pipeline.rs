@@ -4,14 +4,16 @@ use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;
 use gst_app::AppSink;
 use std::path::Path;
+use std::sync::Arc;
 use swaplock_transport::Nanos;
+use swaplock_window::Gpu;
 
 #[derive(Clone)]
 pub enum Track {
     /// The video as it is stored, for its timestamps.
     Packets,
-    /// In one of these formats.
-    Picture(gst::Caps),
+    /// In one of these formats, for this GPU.
+    Picture(gst::Caps, Arc<Gpu>),
     Sound(gst::Caps),
 }
 
@@ -101,9 +103,9 @@ impl Pipeline {
         };
         let (streams, mut chain) = match track {
             Track::Packets => (element("parsebin")?, vec![]),
-            Track::Picture(caps) => {
+            Track::Picture(caps, gpu) => {
                 sink.set_caps(Some(caps));
-                take_any_strides(&sink);
+                offer_pool(&sink, gpu.clone());
                 // It passes the usual formats through untouched.
                 let mut chain = vec![element("videoconvert")?];
                 if is_turned {
@@ -160,16 +162,23 @@ impl Drop for Pipeline {
     }
 }
 
-/// Lets the decoder hand over its own padded buffers. It would otherwise copy each frame.
-fn take_any_strides(sink: &AppSink) {
+/// Offers the decoder memory that the GPU reads, with any padding. It would otherwise copy each frame.
+fn offer_pool(sink: &AppSink, gpu: Arc<Gpu>) {
     let pad = sink.static_pad("sink").expect("a sink has a pad");
-    pad.add_probe(gst::PadProbeType::QUERY_DOWNSTREAM, |_, info| {
-        match info.query_mut().map(|it| it.view_mut()) {
+    pad.add_probe(
+        gst::PadProbeType::QUERY_DOWNSTREAM,
+        move |_, info| match info.query_mut().map(|it| it.view_mut()) {
             Some(gst::QueryViewMut::Allocation(query)) => {
+                let info = query
+                    .get()
+                    .0
+                    .and_then(|it| gst_video::VideoInfo::from_caps(it).ok());
+                let size = info.map_or(0, |it| it.size() as u32);
+                query.add_allocation_pool(Some(&crate::staging::pool(&gpu)), size, 0, 0);
                 query.add_allocation_meta::<gst_video::VideoMeta>(None);
                 gst::PadProbeReturn::Handled
             }
             _ => gst::PadProbeReturn::Ok,
-        }
-    });
+        },
+    );
 }

@@ -11,7 +11,7 @@ use crate::media::Frame;
 use crate::say::say;
 use anyhow::{Context, Result};
 use ash::vk;
-use gst_video::{VideoFrameRef, VideoInfo};
+use gst_video::VideoInfo;
 use painter::Painter;
 use planes::Planes;
 use std::sync::Arc;
@@ -132,11 +132,8 @@ impl Screen {
         let (Some((_, info)), Some(planes)) = (&self.format, &mut self.planes) else {
             return Ok(());
         };
-        let buffer = frame.sample.buffer().context("a frame is empty")?;
-        planes.upload(
-            drawing,
-            &VideoFrameRef::from_buffer_ref_readable(buffer, info)?,
-        )
+        let buffer = frame.sample.buffer_owned().context("a frame is empty")?;
+        planes.upload(drawing, buffer, info)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Images and buffers that own their memory. The GPU must have finished with one that is dropped.
+//! Images that own their memory. The GPU must have finished with one that is dropped.
 
 use ash::prelude::VkResult;
 use ash::vk;
@@ -61,24 +61,6 @@ pub unsafe fn between(
     }
 }
 
-fn allocate(
-    gpu: &Gpu,
-    needs: vk::MemoryRequirements,
-    flags: vk::MemoryPropertyFlags,
-) -> VkResult<vk::DeviceMemory> {
-    // SAFETY: the device is this instance's.
-    let all = unsafe { (gpu.vulkan.instance).get_physical_device_memory_properties(gpu.physical) };
-    let (index, _) = (0..)
-        .zip(all.memory_types_as_slice())
-        .find(|(at, it)| needs.memory_type_bits >> at & 1 == 1 && it.property_flags.contains(flags))
-        .ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?;
-    let info = vk::MemoryAllocateInfo::default()
-        .allocation_size(needs.size)
-        .memory_type_index(index);
-    // SAFETY: the device has this type of memory.
-    unsafe { gpu.device.allocate_memory(&info, None) }
-}
-
 pub struct Image {
     pub handle: vk::Image,
     pub extent: vk::Extent2D,
@@ -116,7 +98,7 @@ impl Image {
                 gpu: gpu.clone(),
             };
             let needs = gpu.device.get_image_memory_requirements(handle);
-            image.memory = allocate(gpu, needs, vk::MemoryPropertyFlags::DEVICE_LOCAL)?;
+            image.memory = gpu.allocate(needs, vk::MemoryPropertyFlags::DEVICE_LOCAL)?;
             gpu.device.bind_image_memory(handle, image.memory, 0)?;
             Ok(image)
         }
@@ -145,59 +127,6 @@ impl Drop for Image {
             (self.views.iter()).for_each(|it| device.destroy_image_view(*it, None));
             device.destroy_image(self.handle, None);
             device.free_memory(self.memory, None);
-        }
-    }
-}
-
-/// A buffer that the processor writes, and the GPU copies from.
-pub struct Staging {
-    pub handle: vk::Buffer,
-    memory: vk::DeviceMemory,
-    mapped: *mut u8,
-    length: usize,
-    gpu: Arc<Gpu>,
-}
-
-impl Staging {
-    pub fn new(gpu: &Arc<Gpu>, length: usize) -> VkResult<Self> {
-        let info = vk::BufferCreateInfo::default()
-            .size(length as u64)
-            .usage(vk::BufferUsageFlags::TRANSFER_SRC);
-        let flags = vk::MemoryPropertyFlags::HOST_VISIBLE | vk::MemoryPropertyFlags::HOST_COHERENT;
-        let device = &gpu.device;
-        // SAFETY: the structure is valid, and `Drop` destroys what has been made.
-        unsafe {
-            let handle = device.create_buffer(&info, None)?;
-            let (memory, mapped) = Default::default();
-            let mut buffer = Self {
-                handle,
-                memory,
-                mapped,
-                length,
-                gpu: gpu.clone(),
-            };
-            buffer.memory = allocate(gpu, device.get_buffer_memory_requirements(handle), flags)?;
-            device.bind_buffer_memory(handle, buffer.memory, 0)?;
-            let mapped = device.map_memory(buffer.memory, 0, vk::WHOLE_SIZE, Default::default())?;
-            buffer.mapped = mapped.cast();
-            Ok(buffer)
-        }
-    }
-
-    /// # Safety
-    /// The GPU has finished every copy from it.
-    pub unsafe fn bytes(&mut self) -> &mut [u8] {
-        // SAFETY: this much is mapped for as long as the buffer lives.
-        unsafe { std::slice::from_raw_parts_mut(self.mapped, self.length) }
-    }
-}
-
-impl Drop for Staging {
-    fn drop(&mut self) {
-        // SAFETY: the GPU has finished with it.
-        unsafe {
-            self.gpu.device.destroy_buffer(self.handle, None);
-            self.gpu.device.free_memory(self.memory, None);
         }
     }
 }

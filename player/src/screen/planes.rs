@@ -1,13 +1,14 @@
 //! Takes to the GPU the part of a decoded frame that one screen shows.
 
 use super::colour;
-use super::objects::{COPIED_TO, Image, LAYER, Staging, Use, between, discarded};
+use super::objects::{COPIED_TO, Image, LAYER, Use, between, discarded};
+use crate::staging::{Loan, Staging, locate};
 use anyhow::{Context, Result, ensure};
 use ash::vk;
 use gst_video::{VideoFrameExt, VideoFrameRef, VideoInfo};
 use std::sync::Arc;
 use swaplock_transport::{Placement, Rect};
-use swaplock_window::{Drawing, Gpu};
+use swaplock_window::{Drawing, FRAMES_IN_FLIGHT, Gpu};
 
 /// Filtering reads this many pixels beyond what is shown, so that tiles meet without a seam.
 const MARGIN: f64 = 2.0;
@@ -28,7 +29,7 @@ struct Plane {
     /// Where the image starts in the frame's plane, and the bytes of a texel.
     corner: (usize, usize),
     texel: usize,
-    /// Where it lies in a staging buffer.
+    /// Where it lies in a copy of the part that is shown.
     offset: usize,
 }
 
@@ -38,8 +39,10 @@ pub struct Planes {
     pub views: Vec<vk::ImageView>,
     pub constants: Constants,
     planes: Vec<Plane>,
-    /// Each with the slot of the frame in flight that uses it. They are made as they are needed.
-    staging: Vec<(Staging, Option<usize>)>,
+    /// For frames that the decoder has not put where the GPU can read them.
+    staging: Arc<Staging>,
+    /// What the GPU may still be reading, for each frame in flight.
+    in_use: [(Option<gst::Buffer>, Option<Loan>); FRAMES_IN_FLIGHT],
     gpu: Arc<Gpu>,
 }
 
@@ -48,16 +51,26 @@ impl Plane {
         self.image.extent.width as usize * self.texel
     }
 
+    /// From its first texel to its last, in the `bytes` of a frame's plane.
+    fn within<'a>(&self, bytes: &'a [u8], stride: usize) -> Option<&'a [u8]> {
+        let start = self.corner.1 * stride + self.corner.0 * self.texel;
+        let length = (self.image.extent.height as usize - 1) * stride + self.row();
+        bytes
+            .get(start..start + length)
+            .filter(|_| self.row() <= stride)
+    }
+
     /// Vulkan wants each plane to start at a multiple of 4.
     fn end(&self) -> usize {
         (self.offset + self.row() * self.image.extent.height as usize).next_multiple_of(4)
     }
 }
 
-/// The pixels to upload, from the first to just past the last. They start on a chroma sample.
+/// The pixels to upload, from the first to just past the last. They start on a fourth chroma sample,
+/// as Vulkan wants.
 fn span(start: f64, length: f64, limit: u32) -> (u32, u32) {
     let end = ((start + length + MARGIN).ceil() as u32).min(limit);
-    ((start - MARGIN) as u32 & !1, end)
+    ((start - MARGIN) as u32 & !7, end)
 }
 
 impl Planes {
@@ -133,50 +146,53 @@ impl Planes {
             placement,
             views,
             constants: [red, green, blue, mappings[0], mappings[1]],
+            staging: Staging::new(gpu, planes.last().map_or(0, Plane::end), Default::default()),
             planes,
-            staging: Vec::new(),
+            in_use: Default::default(),
             gpu: gpu.clone(),
         })
     }
 
     /// Call it before a drawing's upload: the GPU has finished the last one that had its slot.
     pub fn reclaim(&mut self, drawing: &Drawing) {
-        for (_, user) in &mut self.staging {
-            user.take_if(|slot| *slot == drawing.slot);
-        }
+        self.in_use[drawing.slot] = (None, None);
     }
 
     /// Records the upload of a frame that has the format and size that these were made for.
     pub fn upload(
         &mut self,
         drawing: &Drawing,
-        frame: &VideoFrameRef<&gst::BufferRef>,
+        frame: gst::Buffer,
+        info: &VideoInfo,
     ) -> Result<()> {
-        let free = self.staging.iter().position(|it| it.1.is_none());
-        let index = free.unwrap_or(self.staging.len());
-        if free.is_none() {
-            let length = self.planes.last().map_or(0, Plane::end);
-            self.staging.push((Staging::new(&self.gpu, length)?, None));
-        }
-        let (staging, user) = &mut self.staging[index];
-        *user = Some(drawing.slot);
+        let (kept, copy) = &mut self.in_use[drawing.slot];
+        let mapped = VideoFrameRef::from_buffer_ref_readable(&frame, info)?;
         for plane in &self.planes {
-            let stride = frame.plane_stride()[plane.index as usize] as usize;
-            let start = plane.corner.1 * stride + plane.corner.0 * plane.texel;
-            let source = frame
-                .plane_data(plane.index)?
-                .get(start..)
-                .unwrap_or_default();
-            // SAFETY: no frame in flight was using this buffer.
-            let target = unsafe { &mut staging.bytes()[plane.offset..plane.end()] };
-            let rows = target
-                .chunks_exact_mut(plane.row())
-                .zip(source.chunks(stride));
-            for (target, source) in rows.take(plane.image.extent.height as usize) {
-                target.copy_from_slice(source.get(..target.len()).context("a frame is too short")?);
-            }
+            let stride = mapped.plane_stride()[plane.index as usize] as usize;
+            let source = plane.within(mapped.plane_data(plane.index)?, stride);
+            let source = source.context("a frame is too short")?;
+            let is_aligned =
+                |it: &(_, u64)| it.1.is_multiple_of(4) && stride.is_multiple_of(plane.texel);
+            let ((buffer, offset), stride) = match locate(source).filter(is_aligned) {
+                Some(place) => {
+                    *kept = Some(frame.clone());
+                    (place, stride)
+                }
+                None => {
+                    let loan = copy.take().map_or_else(|| self.staging.lend(), Ok)?;
+                    let target = &mut copy.insert(loan).as_mut()[plane.offset..plane.end()];
+                    let rows = target
+                        .chunks_exact_mut(plane.row())
+                        .zip(source.chunks(stride));
+                    rows.for_each(|(target, source)| {
+                        target.copy_from_slice(&source[..target.len()])
+                    });
+                    (locate(target).context("no staging buffer")?, plane.row())
+                }
+            };
             let copy = vk::BufferImageCopy::default()
-                .buffer_offset(plane.offset as u64)
+                .buffer_offset(offset)
+                .buffer_row_length((stride / plane.texel) as u32)
                 .image_subresource(LAYER)
                 .image_extent(plane.image.extent.into());
             let (commands, image) = (drawing.commands, plane.image.handle);
@@ -185,7 +201,7 @@ impl Planes {
                 between(&self.gpu, commands, image, discarded(SAMPLED.0), COPIED_TO);
                 (drawing.device).cmd_copy_buffer_to_image(
                     commands,
-                    staging.handle,
+                    buffer,
                     image,
                     COPIED_TO.2,
                     &[copy],
