@@ -21,6 +21,7 @@ use playback::Playback;
 use screen::Screen;
 use std::process::ExitCode;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 use swaplock::Group;
 use swaplock_settings::{Key, Settings};
 use swaplock_transport::{FilmArgs, Part};
@@ -89,11 +90,11 @@ fn play(args: &Args) -> Result<()> {
     let outputs: Vec<_> = outputs.into_iter().zip(&parts).map(placed).collect();
     let surfaces = Surface::open_all("Swaplock player", &outputs).map_err(|it| anyhow!(it))?;
     let gpu = Gpu::new(surfaces[0].vulkan(), Some(&surfaces[0]), Default::default());
-    let gpu = gpu.map_err(|it| anyhow!(it))?;
+    let LastOut(gpu) = &LastOut(gpu.map_err(|it| anyhow!(it))?);
     let window = swaplock::Window::of_surface(surfaces[0].handle.as_raw());
     let window = window.context("start the player with `swaplock play`")?;
     let wall = Wall::new(window, &clips, film, &settings)?;
-    let mut playback = Playback::new(wall, clips, film.audio, &gpu)?;
+    let mut playback = Playback::new(wall, clips, film.audio, gpu)?;
 
     // A driver may take many refreshes over its first frame, to compile the shader. The wall must not
     // wait for that, so the windows leave their group for a rehearsal that shows only black.
@@ -106,8 +107,7 @@ fn play(args: &Args) -> Result<()> {
     for (surface, part) in surfaces.into_iter().zip(parts) {
         let member = swaplock::Window::of_surface(surface.handle.as_raw())?;
         member.join(Group::NONE)?;
-        let (mut screen, mut canvas) =
-            (Screen::new(&gpu, part), Canvas::new(&gpu, surface, wishes)?);
+        let (mut screen, mut canvas) = (Screen::new(gpu, part), Canvas::new(gpu, surface, wishes)?);
         show(&mut canvas, |drawing, swapchain| {
             screen.paint(drawing, swapchain, playback.frame.as_ref())?;
             screen.draw(drawing, swapchain, None)
@@ -131,6 +131,19 @@ fn play(args: &Args) -> Result<()> {
                 }
                 screen.draw(drawing, swapchain, playback.frame.as_ref())
             })?;
+        }
+    }
+}
+
+/// Decoders free their frames on their own threads, and must not be in the driver while the process
+/// exits. So this waits for them to let go of the GPU, unless a disk holds them up.
+struct LastOut(Arc<Gpu>);
+
+impl Drop for LastOut {
+    fn drop(&mut self) {
+        let limit = Instant::now() + Duration::from_secs(1);
+        while Arc::strong_count(&self.0) > 1 && Instant::now() < limit {
+            std::thread::sleep(Duration::from_millis(1));
         }
     }
 }

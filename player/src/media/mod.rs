@@ -5,6 +5,7 @@
 
 mod clip;
 mod deck;
+mod packet;
 mod pipeline;
 mod reader;
 

@@ -8,6 +8,9 @@ use std::sync::Arc;
 use swaplock_transport::Nanos;
 use swaplock_window::Gpu;
 
+/// FFmpeg advises no more.
+const MOST_THREADS: usize = 16;
+
 #[derive(Clone)]
 pub enum Track {
     /// The video as it is stored, for its timestamps.
@@ -37,19 +40,6 @@ impl Frame {
     pub fn end(&self) -> Nanos {
         let length = self.sample.buffer().and_then(|it| it.duration());
         (self.start).saturating_add_unsigned(length.map_or(0, gst::ClockTime::nseconds))
-    }
-
-    /// Tells the decoder that what follows this frame for so long would be late. A video decoder then
-    /// decodes only the frames that later ones refer to.
-    pub fn skip_ahead(&self, sink: &AppSink, length: Nanos) {
-        let running = || {
-            let segment = self.sample.segment()?.downcast_ref::<gst::ClockTime>()?;
-            segment.to_running_time(self.sample.buffer()?.pts())
-        };
-        if let Some(time) = running() {
-            let until = time + gst::ClockTime::from_nseconds(length.unsigned_abs());
-            sink.send_event(gst::event::Qos::new(gst::QOSType::Underflow, 1.0, 0, until));
-        }
     }
 
     pub fn is(&self, other: &Self) -> bool {
@@ -127,6 +117,7 @@ impl Pipeline {
         };
         chain.push(sink.clone().upcast());
         let bin = gst::Pipeline::new();
+        bin.connect_deep_element_added(|_, _, element| use_every_core(element));
         bin.add_many([&source, &streams].into_iter().chain(&chain))?;
         source.link(&streams)?;
         gst::Element::link_many(&chain)?;
@@ -181,4 +172,14 @@ fn offer_pool(sink: &AppSink, gpu: Arc<Gpu>) {
             _ => gst::PadProbeReturn::Ok,
         },
     );
+}
+
+/// gst-libav starts a thread for each core. But they wait for each other's frames, which leaves the
+/// cores idle for a third of a seek.
+fn use_every_core(element: &gst::Element) {
+    let is_libav = (element.factory()).is_some_and(|it| it.name().starts_with("avdec_"));
+    if is_libav && element.is::<gst_video::VideoDecoder>() {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        element.set_property("max-threads", (cores + 1).min(MOST_THREADS) as i32);
+    }
 }

@@ -7,6 +7,7 @@
 //! after it has come. Frames' stated lengths are not used, since at a variable rate they are wrong.
 
 use super::clip::Clip;
+use super::packet::{self, Packet};
 use super::pipeline::{Frame, Pipeline, Track};
 use crate::say::say;
 use anyhow::{Context, Result, ensure};
@@ -22,10 +23,8 @@ use swaplock_transport::{MILLISECOND, Nanos, SECOND};
 const NEAR: Nanos = SECOND / 2;
 /// A player outside the rounds may be told an instant a little before the last. That is no seek.
 const WOBBLE: Nanos = 100 * MILLISECOND;
-/// On the way to a seek's target, frames that are this many earlier need not be decoded. The decoder
-/// stops skipping one packet late, and with reordering that packet may lie a few frames on.
-const UNSEEN_FRAMES: i64 = 4;
-const LEAST_UNSEEN: Nanos = 60 * MILLISECOND;
+/// Containers round their timestamps by up to this much.
+const ROUNDING: Nanos = MILLISECOND / 2;
 /// No film has frames closer than this, so one that starts so near is certain without the next.
 const SHORTEST_FRAME: Nanos = 2 * MILLISECOND;
 
@@ -78,10 +77,10 @@ impl State {
     }
 
     fn needs_seek(&self, time: Nanos, moves: bool) -> bool {
-        let wobble = if moves { WOBBLE } else { 0 };
+        let (wobble, run_up) = if moves { (WOBBLE, self.run_up) } else { (0, 0) };
         let decoded = self.frames.back().map_or(0, |it| it.start).max(self.target);
         // The wall moves on during a long run-up. Seeking again for that would never end.
-        let is_far = !self.has_ended && time > decoded + NEAR + self.run_up;
+        let is_far = !self.has_ended && time > decoded + NEAR + run_up;
         is_far || time + wobble < self.floor.unwrap_or(self.target)
     }
 
@@ -225,12 +224,15 @@ impl Shared {
                     say(format_args!("{:?} has damaged frames", own.path));
                 }
                 if let Some(frame) = Frame::new(sample, own.origin) {
-                    on_sample.queue(frame, depth, sink);
+                    on_sample.queue(frame, depth);
                 }
                 Ok(gst::FlowSuccess::Ok)
             })
             .eos(move |_| on_end.change(|it| it.has_ended = true));
         pipeline.sink.set_callbacks(callbacks.build());
+
+        let shared = self.clone();
+        packet::watch(pipeline, clip.origin, move |it| shared.skip(&it));
 
         let (shared, pad) = (self.clone(), pipeline.sink.static_pad("sink"));
         (pad.context("no sink pad")?).add_probe(gst::PadProbeType::EVENT_FLUSH, move |_, info| {
@@ -259,27 +261,33 @@ impl Shared {
         Ok(())
     }
 
-    /// On GStreamer's thread, which this holds up while the queue is full.
-    fn queue(&self, frame: Frame, depth: usize, sink: &gst_app::AppSink) {
-        let mut state = self.state.lock();
-        if state.is_flushing {
-            return;
-        }
+    /// Spares the decoder the frames between a key frame and the target, as far as it can do without them.
+    fn skip(&self, packet: &Packet) {
+        let (frame, mut state) = (&packet.frame, self.state.lock());
         if state.skips_until.is_none() {
             state.run_up = (state.target - frame.start).max(0);
-            let skip = if state.may_skip {
-                let unseen = (frame.end() - frame.start).saturating_mul(UNSEEN_FRAMES);
-                (state.run_up - unseen.max(LEAST_UNSEEN)).max(0)
+            let unseen = state.run_up - (frame.end() - frame.start) - ROUNDING;
+            let skips = state.may_skip && unseen > 0 && frame.end() > frame.start;
+            state.skips_until = Some(if skips {
+                frame.start + unseen
             } else {
-                0
-            };
-            state.skips_until = Some(frame.start + skip);
-            if skip > 0 {
-                drop(state);
-                return frame.skip_ahead(sink, skip);
-            }
+                Nanos::MIN
+            });
         }
-        if Some(frame.start) < state.skips_until {
+        let until = state.skips_until.unwrap_or(Nanos::MIN);
+        drop(state);
+        if frame.start >= until {
+            packet.keep();
+        } else {
+            packet.skip_ahead(until - frame.start);
+        }
+    }
+
+    /// On GStreamer's thread, which this holds up while the queue is full.
+    fn queue(&self, frame: Frame, depth: usize) {
+        let mut state = self.state.lock();
+        // The frame after such a one may have been left out, so it is no answer.
+        if state.is_flushing || Some(frame.start) < state.skips_until {
             return;
         }
         let is_first = state.floor.is_none();

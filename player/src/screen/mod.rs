@@ -118,7 +118,9 @@ impl Screen {
                 .part
                 .place(film, pixel_aspect, (screen.width, screen.height))
             {
-                Some(placement) => self.planes = Some(Planes::new(&self.gpu, info, placement)?),
+                Some(placement) => {
+                    self.planes = Some(Planes::new(&self.gpu, info, placement, screen)?)
+                }
                 None => say(format_args!(
                     "this tile lies outside a film of {}x{}, and is black",
                     film.0, film.1

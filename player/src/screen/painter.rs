@@ -12,6 +12,7 @@ use std::sync::Arc;
 use swaplock_window::{Drawing, Gpu};
 
 const FRAGMENT: vk::ShaderStageFlags = vk::ShaderStageFlags::FRAGMENT;
+const BOTH: vk::ShaderStageFlags = vk::ShaderStageFlags::ALL_GRAPHICS;
 const PAINTED: vk::ImageLayout = vk::ImageLayout::TRANSFER_SRC_OPTIMAL;
 
 /// For one size and format of swapchain. The GPU must have finished with it when it is dropped.
@@ -53,7 +54,7 @@ impl Painter {
         let attachments = [vk::AttachmentDescription::default()
             .format(format)
             .samples(vk::SampleCountFlags::TYPE_1)
-            .load_op(vk::AttachmentLoadOp::CLEAR)
+            .load_op(vk::AttachmentLoadOp::DONT_CARE)
             .stencil_load_op(vk::AttachmentLoadOp::DONT_CARE)
             .final_layout(PAINTED)];
         let colour = [
@@ -135,7 +136,7 @@ impl Painter {
             let set = vk::DescriptorSetAllocateInfo::default().descriptor_pool(made.pool);
             made.set = device.allocate_descriptor_sets(&set.set_layouts(&sets))?[0];
             let constants = [vk::PushConstantRange::default()
-                .stage_flags(FRAGMENT)
+                .stage_flags(BOTH)
                 .size(size_of::<Constants>() as u32)];
             let layout = vk::PipelineLayoutCreateInfo::default()
                 .set_layouts(&sets)
@@ -219,29 +220,25 @@ impl Painter {
     /// Records the painting of the planes that are bound, on black; or of black alone.
     pub fn paint(&self, drawing: &Drawing, planes: Option<&Planes>) {
         let (device, commands, made) = (drawing.device, drawing.commands, &self.objects);
-        let color = vk::ClearColorValue {
-            float32: [0.0, 0.0, 0.0, 1.0],
-        };
-        let black = [vk::ClearValue { color }];
+        let whole = vk::Rect2D::from(self.picture.extent);
         let pass = vk::RenderPassBeginInfo::default()
             .render_pass(made.pass)
             .framebuffer(made.framebuffer)
-            .render_area(self.picture.extent.into())
-            .clear_values(&black);
+            .render_area(whole);
         // SAFETY: the drawing is recording, and the planes have been uploaded in it.
         unsafe {
             device.cmd_begin_render_pass(commands, &pass, vk::SubpassContents::INLINE);
+            if planes.is_none_or(|it| it.area != whole) {
+                let mut black =
+                    vk::ClearAttachment::default().aspect_mask(vk::ImageAspectFlags::COLOR);
+                black.clear_value.color.float32 = [0.0, 0.0, 0.0, 1.0];
+                let all = vk::ClearRect::default().rect(whole).layer_count(1);
+                device.cmd_clear_attachments(commands, &[black], &[all]);
+            }
             if let Some(planes) = planes {
-                let (area, graphics) = (planes.placement.screen, vk::PipelineBindPoint::GRAPHICS);
-                let edges = [area.x, area.y, area.x + area.width, area.y + area.height];
-                let [x, y, right, bottom] = edges.map(|it| it.round() as i32);
-                let extent = vk::Extent2D {
-                    width: right.abs_diff(x),
-                    height: bottom.abs_diff(y),
-                };
-                let offset = vk::Offset2D { x, y };
+                let graphics = vk::PipelineBindPoint::GRAPHICS;
                 device.cmd_bind_pipeline(commands, graphics, made.pipeline);
-                device.cmd_set_scissor(commands, 0, &[vk::Rect2D { offset, extent }]);
+                device.cmd_set_scissor(commands, 0, &[planes.area]);
                 device.cmd_bind_descriptor_sets(
                     commands,
                     graphics,
@@ -251,7 +248,7 @@ impl Painter {
                     &[],
                 );
                 let constants = bytemuck::bytes_of(&planes.constants);
-                device.cmd_push_constants(commands, made.layout, FRAGMENT, 0, constants);
+                device.cmd_push_constants(commands, made.layout, BOTH, 0, constants);
                 device.cmd_draw(commands, 3, 1, 0, 0);
             }
             device.cmd_end_render_pass(commands);

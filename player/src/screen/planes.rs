@@ -34,13 +34,15 @@ struct Plane {
 }
 
 pub struct Planes {
-    pub placement: Placement,
+    /// The part of the screen that the film covers.
+    pub area: vk::Rect2D,
     /// Of Y, Cb and Cr.
     pub views: Vec<vk::ImageView>,
     pub constants: Constants,
     planes: Vec<Plane>,
-    /// For frames that the decoder has not put where the GPU can read them.
-    staging: Arc<Staging>,
+    /// For frames that the decoder has not put where the GPU can read them. With most decoders those
+    /// are only the first few.
+    staging: Option<Arc<Staging>>,
     /// What the GPU may still be reading, for each frame in flight.
     in_use: [(Option<gst::Buffer>, Option<Loan>); FRAMES_IN_FLIGHT],
     gpu: Arc<Gpu>,
@@ -74,7 +76,12 @@ fn span(start: f64, length: f64, limit: u32) -> (u32, u32) {
 }
 
 impl Planes {
-    pub fn new(gpu: &Arc<Gpu>, info: &VideoInfo, placement: Placement) -> Result<Self> {
+    pub fn new(
+        gpu: &Arc<Gpu>,
+        info: &VideoInfo,
+        placement: Placement,
+        size: vk::Extent2D,
+    ) -> Result<Self> {
         let Placement { film, screen } = placement;
         let (left, right) = span(film.x, film.width, info.width());
         let (top, bottom) = span(film.y, film.height, info.height());
@@ -134,19 +141,30 @@ impl Planes {
             };
             let whole = covered.carried(film, screen);
             let mapping = [
-                1.0 / whole.width,
-                1.0 / whole.height,
+                f64::from(size.width) / whole.width,
+                f64::from(size.height) / whole.height,
                 -whole.x / whole.width,
                 -whole.y / whole.height,
             ];
             mappings.push(mapping.map(|it| it as f32));
         }
         let [red, green, blue] = colour::matrix(info);
+        let edges = [
+            screen.x,
+            screen.y,
+            screen.x + screen.width,
+            screen.y + screen.height,
+        ];
+        let [x, y, right, bottom] = edges.map(|it| it.round() as i32);
+        let extent = vk::Extent2D {
+            width: right.abs_diff(x),
+            height: bottom.abs_diff(y),
+        };
         Ok(Self {
-            placement,
+            area: vk::Rect2D::from(extent).offset(vk::Offset2D { x, y }),
             views,
             constants: [red, green, blue, mappings[0], mappings[1]],
-            staging: Staging::new(gpu, planes.last().map_or(0, Plane::end), Default::default()),
+            staging: None,
             planes,
             in_use: Default::default(),
             gpu: gpu.clone(),
@@ -175,11 +193,14 @@ impl Planes {
                 |it: &(_, u64)| it.1.is_multiple_of(4) && stride.is_multiple_of(plane.texel);
             let ((buffer, offset), stride) = match locate(source).filter(is_aligned) {
                 Some(place) => {
-                    *kept = Some(frame.clone());
+                    (*kept, self.staging) = (Some(frame.clone()), None);
                     (place, stride)
                 }
                 None => {
-                    let loan = copy.take().map_or_else(|| self.staging.lend(), Ok)?;
+                    let length = self.planes.last().map_or(0, Plane::end);
+                    let make = || Staging::new(&self.gpu, length, Default::default());
+                    let staging = self.staging.get_or_insert_with(make);
+                    let loan = copy.take().map_or_else(|| staging.lend(), Ok)?;
                     let target = &mut copy.insert(loan).as_mut()[plane.offset..plane.end()];
                     let rows = target
                         .chunks_exact_mut(plane.row())

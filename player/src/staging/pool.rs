@@ -83,7 +83,8 @@ impl Frames {
             Ok(loan) => gst::Buffer::from_mut_slice(loan),
             // The GPU has no such memory, or none left. The frame will be copied instead.
             Err(_) => {
-                let aligned = gst::AllocationParams::new(gst::MemoryFlags::empty(), ALIGNMENT - 1, 0, 0);
+                let aligned =
+                    gst::AllocationParams::new(gst::MemoryFlags::empty(), ALIGNMENT - 1, 0, 0);
                 let memory =
                     gst::Allocator::find(None::<&str>)?.alloc(staging.length, Some(&aligned));
                 gst::Buffer::from_iter([memory.ok()?])

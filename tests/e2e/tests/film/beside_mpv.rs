@@ -1,4 +1,5 @@
-//! The benchmark: the player and mpv, one after the other, on the same films, driver and monitor.
+//! The benchmark: the player and mpv on the same films and driver. They take short turns, because a
+//! machine's speed drifts.
 
 use crate::films::{film, read};
 use crate::wall::{Wall, memory};
@@ -7,7 +8,7 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::thread::sleep;
 use std::time::Duration;
-use swaplock_e2e::{Member, installed, ms, now, parameter, quantile, wait_for};
+use swaplock_e2e::{Member, installed, ms, now, parameter, wait_for};
 
 const FPS: u64 = 24;
 const SECONDS: u64 = 5;
@@ -46,41 +47,116 @@ fn processor_time(member: &Member) -> Duration {
             .sum::<u64>())
 }
 
-/// Milliseconds of the processor a frame shown, megabytes at the peak, and milliseconds a seek.
-fn measure(
-    wall: &Wall,
-    player: &Member,
-    began: Duration,
-    play: impl Fn(),
-    seek: impl Fn(f64),
-) -> [f64; 3] {
-    wall.wait_for_frame(0, 0, began);
-    let time_seek = |frame: u64| {
-        sleep(ms(400));
+enum Order {
+    Play,
+    Pause,
+    Seek(f64),
+}
+
+/// A player on a screen of its own. It is paused between its turns.
+struct Contender<'a> {
+    screen: usize,
+    member: Member,
+    tell: Box<dyn Fn(Order) + 'a>,
+    seeks: Vec<Duration>,
+    spent: Duration,
+    frames: usize,
+}
+
+impl<'a> Contender<'a> {
+    fn new(screen: usize, member: Member, tell: impl Fn(Order) + 'a) -> Self {
+        Self {
+            screen,
+            member,
+            tell: Box::new(tell),
+            seeks: Vec::new(),
+            spent: Duration::ZERO,
+            frames: 0,
+        }
+    }
+
+    fn seek(&self, wall: &Wall, frame: u64) -> Duration {
+        // Not a whole number of refreshes, so that seeks come at all times of one.
+        sleep(ms(300) + Duration::from_micros(fastrand::u64(0..16_667)));
         let sent = now();
-        seek(frame as f64 / FPS as f64);
-        wall.monitor(0).vblank(wall.wait_for_frame(0, frame, sent)) - sent
+        (self.tell)(Order::Seek(frame as f64 / FPS as f64));
+        let shown = wall.wait_for_frame(self.screen, frame, sent);
+        wall.monitor(self.screen).vblank(shown) - sent
+    }
+
+    fn play(&mut self, wall: &Wall) {
+        self.seek(wall, 0);
+        (self.tell)(Order::Play);
+        sleep(ms(500));
+        let (start, before) = (now(), processor_time(&self.member));
+        sleep(ms(2000));
+        let counts = wall.counts(start..now());
+        self.spent += processor_time(&self.member) - before;
+        let shown = wall.pixels(self.screen).into_iter();
+        let shown = shown.filter(|it| counts.contains(&it.0));
+        let mut frames = Vec::from_iter(shown.filter_map(|it| Some(read(it.1)?.0)));
+        frames.dedup();
+        // The first was there before.
+        self.frames += frames.len() - 1;
+        (self.tell)(Order::Pause);
+        self.seek(wall, 0);
+    }
+
+    fn figures(&self) -> [(&'static str, f64); 3] {
+        let millis = |time: Duration, count: usize| time.as_secs_f64() * 1e3 / count as f64;
+        [
+            (
+                "ms of the processor a frame",
+                millis(self.spent, self.frames),
+            ),
+            (
+                "MB at the peak",
+                memory(&self.member, "VmHWM") as f64 / 1024.0,
+            ),
+            (
+                "ms a seek",
+                millis(self.seeks.iter().sum(), self.seeks.len()),
+            ),
+        ]
+    }
+}
+
+fn ours<'a>(wall: &'a Wall, film: &Path, size: &str) -> Contender<'a> {
+    let player = wall.swaplock(&format!("play --paused --size {size}"));
+    let player = player.screen(&wall.screens[0]).unset("LP_NUM_THREADS");
+    Contender::new(0, player.arg(film).start(), |order| match order {
+        Order::Play => wall.cue("play"),
+        Order::Pause => wall.cue("pause"),
+        Order::Seek(time) => wall.cue(&format!("seek {time}")),
+    })
+}
+
+fn mpv(wall: &Wall, film: &Path, size: &str) -> Contender<'static> {
+    let on_screen = |program| {
+        let program = wall.rig.program(program).swaplock(None).layers([]);
+        program.screen(&wall.screens[1])
     };
-    let seeks = SEEKS.map(time_seek);
-    time_seek(0);
-    play();
-    sleep(ms(500));
-    let (start, before) = (now(), processor_time(player));
-    sleep(ms(3000));
-    let (counts, spent) = (wall.counts(start..now()), processor_time(player) - before);
-    let shown = wall
-        .pixels(0)
-        .into_iter()
-        .filter(|it| counts.contains(&it.0));
-    let mut frames = Vec::from_iter(shown.filter_map(|it| Some(read(it.1)?.0)));
-    frames.dedup();
-    println!("  {} frames in 3 s; seeks {seeks:.0?}", frames.len());
-    let millis = |time: Duration| time.as_secs_f64() * 1e3;
-    [
-        millis(spent) / frames.len() as f64,
-        memory(player, "VmHWM") as f64 / 1024.0,
-        millis(quantile(&seeks, 0.5)),
-    ]
+    let info = on_screen(installed("vulkaninfo", "vulkan-tools"));
+    let device = info.arg("--summary").start().wait_for_line("deviceName");
+    let socket = wall.rig.path("mpv");
+    let mpv = on_screen(installed("mpv", "mpv"))
+        .args("--no-config --no-terminal --no-audio --no-osc --osd-level=0 --load-scripts=no --ytdl=no")
+        .args("--vo=gpu --gpu-api=vulkan --scale=bilinear --cscale=bilinear --dscale=bilinear")
+        .args(&format!("--dither-depth=no --pause --geometry={size}+0+0"))
+        .arg(format!("--vulkan-device={}", device.split_once("= ").unwrap().1))
+        .arg(format!("--input-ipc-server={}", socket.display()))
+        .unset("LP_NUM_THREADS")
+        .arg(film)
+        .start();
+    let socket = wait_for("mpv's socket", || UnixStream::connect(&socket).ok());
+    Contender::new(1, mpv, move |order| {
+        let line = match order {
+            Order::Play => "set pause no".into(),
+            Order::Pause => "set pause yes".into(),
+            Order::Seek(time) => format!("seek {time} absolute+exact"),
+        };
+        writeln!(&socket, "{line}").unwrap();
+    })
 }
 
 #[test]
@@ -89,62 +165,23 @@ fn the_player_beside_mpv() {
     let height = parameter("FILM_WINDOW", 540);
     let size = format!("{}x{height}", height * 16 / 9);
     for film in [1080, 2160].map(bars) {
-        let wall = Wall::at(60, 1);
-        let (began, files) = (now(), [film.clone()]);
-        let player = wall
-            .player(0, &format!("--paused --size {size}"), &files)
-            .unset("LP_NUM_THREADS")
-            .start();
-        let ours = measure(
-            &wall,
-            &player,
-            began,
-            || wall.cue("play"),
-            |it| wall.cue(&format!("seek {it}")),
-        );
-        drop(player);
-
-        let on_screen = |program| {
-            wall.rig
-                .program(program)
-                .swaplock(None)
-                .layers([])
-                .screen(&wall.screens[0])
-        };
-        let info = on_screen(installed("vulkaninfo", "vulkan-tools"))
-            .arg("--summary")
-            .start();
-        let device = info.wait_for_line("deviceName");
-        let (began, socket) = (now() + ms(100), wall.rig.path("mpv"));
-        let mpv = on_screen(installed("mpv", "mpv"))
-            .args("--no-config --no-terminal --no-audio --no-osc --osd-level=0 --load-scripts=no --ytdl=no")
-            .args("--vo=gpu --gpu-api=vulkan --scale=bilinear --cscale=bilinear --dscale=bilinear")
-            .args(&format!("--dither-depth=no --pause --geometry={size}+0+0"))
-            .arg(format!("--vulkan-device={}", device.split_once("= ").unwrap().1))
-            .arg(format!("--input-ipc-server={}", socket.display()))
-            .unset("LP_NUM_THREADS")
-            .arg(&film)
-            .start();
-        let socket = wait_for("mpv's socket", || UnixStream::connect(&socket).ok());
-        let tell = |line: &str| writeln!(&socket, "{line}").unwrap();
-        let theirs = measure(
-            &wall,
-            &mpv,
-            began,
-            || tell("set pause no"),
-            |it| tell(&format!("seek {it} absolute+exact")),
-        );
+        let (wall, began) = (Wall::at(60, 2), now());
+        let mut both = [ours(&wall, &film, &size), mpv(&wall, &film, &size)];
+        (0..2).for_each(|it| _ = wall.wait_for_frame(it, 0, began));
+        for _ in 0..parameter("FILM_TURNS", 3) {
+            for frame in SEEKS {
+                for each in &mut both {
+                    each.seeks.push(each.seek(&wall, frame));
+                }
+            }
+            both.iter_mut().for_each(|it| it.play(&wall));
+        }
 
         println!("{:?} in a window of {size}", film.file_name().unwrap());
-        for (at, name) in ["ms of the processor a frame", "MB at the peak", "ms a seek"]
-            .iter()
-            .enumerate()
-        {
-            let (ours, theirs) = (ours[at], theirs[at]);
-            println!(
-                "  {name}: {ours:.1}, mpv {theirs:.1}; ratio {:.2}",
-                ours / theirs
-            );
+        println!("  frames shown: {}, mpv {}", both[0].frames, both[1].frames);
+        for ((name, ours), (_, theirs)) in both[0].figures().into_iter().zip(both[1].figures()) {
+            let ratio = ours / theirs;
+            println!("  {name}: {ours:.1}, mpv {theirs:.1}; ratio {ratio:.2}");
         }
     }
 }
