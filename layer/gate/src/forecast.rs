@@ -53,6 +53,11 @@ pub(crate) struct Told {
 }
 
 impl Told {
+    /// The round that the program was told for this `frame`, if it asked.
+    pub fn round_of(&self, frame: u64) -> Option<Round> {
+        (self.frame == frame && self.round > Round(0)).then_some(self.round)
+    }
+
     /// The `forecast` for the window's `frame`. A window that runs free can make several frames in
     /// one round, and each must still be later than the one before.
     pub fn tell(&mut self, barrier: Option<BarrierId>, frame: u64, forecast: Forecast) -> Forecast {

@@ -11,6 +11,8 @@ pub(crate) struct Present<P> {
     pub stage: Stage,
     /// Its group has told the barrier that it is ready, so the next round is planned for it.
     pub is_offered: bool,
+    /// The round that its program was told to draw, if it asked.
+    pub drawn_for: Option<Round>,
     /// Filled in from stage to stage.
     pub outcome: PresentOutcome,
 }
@@ -38,6 +40,7 @@ impl<P> Present<P> {
             payload: None,
             stage: Stage::Ready,
             is_offered: false,
+            drawn_for: None,
             outcome: PresentOutcome {
                 ready: now,
                 ..PresentOutcome::default()

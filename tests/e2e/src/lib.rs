@@ -39,7 +39,7 @@ pub use guest::{Film, Guest, Vblank, display_driver};
 pub use hosts::{Hosts, LISTENER, Tile, unequal_counters};
 pub use launch::Launch;
 pub use layers::{LAYER_NAME, Layer};
-pub use machine::{Shares, Ticks};
+pub use machine::{Pauses, Shares, Ticks};
 pub use member::Member;
 pub use monitor::{Monitor, Shown};
 pub use pictures::Pictures;

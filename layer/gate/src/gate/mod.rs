@@ -251,11 +251,13 @@ impl<P, B: Barrier> Gate<P, B> {
         self.windows[index].member.draws_by_round = true;
         self.step(false, now);
         let window = &self.windows[index];
-        let ahead = match window.in_rounds() {
-            true => window.undecided() + 1,
-            false => 1,
-        };
         let group = self.group_of(window)?;
+        let ahead = 1 + match window.in_rounds() {
+            true => window.undecided(),
+            // Catching up leaves out most of them.
+            false if self.config.catch_up => 0,
+            false => window.queued_after(group.state().desired, now),
+        };
         let (barrier, forecast) = (group.barrier_id(), group.state().forecast(ahead, now));
         let window = &mut self.windows[index];
         // It differs from one frame to the next, and between them only.
@@ -359,6 +361,7 @@ impl<P, B: Barrier> Gate<P, B> {
     fn present(&mut self, index: usize, payload: P, by: (ThreadId, u64), now: Time) {
         order::level(&mut self.windows, index, now);
         let window = &mut self.windows[index];
+        let drawn_for = window.member.told.round_of(window.place.latest);
         window.place.presented(by.0, by.1);
         window.member.frames += 1;
         (window.work.issued, window.work.is_awaited) = (Some(now), false);
@@ -373,6 +376,7 @@ impl<P, B: Barrier> Gate<P, B> {
             payload: Some(payload),
             stage: Stage::Rendering,
             is_offered: false,
+            drawn_for,
             outcome: PresentOutcome {
                 interval: (u64::from(window.pace()) * slots).try_into().unwrap_or(1),
                 started: window.work.started.take().unwrap_or(now),
@@ -403,12 +407,14 @@ impl<P, B: Barrier> Gate<P, B> {
         let window = &mut self.windows[index];
         if window.member.serve_probation(round, brisk) {
             self.notices.push(Notice::Returned(id));
-            window.place.is_late = is_late;
+            // Catching up goes by the count of frames instead.
+            let has_missed = !self.config.catch_up && !window.await_own_round(round, now);
+            window.place.is_late = is_late || has_missed;
         } else if window.member.try_to_gain(offset) {
             self.notices
                 .push(Notice::CannotCatchUp(id, offset.unsigned_abs()));
         }
-        // Its siblings have shown this iteration already, and the next round is for the next one.
+        // This frame's round has been decided without it, and the next round is for the next frame.
         if std::mem::take(&mut window.place.is_late) {
             window.release_alone(&mut self.notices, now);
         }

@@ -5,7 +5,7 @@ mod outcomes;
 use crate::member::Member;
 use crate::pacer::Pacer;
 use crate::place::Place;
-use crate::policy::WORK_ALLOWANCE;
+use crate::policy::{MOST_AHEAD, WORK_ALLOWANCE};
 use crate::present::{Present, Stage};
 use crate::work::Work;
 use crate::{
@@ -250,6 +250,18 @@ impl<P> Window<P> {
         self.count(Present::is_undecided)
     }
 
+    /// How many of the presents of a window that runs free will be shown after `vblank`.
+    pub(crate) fn queued_after(&self, vblank: Time, now: Time) -> usize {
+        let (grid, slot) = (self.pacer.grid(), self.slot());
+        if slot <= Span::ZERO {
+            return 0;
+        }
+        let latest = grid.last(now);
+        let end = self.pacer.predicted.map_or(latest, |it| it.max(latest));
+        let beyond = end + slot * self.undecided() as i64 - vblank.max(latest);
+        ((beyond + slot / 2).0 / slot.0).clamp(0, MOST_AHEAD as i64) as usize
+    }
+
     fn first_at(&self, stage: Stage) -> Option<usize> {
         self.presents.iter().position(|it| it.stage == stage)
     }
@@ -319,6 +331,19 @@ impl<P> Window<P> {
             self.presents.insert(index, Present::skipped(now));
             self.member.has_caught_up = true;
         }
+    }
+
+    /// Lets the rounds after `latest` go by, up to the one that its oldest present was drawn for.
+    /// Returns false if that one has been decided already.
+    pub(crate) fn await_own_round(&mut self, latest: Round, now: Time) -> bool {
+        let drawn_for = self.front().and_then(|it| it.drawn_for);
+        let Some((index, own)) = self.front_index().zip(drawn_for) else {
+            return true;
+        };
+        for _ in (latest.0 + 1..own.0).take(MOST_AHEAD) {
+            self.presents.insert(index, Present::skipped(now));
+        }
+        own > latest
     }
 
     /// Gives its oldest present to the round in `state`.

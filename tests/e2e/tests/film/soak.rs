@@ -6,7 +6,7 @@ use crate::wall::{Refreshes, Wall, hz, is_mixed, quarter};
 use std::ops::Range;
 use std::thread::sleep;
 use std::time::Duration;
-use swaplock_e2e::{Hosts, Signal, ms, now, parameter, quantile};
+use swaplock_e2e::{Hosts, Pauses, Signal, ms, now, parameter, quantile};
 
 const FPS: u64 = 60;
 const CLIP: u64 = 10 * FPS;
@@ -69,6 +69,7 @@ fn tiles_and_sound_stay_on_the_walls_frame_through_cues_stalls_and_restarts() {
     sleep(ms(1200));
 
     let (mut random, start) = (fastrand::Rng::with_seed(parameter("SOAK_SEED", 1)), now());
+    let pauses = Pauses::watch();
     let first = wall.counts(start..start).start;
     let refresh = || (wall.counts(now()..now()).start - first) as usize;
     let mut faults = Vec::new();
@@ -128,18 +129,30 @@ fn tiles_and_sound_stay_on_the_walls_frame_through_cues_stalls_and_restarts() {
         .for_each(|it| assert_eq!(it.said("swaplock: on"), [""; 0]));
     let played = card.finish();
 
-    let (undisturbed, picture_holds) = judge_picture(&refreshes, &faults);
     let times = Vec::from_iter(
         (first..)
             .take(refreshes.len())
             .map(|it| wall.monitor(0).vblank(it)),
     );
-    let sound_holds = judge_sound(&refreshes, &times, &undisturbed, &played);
+    // The sound and the picture are each on their way for up to a tenth of a second.
+    let was_paused = |at: usize| pauses.fell_in(times[at] - ms(150)..times[at] + ms(20));
+    let (undisturbed, picture_holds) = judge_picture(&refreshes, &faults, was_paused);
+    let sound_holds = judge_sound(&refreshes, &times, &undisturbed, &played, was_paused);
+    let paused = (0..times.len()).filter(|it| was_paused(*it)).count();
+    println!(
+        "{paused} of {} refreshes were just after a pause of the machine",
+        times.len()
+    );
+    faults.iter().for_each(|it| println!("DBG {it:?}"));
     assert!(picture_holds && sound_holds, "{faults:?}");
 }
 
 /// Also says which refreshes are clear of faults and of the time allowed after them.
-fn judge_picture(refreshes: &Refreshes, faults: &[Fault]) -> (Vec<bool>, bool) {
+fn judge_picture(
+    refreshes: &Refreshes,
+    faults: &[Fault],
+    was_paused: impl Fn(usize) -> bool,
+) -> (Vec<bool>, bool) {
     // How long after `from` the tiles, but for one that is down, agree three times running.
     let until_level = |from: usize, down: Option<usize>| {
         let agrees = |frames: &Vec<Option<u64>>| {
@@ -168,23 +181,31 @@ fn judge_picture(refreshes: &Refreshes, faults: &[Fault]) -> (Vec<bool>, bool) {
         };
         if recovery > 5 {
             println!(
-                "{recovery} refreshes after {fault:?}: {:?}",
+                "{recovery} refreshes after {fault:?}{}: {:?}",
+                if was_paused(span.end + 5) {
+                    " and a pause"
+                } else {
+                    ""
+                },
                 &refreshes[span.end..][..12]
             );
         }
         recoveries.push(recovery);
         undisturbed[allowed].fill(false);
     }
-    let clear = refreshes.iter().zip(&undisturbed).filter(|it| *it.1);
-    let (count, mixed) = (
-        clear.clone().count(),
-        clear.filter(|it| is_mixed(it.0)).count(),
-    );
+    let clear = Vec::from_iter((0..refreshes.len()).filter(|it| undisturbed[*it]));
+    let (count, mut mixed, mut excused) = (clear.len(), 0, 0);
+    for at in clear.into_iter().filter(|it| is_mixed(&refreshes[*it])) {
+        (mixed, excused) = (mixed + 1, excused + usize::from(was_paused(at)));
+        if !was_paused(at) {
+            println!("the tiles differed in refresh {at}: {:?}", refreshes[at]);
+        }
+    }
     let slow = recoveries.iter().filter(|it| **it > 5).count();
     let slowest = restarts.iter().copied().fold(0.0, f64::max);
     println!(
         "{} faults: {slow} took over five refreshes, at most {:?}; {} restarts, level after at most \
-         {slowest:.2} s; otherwise {mixed} of {count} refreshes mixed",
+         {slowest:.2} s; otherwise {mixed} of {count} refreshes mixed, {excused} of them after a pause",
         faults.len(),
         recoveries.iter().max(),
         restarts.len(),
@@ -200,13 +221,14 @@ fn judge_sound(
     times: &[Duration],
     undisturbed: &[bool],
     played: &Played,
+    was_paused: impl Fn(usize) -> bool,
 ) -> bool {
     let near = |time: Duration, reach: Duration| {
         let [from, to] =
             [time - reach, time + reach].map(|edge| played.partition_point(|it| it.0 < edge));
         &played[from..to]
     };
-    let (mut errors, mut still, mut noisy) = (Vec::new(), 0, 0);
+    let (mut errors, mut still, mut noisy, mut excused) = (Vec::new(), 0, 0, 0);
     for (at, around) in (2..)
         .zip(refreshes.windows(5))
         .filter(|it| undisturbed[it.0])
@@ -229,6 +251,11 @@ fn judge_sound(
             let error = heard
                 .map(|it| it.0.abs_diff(times[at] + ms(500) / FPS as u32))
                 .min();
+            let is_far = error.is_none_or(|it| it > ms(20));
+            excused += usize::from(is_far && was_paused(at));
+            if is_far && !was_paused(at) {
+                println!("the sound was {error:.1?} off in refresh {at}, among {frames:?}");
+            }
             errors.push(error.unwrap_or(ms(100)));
         }
     }
@@ -236,7 +263,7 @@ fn judge_sound(
     let [usual, rare, worst] = [0.5, 0.99, 1.0].map(|it| quantile(&errors, it));
     println!(
         "sound: off by {usual:?} at the median, {rare:?} at the 99th percentile, {worst:?} at most; over \
-         20 ms in {far} of {} refreshes; heard in {noisy} of {still} still ones",
+         20 ms in {far} of {} refreshes, {excused} of them after a pause; heard in {noisy} of {still} still ones",
         errors.len()
     );
     errors.len() > 20 && far <= 4 + errors.len() / 20 && noisy <= 2 + still / 20
