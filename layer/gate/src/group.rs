@@ -150,6 +150,12 @@ impl<B: Barrier> Group<B> {
             self.time_out(windows, config, notices, now);
             if !self.awaits_quorum() {
                 self.settling |= catch_up::step(windows, self.id, self.state.round, config, now);
+                for window in windows
+                    .iter_mut()
+                    .filter(|it| it.is_in(self.id) && it.gates())
+                {
+                    window.keep_to_round(self.state.round, notices, now);
+                }
             }
             let report = self.report_of(windows, config);
             if !self.state.master.is_known() && report.display.is_known() {

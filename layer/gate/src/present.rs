@@ -11,7 +11,7 @@ pub(crate) struct Present<P> {
     pub stage: Stage,
     /// Its group has told the barrier that it is ready, so the next round is planned for it.
     pub is_offered: bool,
-    /// The round that its program was told to draw, if it asked.
+    /// The round that its program was told to draw, if it is to keep to that.
     pub drawn_for: Option<Round>,
     /// Filled in from stage to stage.
     pub outcome: PresentOutcome,

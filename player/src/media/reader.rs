@@ -54,7 +54,7 @@ struct State {
     wanted: Nanos,
     /// The earliest time that the queue can answer for, once it has a frame.
     floor: Option<Nanos>,
-    /// Where the last seek was to, and how far before that its key frame lay.
+    /// Where the last seek was to, and how far before that its key frame lay, until it has caught up.
     target: Nanos,
     run_up: Nanos,
     is_seeking: bool,
@@ -133,6 +133,9 @@ impl Reader {
                 changed.notify_all();
             }
             let is_right = state.has_answer() || state.has_failed;
+            if is_right {
+                state.run_up = 0;
+            }
             if is_right || changed.wait_until(&mut state, deadline).timed_out() {
                 let frame = state.frames.front().filter(|_| !state.is_seeking).cloned();
                 return Found { frame, is_right };
@@ -274,7 +277,9 @@ impl Shared {
                 Nanos::MIN
             });
         }
-        let until = state.skips_until.unwrap_or(Nanos::MIN);
+        let Some(until) = state.skips_until.filter(|it| *it > Nanos::MIN) else {
+            return;
+        };
         drop(state);
         if frame.start >= until {
             packet.keep();

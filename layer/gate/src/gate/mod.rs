@@ -254,9 +254,10 @@ impl<P, B: Barrier> Gate<P, B> {
         let group = self.group_of(window)?;
         let ahead = 1 + match window.in_rounds() {
             true => window.undecided(),
-            // Catching up leaves out most of them.
-            false if self.config.catch_up => 0,
-            false => window.queued_after(group.state().desired, now),
+            false if self.keeps_to_rounds(window) => {
+                window.queued_after(group.state().desired, now)
+            }
+            false => 0,
         };
         let (barrier, forecast) = (group.barrier_id(), group.state().forecast(ahead, now));
         let window = &mut self.windows[index];
@@ -289,6 +290,16 @@ impl<P, B: Barrier> Gate<P, B> {
     /// Whether the window is leaving out frames or rounds, to bring its offset to zero.
     pub fn is_catching_up(&self, window: &Window<P>) -> bool {
         window.state() == State::CatchingUp || self.skips_rounds(window)
+    }
+
+    /// Whether a present that was drawn for a round is shown in that round or in none. Catching up
+    /// goes by the count of frames instead, and the windows of one group by their order.
+    fn keeps_to_rounds(&self, window: &Window<P>) -> bool {
+        let mut group = self
+            .windows
+            .iter()
+            .filter(|it| it.group() == window.group());
+        !self.config.catch_up && group.nth(1).is_none()
     }
 
     fn skips_rounds(&self, window: &Window<P>) -> bool {
@@ -360,8 +371,10 @@ impl<P, B: Barrier> Gate<P, B> {
 
     fn present(&mut self, index: usize, payload: P, by: (ThreadId, u64), now: Time) {
         order::level(&mut self.windows, index, now);
-        let window = &mut self.windows[index];
+        let window = &self.windows[index];
         let drawn_for = window.member.told.round_of(window.place.latest);
+        let drawn_for = drawn_for.filter(|_| self.keeps_to_rounds(window));
+        let window = &mut self.windows[index];
         window.place.presented(by.0, by.1);
         window.member.frames += 1;
         (window.work.issued, window.work.is_awaited) = (Some(now), false);
@@ -407,14 +420,12 @@ impl<P, B: Barrier> Gate<P, B> {
         let window = &mut self.windows[index];
         if window.member.serve_probation(round, brisk) {
             self.notices.push(Notice::Returned(id));
-            // Catching up goes by the count of frames instead.
-            let has_missed = !self.config.catch_up && !window.await_own_round(round, now);
-            window.place.is_late = is_late || has_missed;
+            window.place.is_late = is_late;
         } else if window.member.try_to_gain(offset) {
             self.notices
                 .push(Notice::CannotCatchUp(id, offset.unsigned_abs()));
         }
-        // This frame's round has been decided without it, and the next round is for the next frame.
+        // Its siblings have shown this iteration already, and the next round is for the next one.
         if std::mem::take(&mut window.place.is_late) {
             window.release_alone(&mut self.notices, now);
         }

@@ -7,6 +7,7 @@ use crate::pacer::Pacer;
 use crate::place::Place;
 use crate::policy::{MOST_AHEAD, WORK_ALLOWANCE};
 use crate::present::{Present, Stage};
+use crate::timeline::LOOKAHEAD;
 use crate::work::Work;
 use crate::{
     BarrierState, Config, Doubt, GroupId, Notice, Release, Round, Span, State, Time, WindowId,
@@ -333,17 +334,21 @@ impl<P> Window<P> {
         }
     }
 
-    /// Lets the rounds after `latest` go by, up to the one that its oldest present was drawn for.
-    /// Returns false if that one has been decided already.
-    pub(crate) fn await_own_round(&mut self, latest: Round, now: Time) -> bool {
-        let drawn_for = self.front().and_then(|it| it.drawn_for);
-        let Some((index, own)) = self.front_index().zip(drawn_for) else {
-            return true;
-        };
-        for _ in (latest.0 + 1..own.0).take(MOST_AHEAD) {
-            self.presents.insert(index, Present::skipped(now));
+    /// Keeps its oldest present out of the rounds that it was not drawn for. They differ while the
+    /// window comes into the rounds, since those go on until the others have heard of it.
+    pub(crate) fn keep_to_round(&mut self, latest: Round, notices: &mut Vec<Notice>, now: Time) {
+        let is_late = |it: &Present<P>| it.drawn_for.is_some_and(|own| own <= latest);
+        while self.ready_at().is_some() && self.front().is_some_and(is_late) {
+            self.release_alone(notices, now);
         }
-        own > latest
+        let own = self.front().and_then(|it| it.drawn_for);
+        // One that is further ahead was drawn before the barrier took another's counters.
+        let own = own.filter(|it| *it <= latest.plus(LOOKAHEAD as u64));
+        if let Some((index, own)) = self.front_index().zip(own) {
+            for _ in latest.0 + 1..own.0 {
+                self.presents.insert(index, Present::skipped(now));
+            }
+        }
     }
 
     /// Gives its oldest present to the round in `state`.

@@ -143,7 +143,6 @@ fn tiles_and_sound_stay_on_the_walls_frame_through_cues_stalls_and_restarts() {
         "{paused} of {} refreshes were just after a pause of the machine",
         times.len()
     );
-    faults.iter().for_each(|it| println!("DBG {it:?}"));
     assert!(picture_holds && sound_holds, "{faults:?}");
 }
 
