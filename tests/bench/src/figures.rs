@@ -114,6 +114,11 @@ impl Figures {
         self.latencies.extend(other.latencies);
     }
 
+    /// Percent of the cores' time that the hypervisor took.
+    pub fn stolen(&self) -> f64 {
+        self.machine.stolen
+    }
+
     pub fn row(&self, method: &str) -> String {
         let Self {
             refreshes,

@@ -27,6 +27,7 @@ With no case given, it runs the whole suite and then --sole and --idle.
                     the library that OTHER_LAYER names, on one host
   --seconds N       how long to measure each [10]
   --turns N         run the methods in turn N times, so that all meet the same noise, and pool [1]
+  --most-stolen N   take a turn again, up to ten times, if the hypervisor took over N% of the cores
   --sole            only compare the rate of a sole member with that of its program alone
   --idle            only count the instructions of a layer that is loaded but not joined";
 
@@ -81,6 +82,7 @@ fn main() -> Result<()> {
     };
     let mut methods = None::<String>;
     let (mut seconds, mut turns, mut only_sole) = (10, 1, false);
+    let mut most_stolen = 100.0;
     let mut parser = lexopt::Parser::from_env();
     while let Some(argument) = parser.next()? {
         match argument {
@@ -92,6 +94,7 @@ fn main() -> Result<()> {
             Long("methods") => methods = Some(parser.value()?.string()?),
             Long("seconds") => seconds = parser.value()?.parse()?,
             Long("turns") => turns = parser.value()?.parse::<NonZeroUsize>()?.get(),
+            Long("most-stolen") => most_stolen = parser.value()?.parse()?,
             Long("sole") => only_sole = true,
             Long("idle") => {
                 println!("{}", idle::report());
@@ -125,7 +128,15 @@ fn main() -> Result<()> {
             None => *method != Method::OtherLayer && (!whole || is_usual(*method, &case)),
         };
         let methods: Vec<_> = Method::ALL.into_iter().filter(is_wanted).collect();
-        let run = |method| case.run(method, Duration::from_secs(seconds));
+        let mut repeats = 0;
+        let mut run = |method| {
+            let turn = || case.run(method, Duration::from_secs(seconds));
+            let quiet = (0..10).map(|_| turn()).find(|it| {
+                repeats += usize::from(it.stolen() > most_stolen);
+                it.stolen() <= most_stolen
+            });
+            quiet.unwrap_or_else(turn)
+        };
         let mut rows: Vec<_> = methods.iter().map(|it| (it.0, run(it.1))).collect();
         for _ in 1..turns {
             for ((_, figures), (_, method)) in rows.iter_mut().zip(&methods) {
@@ -134,6 +145,9 @@ fn main() -> Result<()> {
         }
         for (name, figures) in &rows {
             println!("{}", figures.row(name));
+        }
+        if repeats > 0 {
+            println!("\n{repeats} turns were taken again, for stolen time.");
         }
     }
     if whole {
