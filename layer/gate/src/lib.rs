@@ -22,6 +22,7 @@ pub mod policy;
 mod barrier;
 mod catch_up;
 mod config;
+mod deadline;
 mod displays;
 mod doubt;
 mod feedback;

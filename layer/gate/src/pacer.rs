@@ -19,13 +19,14 @@
 //! tracks the vblank that *really* shows each present, and asks for the next release only after it.
 //! Since a round waits for every member, they all skip that refresh together, and are level again.
 //!
-//! A present that misses its vblank shows that the deadline is longer than the time that it had.
+//! Presents that miss their vblanks show that the deadline is longer than the time that they had.
 //! If presents miss again and again though they had a whole refresh, the display is deeper than was
 //! thought. A present that is shown early proves that it is less deep.
 
+use crate::deadline::{Deadline, Trial};
 use crate::policy::*;
 use crate::recent::Recent;
-use crate::{Displays, Doubt, Grid, Mode, Release, Span, Time};
+use crate::{Displays, Doubt, Grid, Mode, PresentOutcome, Release, Span, Time};
 
 /// What a window's clock says of its display.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -43,14 +44,11 @@ pub struct DisplayTiming {
 /// What feedback has taught.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Learnt {
-    pub deadline: Span,
+    deadline: Deadline,
     pub depth: i64,
     /// How many presents in a row have missed though they met the deadline, and the fewest
     /// refreshes by which one did.
     misses: (u32, i64),
-    /// For how long the deadline is kept, and when it was raised; `None` while it is being shortened.
-    memory: Span,
-    raised: Option<Time>,
 }
 
 #[derive(Debug, Default)]
@@ -118,7 +116,7 @@ impl Pacer {
     }
 
     pub fn deadline(&self) -> Span {
-        self.learnt.deadline.max(self.known_deadline())
+        self.learnt.deadline.span.max(self.known_deadline())
     }
 
     /// How long before a vblank a release must be.
@@ -155,7 +153,7 @@ impl Pacer {
     pub fn lead(&self) -> Span {
         let period = self.grid().period;
         let is_safe = self.mode == Mode::Fifo && self.is_on_time;
-        match is_safe && self.learnt.deadline > period * LONG_DEADLINE {
+        match is_safe && self.learnt.deadline.span > period * LONG_DEADLINE {
             true => period * EARLY_RELEASE,
             false => Span::ZERO,
         }
@@ -205,8 +203,7 @@ impl Pacer {
         } else {
             0
         };
-        // Some drivers always return at the vblank that shows the image: that is not lateness.
-        let arrived = if self.blocked >= HABIT { called } else { now };
+        let arrived = self.arrival(called, now);
         if !waited && !release.is_ahead {
             let lateness = (arrived - release.at).min(grid.period * LONGEST_LATENESS);
             self.lateness.note(lateness, SHORT_MEMORY, now);
@@ -215,10 +212,29 @@ impl Pacer {
         release.desired + grid.period * late.max(0)
     }
 
+    /// When the driver had a present. Some always return at the vblank that shows it: that is not lateness.
+    fn arrival(&self, called: Time, returned: Time) -> Time {
+        if self.blocked >= HABIT {
+            called
+        } else {
+            returned
+        }
+    }
+
     /// A present that the queue did not hold back was shown `late` refreshes after it was meant to.
-    pub fn learn(&mut self, release: &Release, called: Time, late: i64, now: Time) {
+    pub fn learn(&mut self, outcome: &PresentOutcome, late: i64, now: Time) {
         let (period, guard, margin) = (self.grid().period, self.guard(), self.margin());
-        let slack = (release.desired - period * release.depth - called).min(period);
+        let (release, called) = (&outcome.release, outcome.called);
+        let vblank = release.desired - period * release.depth;
+        let slack = (vblank - called).min(period);
+        // The margin allows for the time in the driver already, as lateness.
+        let trial = Trial {
+            slack: (vblank - self.arrival(called, outcome.returned)).min(period),
+            margin,
+            period,
+            experiments: self.experiments,
+            now,
+        };
         let learnt = &mut self.learnt;
         let is_stale = release.depth != learnt.depth || called < self.timed_since;
         if is_stale || (release.is_ahead && late < 0) {
@@ -228,11 +244,9 @@ impl Pacer {
             (learnt.depth, learnt.misses) = ((learnt.depth + late).max(-1), (0, 0));
         } else if late == 0 {
             learnt.misses = (0, 0);
-            if self.experiments {
-                learnt.age(slack, margin, period, now);
-            }
+            learnt.deadline.was_met(trial);
         } else if late == 1 && slack < period - guard * 2 && margin < period - guard {
-            learnt.raise_deadline(slack, period, now);
+            learnt.deadline.was_missed(trial);
         } else if slack > Span::ZERO {
             learnt.missed_by(late);
         }
@@ -240,26 +254,6 @@ impl Pacer {
 }
 
 impl Learnt {
-    fn age(&mut self, slack: Span, margin: Span, period: Span, now: Time) {
-        // Shorten the deadline only while releases come near it. Otherwise it costs nothing, and no
-        // present would show that it had become too short.
-        if slack < margin + period * DEADLINE_TEST {
-            self.raised.take_if(|raised| now > *raised + self.memory);
-            if self.raised.is_none() {
-                self.deadline = (self.deadline - period * DEADLINE_AGEING).max(Span::ZERO);
-            }
-        }
-    }
-
-    fn raise_deadline(&mut self, slack: Span, period: Span, now: Time) {
-        if slack > self.deadline {
-            let has_aged = self.raised.replace(now).is_none() && self.deadline > Span::ZERO;
-            let backoff = if has_aged { DEADLINE_BACKOFF } else { 1 };
-            self.deadline = slack + period * DEADLINE_STEP;
-            self.memory = self.memory.max(DEADLINE_MEMORY) * backoff;
-        }
-    }
-
     fn missed_by(&mut self, late: i64) {
         let (count, least) = self.misses;
         self.misses = (count + 1, if count == 0 { late } else { least.min(late) });

@@ -70,3 +70,40 @@ fn spare_images_add_no_latency_to_work_that_fits_or_in_low_latency() {
         assert!(latency <= Span::millis(limit), "{latency:?}");
     }
 }
+
+#[test]
+fn a_window_system_that_was_slow_for_a_moment_leaves_no_long_deadline() {
+    let mut sim = Sim::new(7);
+    for _ in 0..4 {
+        let program = sim.start(1);
+        (program.source, program.images) = (Some(Source::Events), Some(3));
+        program.work = (2_000, 26_000);
+    }
+    let slow_down = |sim: &mut Sim, misses: u64| {
+        let missed = |sim: &mut Sim| sim.program(0).gate.windows()[0].counts().missed;
+        let (enough, limit) = (missed(sim) + misses, sim.now + Span::secs(20));
+        while missed(sim) < enough {
+            assert!(sim.now < limit);
+            sim.program(0).panes[0].silently_late = Span::millis(13);
+            sim.run(PERIOD);
+        }
+        sim.program(0).panes[0].silently_late = Span::ZERO;
+        sim.run(Span::secs(1));
+    };
+    let deadline = |sim: &mut Sim| sim.program(0).gate.windows()[0].latency().0;
+    sim.run(Span::secs(20));
+    slow_down(&mut sim, 1);
+    assert_eq!(deadline(&mut sim), Span::ZERO);
+
+    slow_down(&mut sim, 2);
+    assert!(deadline(&mut sim) > Span::millis(7));
+    sim.run(Span::secs(11));
+    assert_eq!(deadline(&mut sim), Span::ZERO);
+
+    // A deadline that has come to stay is doubted once.
+    sim.program(0).deadline = Span::millis(7);
+    sim.run(Span::secs(30));
+    let mixed = sim.state().tally.mixed;
+    sim.run(Span::secs(60));
+    assert_eq!(sim.state().tally.mixed, mixed);
+}

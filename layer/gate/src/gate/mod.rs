@@ -61,8 +61,12 @@ pub enum Event<P> {
     },
     /// A submit that waited for its present, or a broadcast, was held this long, which is no part of any frame's work.
     ThreadHeld(ThreadId, Span),
-    /// Its program has made a broadcast, and was the sender or not; with `None` it still waits in it.
-    Broadcast(Option<bool>),
+    /// Its program waits in a broadcast.
+    AwaitsBroadcast,
+    /// Its program has made a broadcast, and was the sender or not.
+    Broadcast {
+        has_sent: bool,
+    },
     /// A thread is about to wait with [`Wait::Shown`], so feedback is wanted at once.
     Awaited,
     /// The work of the present from [`Task::AwaitGpu`] has finished.
@@ -196,12 +200,10 @@ impl<P, B: Barrier> Gate<P, B> {
                     .filter(|it| it.place.drawing == Some(thread));
                 return theirs.for_each(|it| it.work.started = it.work.started.map(|at| at + span));
             }
-            Event::Broadcast(has_sent) => {
-                window.member.broadcasts = has_sent.unwrap_or(window.member.broadcasts);
-                if let Some(group) = window.group() {
-                    self.group_mut(group).awaits_broadcast = has_sent.is_none();
-                }
-                return;
+            Event::AwaitsBroadcast => return self.await_broadcast(index, true),
+            Event::Broadcast { has_sent } => {
+                window.member.broadcasts = has_sent;
+                return self.await_broadcast(index, false);
             }
             Event::Awaited => window.hasten_feedback(),
             Event::Rendered => self.rendered(index, now),
@@ -355,6 +357,12 @@ impl<P, B: Barrier> Gate<P, B> {
         self.step(false, now);
         let group = group.map(|group| self.group_mut(group).id());
         self.windows[index].member.set_group(group);
+    }
+
+    fn await_broadcast(&mut self, index: usize, waits: bool) {
+        if let Some(group) = self.windows[index].group() {
+            self.group_mut(group).awaits_broadcast = waits;
+        }
     }
 
     fn begin_frame(&mut self, index: usize, thread: ThreadId, now: Time) {

@@ -48,7 +48,7 @@ pub fn exchange(window: swaplock_window, bytes: &[u8], timeout: u64) -> Result<O
                     let has_sent = outcome == Outcome::Sent;
                     state
                         .gate
-                        .handle(surface.id, Event::Broadcast(Some(has_sent)), now);
+                        .handle(surface.id, Event::Broadcast { has_sent }, now);
                     // Taken for work, the wait would make the next frame begin sooner, and wait longer.
                     if !has_sent {
                         let held = Event::ThreadHeld(this_thread(), now - began);
@@ -58,7 +58,7 @@ pub fn exchange(window: swaplock_window, bytes: &[u8], timeout: u64) -> Result<O
                 return Ok(outcome);
             }
             Err(until) => {
-                ENGINE.send(surface.id, Event::Broadcast(None));
+                ENGINE.send(surface.id, Event::AwaitsBroadcast);
                 drop((channel, surface));
                 futex.wait(listening, until);
             }
