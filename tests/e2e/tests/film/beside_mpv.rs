@@ -8,7 +8,7 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::thread::sleep;
 use std::time::Duration;
-use swaplock_e2e::{Member, installed, ms, now, parameter, wait_for};
+use swaplock_e2e::{Member, installed, ms, now, parameter, quantile, wait_for};
 
 const FPS: u64 = 24;
 const SECONDS: u64 = 5;
@@ -58,17 +58,22 @@ struct Contender<'a> {
     screen: usize,
     member: Member,
     tell: Box<dyn Fn(Order) + 'a>,
+    /// When its program was started, and how long each start took to show a picture.
+    began: Duration,
+    starts: Vec<Duration>,
     seeks: Vec<Duration>,
     spent: Duration,
     frames: usize,
 }
 
 impl<'a> Contender<'a> {
-    fn new(screen: usize, member: Member, tell: impl Fn(Order) + 'a) -> Self {
+    fn new(screen: usize, began: Duration, member: Member, tell: impl Fn(Order) + 'a) -> Self {
         Self {
             screen,
             member,
             tell: Box::new(tell),
+            began,
+            starts: Vec::new(),
             seeks: Vec::new(),
             spent: Duration::ZERO,
             frames: 0,
@@ -102,7 +107,7 @@ impl<'a> Contender<'a> {
         self.seek(wall, 0);
     }
 
-    fn figures(&self) -> [(&'static str, f64); 3] {
+    fn figures(&self) -> [(&'static str, f64); 4] {
         let millis = |time: Duration, count: usize| time.as_secs_f64() * 1e3 / count as f64;
         [
             (
@@ -112,6 +117,10 @@ impl<'a> Contender<'a> {
             (
                 "MB at the peak",
                 memory(&self.member, "VmHWM") as f64 / 1024.0,
+            ),
+            (
+                "ms a start",
+                millis(self.starts.iter().sum(), self.starts.len()),
             ),
             (
                 "ms a seek",
@@ -124,21 +133,21 @@ impl<'a> Contender<'a> {
 fn ours<'a>(wall: &'a Wall, film: &Path, size: &str) -> Contender<'a> {
     let player = wall.swaplock(&format!("play --paused --size {size}"));
     let player = player.screen(&wall.screens[0]).unset("LP_NUM_THREADS");
-    Contender::new(0, player.arg(film).start(), |order| match order {
+    Contender::new(0, now(), player.arg(film).start(), |order| match order {
         Order::Play => wall.cue("play"),
         Order::Pause => wall.cue("pause"),
         Order::Seek(time) => wall.cue(&format!("seek {time}")),
     })
 }
 
-fn mpv(wall: &Wall, film: &Path, size: &str) -> Contender<'static> {
+fn mpv<'a>(wall: &'a Wall, film: &Path, size: &str) -> Contender<'a> {
     let on_screen = |program| {
         let program = wall.rig.program(program).swaplock(None).layers([]);
         program.screen(&wall.screens[1])
     };
     let info = on_screen(installed("vulkaninfo", "vulkan-tools"));
     let device = info.arg("--summary").start().wait_for_line("deviceName");
-    let socket = wall.rig.path("mpv");
+    let (socket, began) = (wall.rig.path("mpv"), now());
     let mpv = on_screen(installed("mpv", "mpv"))
         .args("--no-config --no-terminal --no-audio --no-osc --osd-level=0 --load-scripts=no --ytdl=no")
         .args("--vo=gpu --gpu-api=vulkan --scale=bilinear --cscale=bilinear --dscale=bilinear")
@@ -149,7 +158,7 @@ fn mpv(wall: &Wall, film: &Path, size: &str) -> Contender<'static> {
         .arg(film)
         .start();
     let socket = wait_for("mpv's socket", || UnixStream::connect(&socket).ok());
-    Contender::new(1, mpv, move |order| {
+    Contender::new(1, began, mpv, move |order| {
         let line = match order {
             Order::Play => "set pause no".into(),
             Order::Pause => "set pause yes".into(),
@@ -165,9 +174,24 @@ fn the_player_beside_mpv() {
     let height = parameter("FILM_WINDOW", 540);
     let size = format!("{}x{height}", height * 16 / 9);
     for film in [1080, 2160].map(bars) {
-        let (wall, began) = (Wall::at(60, 2), now());
-        let mut both = [ours(&wall, &film, &size), mpv(&wall, &film, &size)];
-        (0..2).for_each(|it| _ = wall.wait_for_frame(it, 0, began));
+        let wall = Wall::at(60, 2);
+        let mut both = [ours, mpv].map(|start| {
+            let mut starts = Vec::new();
+            loop {
+                let each = start(&wall, &film, &size);
+                let shown = wall.wait_for_frame(each.screen, 0, each.began);
+                starts.push(wall.monitor(0).vblank(shown) - each.began);
+                // The first fills the caches.
+                if starts.len() > 5 {
+                    break Contender {
+                        starts: starts.split_off(1),
+                        ..each
+                    };
+                }
+                drop(each);
+                sleep(ms(200));
+            }
+        });
         for _ in 0..parameter("FILM_TURNS", 3) {
             for frame in SEEKS {
                 for each in &mut both {
@@ -177,8 +201,19 @@ fn the_player_beside_mpv() {
             both.iter_mut().for_each(|it| it.play(&wall));
         }
 
+        let cue = |_| {
+            sleep(Duration::from_micros(fastrand::u64(0..16_667)));
+            let sent = now();
+            let cue = wall.swaplock("cue pause").start();
+            while cue.status().is_none() {
+                sleep(Duration::from_micros(200));
+            }
+            now() - sent
+        };
+        let cue = quantile(&Vec::from_iter((0..50).map(cue)), 0.5);
         println!("{:?} in a window of {size}", film.file_name().unwrap());
         println!("  frames shown: {}, mpv {}", both[0].frames, both[1].frames);
+        println!("  `swaplock cue` returns in {cue:.1?}");
         for ((name, ours), (_, theirs)) in both[0].figures().into_iter().zip(both[1].figures()) {
             let ratio = ours / theirs;
             println!("  {name}: {ours:.1}, mpv {theirs:.1}; ratio {ratio:.2}");

@@ -147,24 +147,30 @@ fn tiles_crops_and_a_turned_film_show_their_own_pixels() {
     let wall = Wall::new(3);
     // Red says how far across a pixel is, and green how far down.
     let pixels =
-        (0..144 * 144).flat_map(|at| [40 + at % 144, 40 + at / 144, 128].map(|it| it as u8));
-    let words = format!("-f rawvideo -pix_fmt rgb24 -s 144x144 -r 1 -i - {H264} -pix_fmt yuv420p");
-    let plain = ffmpeg(&words, &Vec::from_iter(pixels), &wall.rig.path("plain.mp4"));
+        (0..138 * 138).flat_map(|at| [40 + at % 138, 40 + at / 138, 128].map(|it| it as u8));
+    let make = |name: &str, black: usize| {
+        let frames = std::iter::repeat_n(0, black * 138 * 138 * 3).chain(pixels.clone());
+        let words =
+            format!("-f rawvideo -pix_fmt rgb24 -s 138x138 -r 60 -i - {H264} -pix_fmt yuv420p");
+        ffmpeg(&words, &Vec::from_iter(frames), &wall.rig.path(name))
+    };
+    // The decoder pads this size. It keeps its first frames in memory of its own, and later ones in the GPU's.
+    let (plain, later) = (make("plain.mp4", 0), make("later.mp4", 24));
     let words = format!("-i {} -c copy -metadata:s:v rotate=90", plain.display());
     let turned = ffmpeg(&words, &[], &wall.rig.path("turned.mp4"));
     // The options, the window's corner, and which of the film's pixels is at (x, y) in it.
     type Source = fn(u32, u32) -> [u32; 2];
     let cases: [(_, _, _, Source); 3] = [
         (
-            "--tile 3 --columns 2 --rows 2 --bezel 16",
-            &plain,
+            "--tile 3 --columns 2 --rows 2 --bezel 10",
+            &later,
             64,
-            |x, y| [80 + x, 80 + y],
+            |x, y| [74 + x, 74 + y],
         ),
         ("--crop 32x32+101+7", &plain, 0, |x, y| {
             [101 + x / 2, 7 + y / 2]
         }),
-        ("--crop 64x64+0+0", &turned, 0, |x, y| [143 - y, x]),
+        ("--crop 64x64+0+0", &turned, 0, |x, y| [137 - y, x]),
     ];
     let start = |screen: usize| {
         let (options, file, ..) = cases[screen];
