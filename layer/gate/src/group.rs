@@ -150,10 +150,11 @@ impl<B: Barrier> Group<B> {
             self.time_out(windows, config, notices, now);
             if !self.awaits_quorum() {
                 self.settling |= catch_up::step(windows, self.id, self.state.round, config, now);
-                for window in windows
-                    .iter_mut()
-                    .filter(|it| it.is_in(self.id) && it.gates())
-                {
+            }
+            // A round that gave way has moved the pairing on purpose.
+            if !self.awaits_quorum() && !self.state.partial.get() {
+                let is_gating = |it: &&mut Window<P>| it.is_in(self.id) && it.gates();
+                for window in windows.iter_mut().filter(is_gating) {
                     window.keep_to_round(self.state.round, notices, now);
                 }
             }

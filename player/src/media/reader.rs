@@ -291,7 +291,7 @@ impl Shared {
     /// On GStreamer's thread, which this holds up while the queue is full.
     fn queue(&self, frame: Frame, depth: usize) {
         let mut state = self.state.lock();
-        // The frame after such a one may have been left out, so it is no answer.
+        // A frame from the skipped stretch is no answer, since the frame after it may be missing.
         if state.is_flushing || Some(frame.start) < state.skips_until {
             return;
         }
