@@ -1,6 +1,6 @@
 //! How long before a vblank a display needs a present, as feedback shows it.
 //!
-//! A present's *slack* is the time from its arrival in the driver to its vblank. A display misses every
+//! A present's *slack* is the time from the call of the driver to its vblank. A display misses every
 //! present that has less slack than its deadline. But a busy computer misses some too, and a deadline
 //! that is taken to be too long costs a wall that much of its head start for good. So a miss only
 //! counts once another has borne it out. And if a present with less slack has been on time before,

@@ -26,7 +26,7 @@
 use crate::deadline::{Deadline, Trial};
 use crate::policy::*;
 use crate::recent::Recent;
-use crate::{Displays, Doubt, Grid, Mode, PresentOutcome, Release, Span, Time};
+use crate::{Displays, Doubt, Grid, Mode, Release, Span, Time};
 
 /// What a window's clock says of its display.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -203,7 +203,8 @@ impl Pacer {
         } else {
             0
         };
-        let arrived = self.arrival(called, now);
+        // Some drivers always return at the vblank that shows the image: that is not lateness.
+        let arrived = if self.blocked >= HABIT { called } else { now };
         if !waited && !release.is_ahead {
             let lateness = (arrived - release.at).min(grid.period * LONGEST_LATENESS);
             self.lateness.note(lateness, SHORT_MEMORY, now);
@@ -212,24 +213,12 @@ impl Pacer {
         release.desired + grid.period * late.max(0)
     }
 
-    /// When the driver had a present. Some always return at the vblank that shows it: that is not lateness.
-    fn arrival(&self, called: Time, returned: Time) -> Time {
-        if self.blocked >= HABIT {
-            called
-        } else {
-            returned
-        }
-    }
-
     /// A present that the queue did not hold back was shown `late` refreshes after it was meant to.
-    pub fn learn(&mut self, outcome: &PresentOutcome, late: i64, now: Time) {
+    pub fn learn(&mut self, release: &Release, called: Time, late: i64, now: Time) {
         let (period, guard, margin) = (self.grid().period, self.guard(), self.margin());
-        let (release, called) = (&outcome.release, outcome.called);
-        let vblank = release.desired - period * release.depth;
-        let slack = (vblank - called).min(period);
-        // The margin allows for the time in the driver already, as lateness.
+        let slack = (release.desired - period * release.depth - called).min(period);
         let trial = Trial {
-            slack: (vblank - self.arrival(called, outcome.returned)).min(period),
+            slack,
             margin,
             period,
             experiments: self.experiments,
