@@ -2,9 +2,9 @@
 //!
 //! A present's *slack* is the time from the call of the driver to its vblank. A display misses every
 //! present that has less slack than its deadline. But a busy computer misses some too, and a deadline
-//! that is taken to be too long costs a wall that much of its head start for good. So a miss only
-//! counts once another has borne it out. And if a present with less slack has been on time before,
-//! the deadline is in doubt, and goes back to what it was after a while.
+//! that is taken to be too long costs a wall that much of its head start. So if a present with less
+//! slack has been on time before, the deadline is in doubt, and goes back to what it was after a while.
+//! It is believed meanwhile, because on some displays it varies, and each miss mixes a refresh.
 
 use crate::policy::*;
 use crate::{Span, Time};
@@ -14,8 +14,6 @@ pub(crate) struct Deadline {
     pub span: Span,
     /// The least slack with which a present has been on time.
     met: Option<Span>,
-    /// The slack of a miss that has been neither borne out nor disproved.
-    suspect: Option<Span>,
     /// While it is in doubt, what it was before.
     fallback: Option<Span>,
     /// For how long it is kept, and when it was raised; `None` while it is being shortened.
@@ -40,11 +38,11 @@ impl Deadline {
             slack, period, now, ..
         } = trial;
         self.met = Some(self.met.map_or(slack, |it| it.min(slack)));
-        self.suspect.take_if(|it| slack <= *it);
         let is_old = self.raised.is_none_or(|it| now > it + self.memory);
         if let Some(fallback) = self.fallback.take_if(|_| is_old) {
             // If the display has changed, it will not meet that slack again, and the next lesson stays.
             (self.span, self.met) = (fallback, None);
+            self.memory = self.memory * DEADLINE_BACKOFF;
         }
         // Shorten it only while releases come near it. Otherwise it costs nothing, and no present
         // would show that it had become too short.
@@ -59,20 +57,12 @@ impl Deadline {
             return;
         }
         // Experiments put a wrong deadline right by themselves.
-        if !trial.experiments {
-            if self.suspect.is_none() {
-                return self.suspect = Some(trial.slack);
-            } else if self
-                .met
-                .is_some_and(|it| Some(it) < self.suspect.max(Some(trial.slack)))
-            {
-                self.fallback.get_or_insert(self.span);
-            }
+        if !trial.experiments && self.met.is_some_and(|it| it < trial.slack) {
+            self.fallback.get_or_insert(self.span);
         }
         let has_aged = self.raised.replace(trial.now).is_none() && self.span > Span::ZERO;
         let backoff = if has_aged { DEADLINE_BACKOFF } else { 1 };
-        let longest = trial.slack.max(self.suspect.take().unwrap_or_default());
-        self.span = longest + trial.period * DEADLINE_STEP;
+        self.span = trial.slack + trial.period * DEADLINE_STEP;
         self.memory = self.memory.max(DEADLINE_MEMORY) * backoff;
     }
 }

@@ -19,7 +19,7 @@
 //! tracks the vblank that *really* shows each present, and asks for the next release only after it.
 //! Since a round waits for every member, they all skip that refresh together, and are level again.
 //!
-//! Presents that miss their vblanks show that the deadline is longer than the time that they had.
+//! A present that misses its vblank shows that the deadline is longer than the time that it had.
 //! If presents miss again and again though they had a whole refresh, the display is deeper than was
 //! thought. A present that is shown early proves that it is less deep.
 

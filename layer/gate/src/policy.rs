@@ -37,8 +37,8 @@ pub const HABIT: u32 = 3;
 pub const DEADLINE_STEP: Share = Share(1, 8);
 /// The most whole refreshes from present to screen that are learnt.
 pub const MAX_DEPTH: i64 = 6;
-/// How long a deadline that is in doubt is kept. In low latency any is kept so long before a later
-/// release is tried. A try that fails mixes a refresh, so the next comes [`DEADLINE_BACKOFF`] times later.
+/// How long a deadline is kept, if it is in doubt or latency is to be low, before a later release is
+/// tried. A try that fails mixes a refresh, so the next comes [`DEADLINE_BACKOFF`] times later.
 pub const DEADLINE_MEMORY: Span = Span::secs(10);
 pub const DEADLINE_BACKOFF: i64 = 8;
 /// By how much each present that makes its refresh then shortens the deadline.

@@ -93,16 +93,13 @@ fn a_window_system_that_was_slow_for_a_moment_leaves_no_long_deadline() {
     let deadline = |sim: &mut Sim| sim.program(0).gate.windows()[0].latency().0;
     sim.run(Span::secs(20));
     slow_down(&mut sim, 1);
-    assert_eq!(deadline(&mut sim), Span::ZERO);
-
-    slow_down(&mut sim, 2);
-    assert!(deadline(&mut sim) > Span::millis(7));
+    assert!(deadline(&mut sim) > Span::ZERO);
     sim.run(Span::secs(11));
     assert_eq!(deadline(&mut sim), Span::ZERO);
 
     // A deadline that has come to stay is doubted once.
     sim.program(0).deadline = Span::millis(7);
-    sim.run(Span::secs(30));
+    sim.run(Span::secs(120));
     let mixed = sim.state().tally.mixed;
     sim.run(Span::secs(60));
     assert_eq!(sim.state().tally.mixed, mixed);
