@@ -8,6 +8,7 @@ use crate::present::feedback;
 use crate::present::held::{Present, Returned, Work};
 use crate::support::inject;
 use smallvec::SmallVec;
+use std::mem::take;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
 use swaplock_barrier::{Futex, Listening};
@@ -32,7 +33,9 @@ enum Job {
 
 /// What came of a job.
 #[expect(clippy::large_enum_variant, reason = "a frame must not allocate")]
+#[derive(Default)]
 enum Done {
+    #[default]
     Nothing,
     Rendered,
     Returned(Returned),
@@ -49,7 +52,7 @@ struct Thread {
 }
 
 pub fn run(surface: Arc<Surface>) {
-    let id = surface.id;
+    let (id, mut done) = (surface.id, Done::Nothing);
     contain(|| {
         let mut realtime = swaplock_thread::be_punctual(surface.instance.settings.realtime);
         let priority = if realtime { "real-time" } else { "normal" };
@@ -67,8 +70,7 @@ pub fn run(surface: Arc<Surface>) {
             feedback_at: Time::NEVER,
             feedback: SmallVec::new(),
         };
-        let mut done = Done::Nothing;
-        while let Some(job) = ENGINE.find(|state, now| thread.next(state, done, now)) {
+        while let Some(job) = ENGINE.find(|state, now| thread.next(state, take(&mut done), now)) {
             let is_driver = !matches!(job, Job::Sleep(..));
             if realtime && is_driver && swaplock_thread::is_realtime_limited() {
                 realtime = swaplock_thread::be_punctual(false);
@@ -88,6 +90,11 @@ pub fn run(surface: Arc<Surface>) {
     });
     contain(|| {
         let mut state = ENGINE.state.lock();
+        let is_exiting = ENGINE.exiting.load(Acquire);
+        // The exit may have come while a present was in the driver, and the trace must have that one too.
+        if is_exiting && let Done::Returned(Returned { event, at, .. }) = done {
+            state.gate.handle(id, event, at);
+        }
         let left = state.gate.abandon(id, now());
         ENGINE.unlock(state);
         for present in left {

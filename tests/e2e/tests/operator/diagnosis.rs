@@ -4,7 +4,7 @@ use crate::{outcome, output, swaplock, tree};
 use serde_json::{Value, json};
 use std::fs;
 use std::net::UdpSocket;
-use swaplock_e2e::{Launch, Rig, Signal, artefact};
+use swaplock_e2e::{Launch, Member, Rig, Signal, artefact, ms};
 
 fn status(rig: &Rig, options: &str) -> Launch {
     swaplock(rig, "status")
@@ -175,6 +175,28 @@ fn watching_follows_members_and_a_frozen_watcher_delays_no_frame() {
     sees("the frozen member", &|members| members.iter().any(frozen));
 }
 
+/// The frames in a member's trace.
+fn frames_of(rig: &Rig, member: &Member) -> Vec<Value> {
+    let ending = format!(".{}.json", member.pid());
+    let mut files = tree(&rig.path("traces")).into_iter();
+    let file = files.find(|it| it.to_str().unwrap().ends_with(&ending));
+    let events: Vec<Value> = serde_json::from_slice(&fs::read(file.unwrap()).unwrap()).unwrap();
+    let held = events.into_iter().filter(|it| it["name"] == "held");
+    held.map(|mut it| it["args"].take()).collect()
+}
+
+#[test]
+fn an_exit_while_the_driver_has_a_present_leaves_that_present_in_the_trace() {
+    let rig = Rig::new(20);
+    let actor = traced(&rig, rig.actor("").barrier_of(1).modelled(20, ""));
+    let actor = actor.env("DRIVER_LATE", "5:500").start();
+    actor.wait_for_presents(5);
+    std::thread::sleep(ms(250));
+    actor.tell("exit joining");
+    actor.succeed();
+    assert_eq!(frames_of(&rig, &actor).len(), 6);
+}
+
 #[test]
 fn a_killed_process_leaves_a_trace_that_agrees_with_the_driver() {
     let rig = Rig::new(20);
@@ -191,17 +213,7 @@ fn a_killed_process_leaves_a_trace_that_agrees_with_the_driver() {
     assert_eq!(files.len(), 2);
     // An exit loses nothing; a kill, what was not yet written.
     for (member, may_lack) in wall.iter().zip([0, 8]) {
-        let ending = format!(".{}.json", member.pid());
-        let file = files
-            .iter()
-            .find(|it| it.to_str().unwrap().ends_with(&ending))
-            .unwrap();
-        let events: Vec<Value> = serde_json::from_slice(&fs::read(file).unwrap()).unwrap();
-        let frames: Vec<_> = events
-            .iter()
-            .filter(|it| it["name"] == "held")
-            .map(|it| &it["args"])
-            .collect();
+        let frames = frames_of(&rig, member);
         let presents = &member.record().presents;
         assert!(
             frames.len() + may_lack >= presents.len(),
