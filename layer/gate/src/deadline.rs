@@ -19,6 +19,8 @@ pub(crate) struct Deadline {
     /// For how long it is kept, and when it was raised; `None` while it is being shortened.
     memory: Span,
     raised: Option<Time>,
+    /// When the last doubt is over, if no present misses before then.
+    settled: Option<Time>,
 }
 
 /// One present, and the display's state when its feedback came.
@@ -43,6 +45,7 @@ impl Deadline {
             // If the display has changed, it will not meet that slack again, and the next lesson stays.
             (self.span, self.met) = (fallback, None);
             self.memory = self.memory * DEADLINE_BACKOFF;
+            self.settled = Some(now + DEADLINE_MEMORY * DEADLINE_BACKOFF);
         }
         // Shorten it only while releases come near it. Otherwise it costs nothing, and no present
         // would show that it had become too short.
@@ -55,6 +58,10 @@ impl Deadline {
     pub fn was_missed(&mut self, trial: Trial) {
         if trial.slack <= self.span {
             return;
+        }
+        // This miss has nothing to do with the last, or a day of hiccups would leave a long deadline for good.
+        if self.settled.take().is_some_and(|it| it < trial.now) {
+            self.memory = Span::ZERO;
         }
         // Experiments put a wrong deadline right by themselves.
         if !trial.experiments && self.met.is_some_and(|it| it < trial.slack) {

@@ -79,10 +79,10 @@ fn a_window_system_that_was_slow_for_a_moment_leaves_no_long_deadline() {
         (program.source, program.images) = (Some(Source::Events), Some(3));
         program.work = (2_000, 26_000);
     }
-    let slow_down = |sim: &mut Sim, misses: u64| {
+    let slow_down = |sim: &mut Sim| {
         let missed = |sim: &mut Sim| sim.program(0).gate.windows()[0].counts().missed;
-        let (enough, limit) = (missed(sim) + misses, sim.now + Span::secs(20));
-        while missed(sim) < enough {
+        let (before, limit) = (missed(sim), sim.now + Span::secs(20));
+        while missed(sim) == before {
             assert!(sim.now < limit);
             sim.program(0).panes[0].silently_late = Span::millis(13);
             sim.run(PERIOD);
@@ -91,11 +91,14 @@ fn a_window_system_that_was_slow_for_a_moment_leaves_no_long_deadline() {
         sim.run(Span::secs(1));
     };
     let deadline = |sim: &mut Sim| sim.program(0).gate.windows()[0].latency().0;
-    sim.run(Span::secs(20));
-    slow_down(&mut sim, 1);
-    assert!(deadline(&mut sim) > Span::ZERO);
-    sim.run(Span::secs(11));
-    assert_eq!(deadline(&mut sim), Span::ZERO);
+    // However often that happens in a long show.
+    for _ in 0..3 {
+        sim.run(Span::secs(90));
+        slow_down(&mut sim);
+        assert!(deadline(&mut sim) > Span::ZERO);
+        sim.run(Span::secs(11));
+        assert_eq!(deadline(&mut sim), Span::ZERO);
+    }
 
     // A deadline that has come to stay is doubted once.
     sim.program(0).deadline = Span::millis(7);
