@@ -59,8 +59,10 @@ struct State {
     run_up: Nanos,
     is_seeking: bool,
     /// Whether the decoder may leave out frames on its way to the target, and up to when it does.
+    /// That is settled by the first packet after a seek, which is the key frame's.
     may_skip: bool,
     skips_until: Option<Nanos>,
+    has_key_frame: bool,
     is_flushing: bool,
     /// No more frames will come without a seek.
     has_ended: bool,
@@ -244,7 +246,7 @@ impl Shared {
                 .is_some_and(|it| it.type_() == gst::EventType::FlushStart);
             shared.change(|it| {
                 it.frames.clear();
-                it.skips_until = None;
+                (it.skips_until, it.has_key_frame) = (None, false);
                 (it.floor, it.is_flushing, it.has_ended) = (None, starts, false);
             });
             gst::PadProbeReturn::Ok
@@ -267,17 +269,13 @@ impl Shared {
     /// Spares the decoder the frames between a key frame and the target, as far as it can do without them.
     fn skip(&self, packet: &Packet) {
         let (frame, mut state) = (&packet.frame, self.state.lock());
-        if state.skips_until.is_none() {
+        if !std::mem::replace(&mut state.has_key_frame, true) {
             state.run_up = (state.target - frame.start).max(0);
             let unseen = state.run_up - (frame.end() - frame.start) - ROUNDING;
             let skips = state.may_skip && unseen > 0 && frame.end() > frame.start;
-            state.skips_until = Some(if skips {
-                frame.start + unseen
-            } else {
-                Nanos::MIN
-            });
+            state.skips_until = skips.then_some(frame.start + unseen);
         }
-        let Some(until) = state.skips_until.filter(|it| *it > Nanos::MIN) else {
+        let Some(until) = state.skips_until else {
             return;
         };
         drop(state);
