@@ -143,6 +143,8 @@ fn tiles_and_sound_stay_on_the_walls_frame_through_cues_stalls_and_restarts() {
         "{paused} of {} refreshes were just after a pause of the machine",
         times.len()
     );
+    // What follows a pause is no measure of the player. But a pause is short, so the usual error of
+    // the sound and the time of a restart are judged however many there were.
     assert!(picture_holds && sound_holds, "{faults:?}");
 }
 
@@ -164,7 +166,7 @@ fn judge_picture(
         found.unwrap_or(refreshes.len())
     };
     let mut undisturbed = vec![true; refreshes.len()];
-    let (mut recoveries, mut restarts) = (Vec::new(), Vec::new());
+    let (mut recoveries, mut restarts, mut unexcused) = (Vec::new(), Vec::new(), 0);
     for fault @ Fault { kind, tile, span } in faults {
         let (recovery, allowed) = match kind {
             Kind::Cue => (until_level(span.end, None), 0..0),
@@ -179,13 +181,11 @@ fn judge_picture(
             }
         };
         if recovery > 5 {
+            let is_excused = was_paused(span.end + 5) && recovery < hz() as usize;
+            unexcused += usize::from(!is_excused);
             println!(
                 "{recovery} refreshes after {fault:?}{}: {:?}",
-                if was_paused(span.end + 5) {
-                    " and a pause"
-                } else {
-                    ""
-                },
+                if is_excused { " and a pause" } else { "" },
                 &refreshes[span.end..][..12]
             );
         }
@@ -209,10 +209,9 @@ fn judge_picture(
         recoveries.iter().max(),
         restarts.len(),
     );
-    (
-        undisturbed,
-        slow <= 1 + faults.len() / 20 && slowest <= 2.0 && mixed <= 4 + count / 100,
-    )
+    let is_whole = mixed - excused <= 2 + count / 200 && mixed <= count / 4;
+    let recovers = unexcused <= faults.len().div_ceil(50) && slowest <= 2.0;
+    (undisturbed, is_whole && recovers)
 }
 
 fn judge_sound(
@@ -235,7 +234,8 @@ fn judge_sound(
         let frames = Vec::from_iter(around.iter().map(|it| it[SOUNDING].unwrap_or(0)));
         if frames.iter().all(|it| *it == frames[0]) {
             still += 1;
-            noisy += usize::from(near(times[at], ms(4)).iter().any(|it| it.1.is_some()));
+            let is_heard = near(times[at], ms(4)).iter().any(|it| it.1.is_some());
+            noisy += usize::from(is_heard && !was_paused(at));
         } else if frames[1..4]
             .windows(2)
             .all(|it| (1..=4).contains(&it[1].wrapping_sub(it[0])))
@@ -265,5 +265,6 @@ fn judge_sound(
          20 ms in {far} of {} refreshes, {excused} of them after a pause; heard in {noisy} of {still} still ones",
         errors.len()
     );
-    errors.len() > 20 && far <= 4 + errors.len() / 20 && noisy <= 2 + still / 20
+    let is_near = usual <= ms(20) && far - excused <= 4 + errors.len() / 50;
+    errors.len() > 20 && is_near && noisy <= 2 + still / 20
 }
