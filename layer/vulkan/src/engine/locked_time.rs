@@ -168,10 +168,8 @@ impl Lock {
             steps.is_settled = barrier.round.0 >= RATE_ROUNDS && master.is_some();
         }
         let each = self.periods_each(window);
-        // A window that opens late, or again, starts at the program's time and not at 0.
-        if window.frames() == 0 {
-            gate.skip_frames(self.window, steps.count);
-        }
+        // The clocks have gone on without a window that opened late, or that the loop passed over.
+        gate.skip_frames(self.window, steps.count.saturating_sub(window.frames()));
         let slept = ((self.library.join)() - steps.start()) / (steps.period.0 * each);
         if let Ok(slept @ 1..) = u64::try_from(slept) {
             let count = steps.count + slept;

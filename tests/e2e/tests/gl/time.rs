@@ -90,13 +90,15 @@ fn time_flows_for_programs_that_wait_for_it_and_they_still_agree() {
         (["load=700 at=3 sound=1", ""], 1),
         (["idle=100"; 2], 3),
         (["twin=1", ""], 1),
+        (["twin=1 open=300", ""], 1),
     ] {
         println!("{habits:?}");
         let members = [0, 1].map(|column| {
             let launch = locked(&stage, "--members 2", &program).args(habits[column]);
             launch.arg(format!("column={column}")).start()
         });
-        let settled = if habits[0].contains("at=") { 14 } else { 4 };
+        let is_uneven = habits[0].contains("at=") || habits[0].contains("twin");
+        let settled = if is_uneven { 14 } else { 4 };
         members.iter().for_each(|it| it.wait_for_presents(settled));
         let before = used(&members[0]);
         let pictures = stage.rig.watch(&members.each_ref(), 6 + 5 * refreshes);

@@ -5,6 +5,7 @@
 //   load=MS      before frame at=N (0), it waits this long for a thread that waits for the clock
 //   idle=MS      it draws only when a wait for events has timed out (GLFW)
 //   twin=1       it draws a second window first, and reads the clock for each (GLFW)
+//   open=MS      it is busy for this long between opening the two windows, each of which GLFW swaps once
 //   sound=1      a thread reads the clock and sleeps, as a mixer does
 #include <GL/glx.h>
 #include <pthread.h>
@@ -50,6 +51,7 @@ int main(int argc, char **argv) {
   GLFWwindow *window = glfwCreateWindow(48, 48, "", NULL, NULL);
   CHECK(window);
   glfwSetWindowPos(window, x, 256);
+  work(option("open", 0));
   GLFWwindow *twin = option("twin", 0) ? glfwCreateWindow(48, 48, "", NULL, NULL) : NULL;
   if (twin) glfwSetWindowPos(twin, x, 384);
   glfwMakeContextCurrent(window);
