@@ -224,8 +224,11 @@ impl Pacer {
             experiments: self.experiments,
             now,
         };
+        // One that was scheduled before the display's phase moved may have left after that.
+        let astray = (self.grid().nearest(release.desired) - release.desired).abs();
+        let is_for_other_vblanks = called < self.timed_since || astray > period * SAME_VBLANK;
         let learnt = &mut self.learnt;
-        let is_stale = release.depth != learnt.depth || called < self.timed_since;
+        let is_stale = release.depth != learnt.depth || is_for_other_vblanks;
         if is_stale || (release.is_ahead && late < 0) {
             return;
         }

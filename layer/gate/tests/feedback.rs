@@ -7,7 +7,7 @@
 )]
 mod sim;
 
-use sim::{PERIOD, Sim, Source, window};
+use sim::{GRID, PERIOD, Sim, Source, window};
 use swaplock_gate::{Doubt, Event, Notice, Span};
 
 const SECOND: Span = Span::secs(1);
@@ -224,6 +224,28 @@ fn a_new_rate_starts_the_estimates_anew() {
     sim.program(1).grid.period = SECOND / 50;
     sim.run(Span::millis(1));
     assert_eq!(latency(&mut sim, 1).1, 0);
+}
+
+/// As after a mode set. The presents that were planned for the old vblanks seem early or late.
+#[test]
+fn a_new_phase_teaches_no_deadline_or_depth() {
+    for (source, tenths) in SOURCES
+        .into_iter()
+        .flat_map(|it| (3..8).map(move |n| (it, n)))
+    {
+        for moment in 0..8 {
+            let mut sim = wall(Some(source), |_| {});
+            // With a head start, a round is decided well before its release.
+            (0..3).for_each(|id| sim.program(id).work = (2_000, 24_000));
+            sim.run(SECOND / 2 + PERIOD * moment / 8);
+            sim.program(1).grid.vblank = GRID.vblank + PERIOD * tenths / 10;
+            for _ in 0..10 {
+                sim.run(PERIOD);
+                let case = (source, tenths, moment);
+                assert_eq!(latency(&mut sim, 1), (Span::ZERO, 0), "{case:?}");
+            }
+        }
+    }
 }
 
 #[test]
