@@ -4,7 +4,7 @@ use crate::{outcome, output, swaplock, tree};
 use serde_json::{Value, json};
 use std::fs;
 use std::net::UdpSocket;
-use swaplock_e2e::{Launch, Member, Rig, Signal, artefact, ms};
+use swaplock_e2e::{Launch, Layer, Member, Rig, Signal, artefact, ms};
 
 fn status(rig: &Rig, options: &str) -> Launch {
     swaplock(rig, "status")
@@ -189,6 +189,8 @@ fn frames_of(rig: &Rig, member: &Member) -> Vec<Value> {
 fn an_exit_while_the_driver_has_a_present_leaves_that_present_in_the_trace() {
     let rig = Rig::new(20);
     let actor = traced(&rig, rig.actor("").barrier_of(1).modelled(20, ""));
+    // The exit destroys validation's own state while a frame is being drawn.
+    let actor = actor.layers([Layer::recorder(), Layer::driver()]);
     let actor = actor.env("DRIVER_LATE", "5:500").start();
     actor.wait_for_presents(5);
     std::thread::sleep(ms(250));
