@@ -1,7 +1,7 @@
 //! Which vblanks show a round, given the displays that take part.
 //!
 //! A round has one release time, and each display takes it for its first vblank after that. The
-//! time is *safe* if it is clear of every vblank, and all of those are still `margin` away. Of the
+//! time is *safe* if it is clear of every vblank, and all of those are still `last_call` away. Of the
 //! safe times we take the earliest that gives the least spread between the first and the last
 //! display. For genlocked displays that is "now, or just after the coming vblank"; for displays of
 //! one rate and different phases it is the widest gap between their vblanks. A display whose
@@ -56,6 +56,8 @@ pub struct Displays {
     pub clusters: [Cluster; CAPACITY],
     /// How long before a vblank a release must be, to be sure of making it.
     pub margin: Span,
+    /// How long before it a round must be decided, to make it all but surely. It is at most the margin.
+    pub last_call: Span,
     /// How long after a vblank a release must be, to be sure of missing it.
     pub guard: Span,
     /// The most whole refreshes that one of them adds.
@@ -81,6 +83,7 @@ impl Displays {
     pub fn one(grid: Grid, margin: Span, guard: Span, depth: i64) -> Self {
         let mut displays = Self {
             margin,
+            last_call: margin,
             guard,
             depth: depth.max(0),
             ..Self::default()
@@ -95,6 +98,7 @@ impl Displays {
 
     pub fn merge(&mut self, other: &Self) {
         self.margin = self.margin.max(other.margin);
+        self.last_call = self.last_call.max(other.last_call);
         self.guard = self.guard.max(other.guard);
         self.depth = self.depth.max(other.depth);
         self.interval = self.interval.max(other.interval);
@@ -136,9 +140,9 @@ impl Displays {
     /// The best release at or after `not_before`, for a round that is decided `now`.
     pub fn plan(&self, not_before: Time, now: Time) -> Plan {
         let earliest = not_before.max(now);
-        let mut plan = self.best(earliest, now + self.margin, self.guard);
+        let mut plan = self.best(earliest, now + self.last_call, self.guard);
         // Many unsynchronised displays may leave no gap as wide as we would like.
-        for (soonest, guard) in [(now + self.margin, Span::ZERO), (now, Span::ZERO)] {
+        for (soonest, guard) in [(now + self.last_call, Span::ZERO), (now, Span::ZERO)] {
             if !plan.safe {
                 plan = self.best(earliest, soonest, guard);
             }

@@ -26,7 +26,7 @@
 use crate::deadline::{Deadline, Trial};
 use crate::policy::*;
 use crate::recent::Recent;
-use crate::{Displays, Doubt, Grid, Mode, Release, Span, Time};
+use crate::{Displays, Doubt, Grid, Mode, PresentOutcome, Release, Span, Time};
 
 /// What a window's clock says of its display.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -65,8 +65,9 @@ pub(crate) struct Pacer {
     pub predicted: Option<Time>,
     /// The time from a present's release time to the driver's return.
     lateness: Recent,
-    /// How many presents in a row returned only at their vblank.
+    /// How many presents in a row returned only at their vblank, and whether that has ever been a habit.
     blocked: u32,
+    blocks: bool,
     /// The present mode that all this was learnt in.
     mode: Mode,
     /// Whether the latest feedback was as predicted, so that the queue is known.
@@ -119,10 +120,25 @@ impl Pacer {
         self.learnt.deadline.span.max(self.known_deadline())
     }
 
-    /// How long before a vblank a release must be.
+    /// How long before a vblank a release should be. Frames are begun in time for that.
     pub fn margin(&self) -> Span {
+        self.allowing_for(self.lateness.peak * LATENESS_ALLOWANCE)
+    }
+
+    /// How long before a vblank a late round must be decided, to be given it still. The margin allows
+    /// for a hiccup, and one seldom falls in such a round; but to wait is sure to lose a frame. Only
+    /// feedback would tell that this is too short, so it needs that.
+    fn last_call(&self) -> Span {
+        let usual = self.allowing_for(self.lateness.usual * LAST_CALL);
+        match self.is_on_time {
+            true => usual.min(self.margin()),
+            false => self.margin(),
+        }
+    }
+
+    fn allowing_for(&self, lateness: Span) -> Span {
         let DisplayTiming { grid, error, .. } = self.timing.unwrap_or_default();
-        let lateness = (self.lateness.peak * LATENESS_ALLOWANCE).max(grid.period * MARGIN);
+        let lateness = lateness.max(grid.period * MARGIN);
         (lateness + error + self.deadline()).min(grid.period - self.guard())
     }
 
@@ -135,7 +151,10 @@ impl Pacer {
     pub fn displays(&self, interval: u32) -> Displays {
         match interval {
             0 => Displays::default(),
-            _ => Displays::one(self.grid(), self.margin(), self.guard(), self.depth()),
+            _ => Displays {
+                last_call: self.last_call(),
+                ..Displays::one(self.grid(), self.margin(), self.guard(), self.depth())
+            },
         }
     }
 
@@ -162,7 +181,14 @@ impl Pacer {
     /// This display's release, in a round of this `depth` that the deepest releases at `common`.
     /// It keeps the round's `margin` as well as its own. A wall's displays are usually alike, so what
     /// one has learnt by missing a refresh saves the others from missing too.
-    pub fn schedule(&mut self, common: Time, depth: i64, margin: Span, interval: u32) -> Release {
+    pub fn schedule(
+        &mut self,
+        common: Time,
+        depth: i64,
+        margin: Span,
+        interval: u32,
+        now: Time,
+    ) -> Release {
         let (grid, lag) = (self.grid(), depth - self.depth());
         let vblank = grid.next(common);
         let desired = vblank + grid.period * (depth - self.delay);
@@ -177,6 +203,8 @@ impl Pacer {
             true => common,
             false => vblank + grid.period * (lag - 1) + self.guard() - ahead,
         };
+        // The round may have been decided only after that.
+        let at = at.max(common.min(now));
         Release {
             at,
             desired,
@@ -205,6 +233,7 @@ impl Pacer {
         };
         // Some drivers always return at the vblank that shows the image: that is not lateness.
         let arrived = if self.blocked >= HABIT { called } else { now };
+        self.blocks |= self.blocked >= HABIT;
         if !waited && !release.is_ahead {
             let lateness = (arrived - release.at).min(grid.period * LONGEST_LATENESS);
             self.lateness.note(lateness, SHORT_MEMORY, now);
@@ -214,7 +243,8 @@ impl Pacer {
     }
 
     /// A present that the queue did not hold back was shown `late` refreshes after it was meant to.
-    pub fn learn(&mut self, release: &Release, called: Time, late: i64, now: Time) {
+    pub fn learn(&mut self, outcome: &PresentOutcome, now: Time) {
+        let (release, called, late) = (&outcome.release, outcome.called, outcome.shown().late());
         let (period, guard, margin) = (self.grid().period, self.guard(), self.margin());
         let slack = (release.desired - period * release.depth - called).min(period);
         let trial = Trial {
@@ -238,7 +268,16 @@ impl Pacer {
             learnt.misses = (0, 0);
             learnt.deadline.was_met(trial);
         } else if late == 1 && slack < period - guard * 2 && margin < period - guard {
-            learnt.deadline.was_missed(trial);
+            // If the driver was held up, the display may have had no more time than was left after that.
+            let held_up = if self.blocks {
+                Span::ZERO
+            } else {
+                outcome.returned - called
+            };
+            learnt.deadline.was_missed(Trial {
+                slack: slack - held_up,
+                ..trial
+            });
         } else if slack > Span::ZERO {
             learnt.missed_by(late);
         }

@@ -9,6 +9,8 @@ use crate::{Share, Span};
 pub const MARGIN: Share = Share(1, 6);
 /// Of the worst recent time from release to return, where that is more than [`MARGIN`].
 pub const LATENESS_ALLOWANCE: Share = Share(5, 4);
+/// Of the usual such time: what takes the place of that, for a round that is late.
+pub const LAST_CALL: Share = Share(3, 1);
 /// A present that took longer than this was stalled, and says nothing of the next.
 pub const LONGEST_LATENESS: Share = Share(1, 2);
 /// A release comes this long after a vblank, and the clock's error more, to be sure of missing it.

@@ -39,7 +39,7 @@ pub struct BarrierState {
     pub cutoff: u64,
     pub round: Round,
     /// When the deepest display releases, which is `depth` refreshes deep; and how long before a
-    /// vblank the round had to be decided.
+    /// vblank a release should be.
     pub release: Time,
     pub depth: i64,
     pub margin: Span,

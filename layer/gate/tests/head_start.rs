@@ -52,6 +52,29 @@ fn a_wall_keeps_its_rate_when_each_member_has_rare_long_frames() {
     assert!(rounds >= 1176, "{rounds}");
 }
 
+/// One present in a second takes 6 ms, which is more than a frame of 44 ms leaves.
+#[test]
+fn a_driver_that_is_slow_now_and_then_costs_few_frames() {
+    let mut sim = Sim::new(7);
+    for member in 0..16 {
+        let program = sim.start(1);
+        (program.source, program.images) = (Some(Source::Events), Some(3));
+        (program.work, program.long_frame) = ((4_000, 4_000), Some((member * 6, 44_000)));
+    }
+    sim.run(Span::secs(3));
+    let before = sim.state();
+    for _ in 0..10 {
+        sim.program(0).panes[0].late_return = Span::millis(6);
+        sim.run(PERIOD * 61);
+    }
+    let after = sim.state();
+    let (rounds, mixed) = (
+        after.round.0 - before.round.0,
+        after.tally.mixed - before.tally.mixed,
+    );
+    assert!(rounds >= 598 && mixed <= 4, "{rounds}, {mixed}");
+}
+
 #[test]
 fn more_images_hide_longer_frames() {
     let rounds = |images| {

@@ -13,8 +13,7 @@ use crate::table::{Table, adopt, succeeds};
 use crate::wire::WireState;
 use swaplock_barrier::Precedence;
 use swaplock_gate::{
-    BarrierId, BarrierState, Displays, Offer, Readiness, Report, Round, Span, Standing, Time,
-    Verdict,
+    BarrierId, BarrierState, Offer, Readiness, Report, Round, Span, Standing, Time, Verdict,
 };
 
 /// A decision goes out a second time after this long, unless every host that loses it will ask in time.
@@ -342,12 +341,14 @@ impl Rounds {
             offer.trip = transit * 2 + HAND_OVER + SECOND_COPY;
             // Members keep their margin under a refresh, since they are ready little earlier than that.
             // More would cost rounds all the time, to guard against a loss now and then.
-            let Displays { margin, guard, .. } = offer.displays;
-            let longest = match offer.displays.period() {
+            let displays = &mut offer.displays;
+            let longest = match displays.period() {
                 Span::ZERO => SECOND_COPY,
-                period => period - guard,
+                period => period - displays.guard,
             };
-            offer.displays.margin = (margin + SECOND_COPY).min(longest).max(margin);
+            for span in [&mut displays.margin, &mut displays.last_call] {
+                *span = (*span + SECOND_COPY).min(longest).max(*span);
+            }
         }
         let current = self
             .hosts

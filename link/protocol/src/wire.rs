@@ -194,6 +194,7 @@ struct WireReady {
     not_before: ClusterTime,
     clusters: [Option<(WireGrid, Nanos)>; 8],
     margin: Nanos,
+    last_call: Nanos,
     guard: Nanos,
     depth: i64,
     interval: u64,
@@ -211,6 +212,7 @@ impl WireReady {
         let Displays {
             clusters,
             margin,
+            last_call,
             guard,
             depth,
             interval,
@@ -221,6 +223,7 @@ impl WireReady {
             clusters: clusters
                 .map(|each| Some((WireGrid::of(each.grid, offset)?, each.width.into()))),
             margin: margin.into(),
+            last_call: last_call.into(),
             guard: guard.into(),
             depth,
             interval,
@@ -237,6 +240,7 @@ impl WireReady {
     fn to_local(self, offset: &Offset) -> Ready {
         let mut displays = Displays {
             margin: self.margin.into(),
+            last_call: self.last_call.into(),
             guard: self.guard.into(),
             depth: self.depth,
             interval: self.interval,

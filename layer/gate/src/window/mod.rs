@@ -379,7 +379,7 @@ impl<P> Window<P> {
             partial,
             ..self
                 .pacer
-                .schedule(common, state.depth, state.margin, interval)
+                .schedule(common, state.depth, state.margin, interval, now)
         };
         self.leave(release, notices, now);
     }
@@ -397,7 +397,7 @@ impl<P> Window<P> {
         let release = match self.front().is_some_and(|it| it.payload.is_some()) {
             true => self
                 .pacer
-                .schedule(plan.release, self.depth(), Span::ZERO, interval),
+                .schedule(plan.release, self.depth(), Span::ZERO, interval, now),
             false => Release::default(),
         };
         self.leave(release, notices, now);

@@ -146,8 +146,7 @@ impl<P> Window<P> {
         let is_explained = outcome.delayed && grid.refreshes_in(outcome.vblank - predicted) <= 0;
         // Nor does a present of an earlier swapchain that had another mode.
         if self.outcomes.realigns && !is_explained && outcome.mode == self.pacer.mode() {
-            self.pacer
-                .learn(&outcome.release, outcome.called, late, now);
+            self.pacer.learn(&outcome, now);
         }
         if !outcome.never_shown {
             self.queue_behind(index);
