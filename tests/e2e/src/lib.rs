@@ -39,7 +39,7 @@ pub use guest::{Film, Guest, Vblank, display_driver};
 pub use hosts::{Hosts, LISTENER, Tile, unequal_counters};
 pub use launch::Launch;
 pub use layers::{LAYER_NAME, Layer};
-pub use machine::{Pauses, Shares, Ticks};
+pub use machine::{Shares, Ticks, was_paused};
 pub use member::Member;
 pub use monitor::{Monitor, Shown};
 pub use pictures::Pictures;
@@ -72,9 +72,11 @@ pub fn sleep_until(time: Duration) {
     std::thread::sleep(time.saturating_sub(now()));
 }
 
-/// Keeps other tests that call this from running: for those that would starve each other.
+/// Keeps other tests that call this from running: for those that would starve each other. The
+/// machine's own pauses are noted for them too.
 pub fn alone() -> MutexGuard<'static, ()> {
     static TURN: Mutex<()> = Mutex::new(());
+    machine::watch_for_pauses();
     TURN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

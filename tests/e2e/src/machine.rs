@@ -1,46 +1,51 @@
 //! What the machine has done with its processors' time.
 
-use crate::{ms, now, sleep_until};
-use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+use crate::{installed, ms, now, sleep_until};
+use rustix::thread::{CpuSet, gettid, sched_getaffinity, sched_setaffinity};
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::process::Command;
+use std::sync::{Mutex, Once};
 use std::time::Duration;
 
-/// The times at which the hypervisor stopped a core. No program can show a frame on time through those,
-/// so long runs say how many of their faults followed one.
-pub struct Pauses(Arc<Mutex<Vec<Range<Duration>>>>);
+/// The times at which the hypervisor or the kernel stopped a core. No program can show a frame on
+/// time through those.
+static PAUSES: Mutex<Vec<Range<Duration>>> = Mutex::new(Vec::new());
 
-impl Pauses {
-    /// A real-time thread on each core notes when it wakes over 3 ms late, which is more than the
-    /// layer's margin at 60 Hz. Without the right to such threads, nothing is noted.
-    pub fn watch() -> Self {
-        let (pauses, cores) = (
-            Arc::<Mutex<Vec<_>>>::default(),
-            sched_getaffinity(None).unwrap(),
-        );
+/// From now on a thread on each core notes when it wakes over 3 ms late, which is more than the
+/// layer's margin at 60 Hz. Without the right to real-time threads, nothing is noted.
+pub(crate) fn watch_for_pauses() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        let cores = sched_getaffinity(None).unwrap();
         for core in (0..CpuSet::MAX_CPU).filter(|it| cores.is_set(*it)) {
-            let (pauses, mut own) = (Arc::downgrade(&pauses), CpuSet::new());
-            own.set(core);
-            std::thread::spawn(move || {
-                sched_setaffinity(None, &own).unwrap();
-                let is_realtime = swaplock_thread::be_punctual(true);
-                while let Some(pauses) = pauses.upgrade().filter(|_| is_realtime) {
-                    let due = now() + ms(2);
-                    sleep_until(due);
-                    if now() > due + ms(3) {
-                        pauses.lock().unwrap().push(due..now());
-                    }
-                }
-            });
+            std::thread::spawn(move || watch(core));
         }
-        Self(pauses)
-    }
+    });
+}
 
-    /// Whether a core was stopped at some time in `span`.
-    pub fn fell_in(&self, span: Range<Duration>) -> bool {
-        let pauses = self.0.lock().unwrap();
-        (pauses.iter()).any(|it| it.start < span.end && span.start < it.end)
+fn watch(core: usize) {
+    let mut own = CpuSet::new();
+    own.set(core);
+    sched_setaffinity(None, &own).unwrap();
+    // Above the layer's threads, so that nothing that they do passes for a pause.
+    let mut chrt = Command::new(installed("chrt", "util-linux"));
+    let chrt = chrt.args(["--fifo", "--pid", "10", &gettid().as_raw_pid().to_string()]);
+    if !chrt.output().unwrap().status.success() {
+        return;
     }
+    loop {
+        let due = now() + ms(2);
+        sleep_until(due);
+        if now() > due + ms(3) {
+            PAUSES.lock().unwrap().push(due..now());
+        }
+    }
+}
+
+/// Whether a core was stopped at some time in `span`. Only a test that is [`crate::alone`] knows.
+pub fn was_paused(span: Range<Duration>) -> bool {
+    let pauses = PAUSES.lock().unwrap();
+    (pauses.iter()).any(|it| it.start < span.end && span.start < it.end)
 }
 
 /// Clock ticks of all processors, since the machine started.

@@ -1,6 +1,6 @@
 //! What windows showed at each vblank, by their pixels. A refresh is *mixed* when they differ.
 
-use crate::{Monitor, Screen, Shown, ms, sleep_until};
+use crate::{Monitor, Screen, Shown, ms, sleep_until, was_paused};
 use std::fmt;
 use std::ops::Range;
 use std::time::Duration;
@@ -9,6 +9,8 @@ use std::time::Duration;
 pub struct Pictures {
     /// By refresh, then by window: the frame on screen.
     pub refreshes: Vec<Vec<u64>>,
+    /// By refresh: whether the machine stopped a core just before it. A late present mixes two.
+    follows_pause: Vec<bool>,
     period: Duration,
 }
 
@@ -41,11 +43,17 @@ impl Pictures {
                 let count = shown.partition_point(|it| it.vblank <= time);
                 Some(read(&shown[count.checked_sub(1)?]))
             };
-            all.iter().map(latest).collect()
+            all.iter().map(latest).collect::<Option<Vec<_>>>()
         };
         let vblanks = clock.count(span.start) + 1..clock.count(span.end);
+        let (refreshes, follows_pause) = (vblanks.filter_map(|count| {
+            let before = clock.vblank(count - 2)..clock.vblank(count);
+            Some((on_screen(count)?, was_paused(before)))
+        }))
+        .unzip();
         Self {
-            refreshes: vblanks.filter_map(on_screen).collect(),
+            refreshes,
+            follows_pause,
             period: clock.period(),
         }
     }
@@ -66,6 +74,22 @@ impl Pictures {
         (0..self.refreshes.len())
             .filter(|index| is_mixed(&self.refreshes[*index]))
             .collect()
+    }
+
+    /// Those of `faults`, by refresh, that no pause of the machine explains. Pauses explain up to a third
+    /// of all refreshes, so that a lasting fault shows however many there were.
+    fn unexplained(&self, faults: Vec<usize>) -> Vec<usize> {
+        let is_lasting = faults.len() > self.refreshes.len() / 3;
+        let stands = |at: &usize| is_lasting || !self.follows_pause[*at];
+        faults.into_iter().filter(stands).collect()
+    }
+
+    /// After how many refreshes the picture was whole, but for pauses of the machine.
+    pub fn whole_after(&self) -> usize {
+        let mixed = self.mixed_at();
+        let first_whole = (0..).find(|it| !mixed.contains(it)).unwrap();
+        let later = mixed.into_iter().filter(|it| *it > first_whole).collect();
+        (self.unexplained(later).last()).map_or(first_whole, |it| it + 1)
     }
 
     pub fn mixed(&self) -> usize {
@@ -105,10 +129,25 @@ impl Pictures {
         windows.map(|it| self.fps_of(it)).fold(f64::MAX, f64::min)
     }
 
-    /// Asserts that frames went on, and that at most `allowed` refreshes were mixed.
+    /// Asserts this many new frames a second, counting those that a pause of the machine cost.
+    #[track_caller]
+    pub fn assert_rate(&self, least: f64) -> &Self {
+        for window in 0..self.refreshes[0].len() {
+            let is_repeat =
+                |at: &usize| self.refreshes[*at][window] == self.refreshes[at - 1][window];
+            let steps = 1..self.refreshes.len();
+            let lost = self.unexplained(steps.clone().filter(is_repeat).collect());
+            let rate = (1.0 - lost.len() as f64 / steps.len() as f64) / self.period.as_secs_f64();
+            assert!(rate >= least, "under {least} fps\n{self}");
+        }
+        self
+    }
+
+    /// Asserts that frames went on, and that at most `allowed` refreshes were mixed, but for pauses of
+    /// the machine.
     #[track_caller]
     pub fn assert_mixed_at_most(&self, allowed: usize) -> &Self {
-        let whole = self.mixed() <= allowed && self.steps(0).len() >= 2;
+        let whole = self.unexplained(self.mixed_at()).len() <= allowed && self.steps(0).len() >= 2;
         assert!(whole, "the picture is not whole\n{self}");
         self
     }
@@ -156,7 +195,12 @@ impl fmt::Display for Pictures {
         let first = mixed.first().map_or(0, |it| it.saturating_sub(5));
         for (index, frames) in self.refreshes.iter().enumerate().skip(first).take(40) {
             let mark = if mixed.contains(&index) { '!' } else { ' ' };
-            writeln!(out, "{index:4} {mark} {frames:?}")?;
+            let pause = if self.follows_pause[index] {
+                " after a pause"
+            } else {
+                ""
+            };
+            writeln!(out, "{index:4} {mark} {frames:?}{pause}")?;
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use crate::films::h264;
 use crate::wall::{Wall, hz, is_mixed, memory, quarter, runs};
-use swaplock_e2e::{Hosts, Pauses, ms, now, parameter};
+use swaplock_e2e::{Hosts, ms, now, parameter, was_paused};
 
 /// Frames, and the seconds that they take.
 const RATES: [(u64, u64); 6] = [(24000, 1001), (24, 1), (25, 1), (30, 1), (50, 1), (60, 1)];
@@ -32,7 +32,7 @@ fn four_players_on_two_hosts_show_six_rates_at_their_own_speed() {
         ));
     }
 
-    let (mut faulty, pauses) = (0, Pauses::watch());
+    let mut faulty = 0;
     let starts = parameter("FILM_STARTS", 1);
     for start in 0..starts {
         let began = now();
@@ -49,9 +49,7 @@ fn four_players_on_two_hosts_show_six_rates_at_their_own_speed() {
         let refreshes = wall.showed(first..first + 25 + (length * f64::from(hz())) as u64);
         let mixed = (first..).zip(&refreshes).filter(|it| is_mixed(it.1));
         let times = Vec::from_iter(mixed.map(|it| wall.monitor(0).vblank(it.0)));
-        let excused = times
-            .iter()
-            .filter(|it| pauses.fell_in(**it - ms(50)..**it));
+        let excused = times.iter().filter(|it| was_paused(**it - ms(50)..**it));
         let (mixed, excused) = (times.len(), excused.count());
 
         // The film starts on some refresh, and from then on every frame has its own.
@@ -71,7 +69,7 @@ fn four_players_on_two_hosts_show_six_rates_at_their_own_speed() {
         faulty += u64::from(mixed > 0);
         // A late present mixes two refreshes, and the timeline takes five rounds to show it.
         assert!(
-            mixed <= 2 + count / 100 && wrong <= 6 + count / 10,
+            mixed - excused <= 2 && mixed <= count / 10 && wrong <= 6 + count / 10,
             "{refreshes:?}"
         );
         players

@@ -6,7 +6,7 @@ use crate::wall::{Refreshes, Wall, hz, is_mixed, quarter};
 use std::ops::Range;
 use std::thread::sleep;
 use std::time::Duration;
-use swaplock_e2e::{Hosts, Pauses, Signal, ms, now, parameter, quantile};
+use swaplock_e2e::{Hosts, Signal, ms, now, parameter, quantile};
 
 const FPS: u64 = 60;
 const CLIP: u64 = 10 * FPS;
@@ -69,7 +69,6 @@ fn tiles_and_sound_stay_on_the_walls_frame_through_cues_stalls_and_restarts() {
     sleep(ms(1200));
 
     let (mut random, start) = (fastrand::Rng::with_seed(parameter("SOAK_SEED", 1)), now());
-    let pauses = Pauses::watch();
     let first = wall.counts(start..start).start;
     let refresh = || (wall.counts(now()..now()).start - first) as usize;
     let mut faults = Vec::new();
@@ -135,7 +134,7 @@ fn tiles_and_sound_stay_on_the_walls_frame_through_cues_stalls_and_restarts() {
             .map(|it| wall.monitor(0).vblank(it)),
     );
     // The sound and the picture are each on their way for up to a tenth of a second.
-    let was_paused = |at: usize| pauses.fell_in(times[at] - ms(150)..times[at] + ms(20));
+    let was_paused = |at: usize| swaplock_e2e::was_paused(times[at] - ms(150)..times[at] + ms(20));
     let (undisturbed, picture_holds) = judge_picture(&refreshes, &faults, was_paused);
     let sound_holds = judge_sound(&refreshes, &times, &undisturbed, &played, was_paused);
     let paused = (0..times.len()).filter(|it| was_paused(*it)).count();

@@ -79,7 +79,7 @@ fn the_picture_is_whole_soon_after_a_server_stalls_and_status_counts_what_it_cos
         for (index, millis) in [20, 40, 75, 200].into_iter().enumerate() {
             let back = stop(&wall, index % 2, scaled(millis));
             let healing = wall.during(back..back + refreshes(12));
-            let whole_after = healing.mixed_at().last().map_or(0, |last| last + 1);
+            let whole_after = healing.whole_after();
             let after = counted();
             let (said, seen) = (after.0 - before.0, wall.during(before.1..after.1).mixed());
             println!(

@@ -106,6 +106,5 @@ impl Wall {
 #[track_caller]
 pub fn assert_holds(pictures: &Pictures, fps: f64) {
     pictures.assert_mixed_at_most(2 + pictures.refreshes.len() / 100);
-    let least = fps * f64::from(hz()) / 60.0;
-    assert!(pictures.fps() >= least, "under {least} fps\n{pictures}");
+    pictures.assert_rate(fps * f64::from(hz()) / 60.0);
 }

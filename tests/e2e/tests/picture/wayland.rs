@@ -68,7 +68,7 @@ fn the_picture_is_whole_soon_after_a_compositor_stalls() {
         weston.signal(Signal::CONT);
         let back = now();
         let healing = cubes.during(back..back + refreshes(12));
-        let whole_after = healing.mixed_at().last().map_or(0, |last| last + 1);
+        let whole_after = healing.whole_after();
         let all = cubes.during(stopped - refreshes(3)..back + refreshes(12));
         println!(
             "Wayland, {millis} ms: whole after {whole_after}; {} mixed",
