@@ -45,7 +45,7 @@ impl Deadline {
             // If the display has changed, it will not meet that slack again, and the next lesson stays.
             (self.span, self.met) = (fallback, None);
             self.memory = self.memory * DEADLINE_BACKOFF;
-            self.settled = Some(now + DEADLINE_MEMORY * DEADLINE_BACKOFF);
+            self.settled = Some(now + DOUBT_SETTLED);
         }
         // Shorten it only while releases come near it. Otherwise it costs nothing, and no present
         // would show that it had become too short.
@@ -70,6 +70,11 @@ impl Deadline {
         let has_aged = self.raised.replace(trial.now).is_none() && self.span > Span::ZERO;
         let backoff = if has_aged { DEADLINE_BACKOFF } else { 1 };
         self.span = trial.slack + trial.period * DEADLINE_STEP;
-        self.memory = self.memory.max(DEADLINE_MEMORY) * backoff;
+        let least = if trial.experiments {
+            DEADLINE_MEMORY
+        } else {
+            DOUBT_MEMORY
+        };
+        self.memory = self.memory.max(least) * backoff;
     }
 }

@@ -39,9 +39,12 @@ pub const HABIT: u32 = 3;
 pub const DEADLINE_STEP: Share = Share(1, 8);
 /// The most whole refreshes from present to screen that are learnt.
 pub const MAX_DEPTH: i64 = 6;
-/// How long a deadline is kept, if it is in doubt or latency is to be low, before a later release is
-/// tried. A try that fails mixes a refresh, so the next comes [`DEADLINE_BACKOFF`] times later.
+/// How long a deadline is kept before a later release is tried: if latency is to be low, and if it is
+/// in doubt. A try that fails mixes a refresh, so the next comes [`DEADLINE_BACKOFF`] times later.
 pub const DEADLINE_MEMORY: Span = Span::secs(10);
+pub const DOUBT_MEMORY: Span = Span::secs(1);
+/// A doubt is settled by this long with no miss. At 60 Hz, one in such a time mixes a refresh in 1,000.
+pub const DOUBT_SETTLED: Span = Span::secs(30);
 pub const DEADLINE_BACKOFF: i64 = 8;
 /// By how much each present that makes its refresh then shortens the deadline.
 pub const DEADLINE_AGEING: Share = Share(1, 256);

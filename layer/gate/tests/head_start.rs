@@ -111,15 +111,15 @@ fn a_window_system_that_was_slow_for_a_moment_leaves_no_long_deadline() {
             sim.run(PERIOD);
         }
         sim.program(0).panes[0].silently_late = Span::ZERO;
-        sim.run(Span::secs(1));
+        sim.run(Span::millis(500));
     };
     let deadline = |sim: &mut Sim| sim.program(0).gate.windows()[0].latency().0;
     // However often that happens in a long show.
     for _ in 0..3 {
-        sim.run(Span::secs(90));
+        sim.run(Span::secs(35));
         slow_down(&mut sim);
         assert!(deadline(&mut sim) > Span::ZERO);
-        sim.run(Span::secs(11));
+        sim.run(Span::secs(1));
         assert_eq!(deadline(&mut sim), Span::ZERO);
     }
 
